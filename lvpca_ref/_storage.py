@@ -6,7 +6,6 @@ import json
 import os
 import uuid
 import zipfile
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -33,11 +32,25 @@ _RECORDS: dict[type, tuple[str, ...]] = {
     Grid: ("values",),
     FantopeProblem: ("matrix", "block_sizes", "deflate", "penalty"),
     SparseGroupPenalty: ("block_sizes", "alpha", "lam", "variate_weights", "point_weights"),
-    **{
-        kind: tuple(field.name for field in fields(kind))
-        for kind in (Level, Solution, TuningCurve, Correlation)
-    },
+    Level: (
+        *("name", "components", "eigenvalues", "fve", "total_variance", "scores", "score_errors"),
+        *("score_variances", "covariance", "gamma", "alpha", "lam", "refitted", "problems"),
+        *("solutions", "tuning"),
+    ),
+    Solution: (
+        *("H", "vector", "dual", "objective", "upper_bound", "gap", "converged", "rank"),
+        *("n_iter", "method"),
+    ),
+    TuningCurve: (
+        *("component", "parameter", "criterion", "gamma", "alpha", "lam", "score", "chosen"),
+    ),
+    Correlation: ("rho", "dissimilarity", "uncorrelated", "source"),
 }
+_STATE = (
+    *("subject_", "replicate_", "mean_", "replicate_effects_", "rho_", "c_", "correlation_"),
+    *("noise_variance_", "subjects_", "replicates_", "variates_", "times_", "weights_"),
+    *("observed_", "missing_", "notes_"),
+)
 _KINDS = {kind.__name__: kind for kind in _RECORDS}
 
 Model = TypeVar("Model", bound="LVPCA")
@@ -45,7 +58,7 @@ Model = TypeVar("Model", bound="LVPCA")
 
 def save_model(model: LVPCA, path: str | os.PathLike[str]) -> None:
     arrays: dict[str, Any] = {}
-    state = {name: getattr(model, name) for name in _fitted_names(type(model))}
+    state = {name: getattr(model, name) for name in _STATE}
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -103,13 +116,8 @@ def _build(cls: type[Model], arrays: Any) -> Model:
         )
     model = cls(**_decode(header["params"], arrays))
     state = _decode(header["state"], arrays)
-    model.__dict__.update({name: state[name] for name in _fitted_names(cls)})
+    model.__dict__.update({name: state[name] for name in _STATE})
     return model
-
-
-def _fitted_names(cls: type) -> list[str]:
-    names = [name for base in cls.__mro__ for name in vars(base).get("__annotations__", ())]
-    return [name for name in names if name.endswith("_") and not name.startswith("_")]
 
 
 def _encode(value: Any, key: str, arrays: dict[str, Any]) -> Any:
