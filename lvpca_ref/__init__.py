@@ -3,34 +3,37 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import _aliases
+
 if TYPE_CHECKING:
-    from ._association import associate as associate
-    from ._association import group_bh as group_bh
-    from ._covariances import estimate_covariances as estimate_covariances
-    from ._curves import Curves as Curves
-    from ._level import Level as Level
-    from ._model import LVPCA as LVPCA
-    from ._notices import LVPCAWarning as LVPCAWarning
-    from ._settings import Grid as Grid
-    from ._simulation import Simulation as Simulation
-    from ._simulation import simulate as simulate
+    from ._base.notices import LVPCAWarning as LVPCAWarning
+    from ._base.settings import Grid as Grid
+    from ._data.curves import Curves as Curves
+    from ._data.simulation import Simulation as Simulation
+    from ._data.simulation import simulate as simulate
+    from ._inference.association import associate as associate
+    from ._inference.association import group_bh as group_bh
+    from ._model.covariances import estimate_covariances as estimate_covariances
+    from ._model.estimator import LVPCA as LVPCA
+    from ._model.level import Level as Level
 
 __version__ = "0.1.0"
 
 # Each name is imported on first use, so that `lvpca --help` does not wait for scikit-learn.
 _HOMES = {
-    "LVPCA": "._model",
-    "Level": "._level",
-    "Grid": "._settings",
-    "estimate_covariances": "._covariances",
-    "associate": "._association",
-    "group_bh": "._association",
-    "Curves": "._curves",
-    "Simulation": "._simulation",
-    "simulate": "._simulation",
-    "LVPCAWarning": "._notices",
+    "LVPCA": "._model.estimator",
+    "Level": "._model.level",
+    "Grid": "._base.settings",
+    "estimate_covariances": "._model.covariances",
+    "associate": "._inference.association",
+    "group_bh": "._inference.association",
+    "Curves": "._data.curves",
+    "Simulation": "._data.simulation",
+    "simulate": "._data.simulation",
+    "LVPCAWarning": "._base.notices",
 }
 __all__ = sorted(_HOMES)
+_aliases.install()
 
 if not TYPE_CHECKING:
 

@@ -1,20 +1,25 @@
 """The steps of a fit, each to be called alone or exchanged in a `Recipe`."""
 
-from ._bridging import bridge_gaps
-from ._centring import Centred, centre
-from ._correlation import Correlation, given_correlation, paper_correlation, projected_correlation
-from ._explained import paper_explained, signal_explained
-from ._folds import fold_moments
-from ._geometry import Geometry
-from ._grid import quadrature_weights, roughness_matrix
-from ._moments import Covariances, paper_moments, unbiased_moments
-from ._noise import estimate_noise, paper_noise
-from ._recipes import PAPER, RECOMMENDED, Recipe
-from ._scores import Scores, predict_scores
-from ._sparse_moments import smoothed_moments
-from ._tuning.paper import choose_as_in_paper
-from ._tuning.recommended import choose_and_refit
-from ._tuning.task import Choice, Fold, LevelData, Task, TuningCurve
+from ._components.explained import paper_explained, signal_explained
+from ._components.geometry import Geometry
+from ._components.paper import choose_as_in_paper
+from ._components.recommended import choose_and_refit
+from ._components.task import Choice, Fold, LevelData, Task, TuningCurve
+from ._covariance.bridging import bridge_gaps
+from ._covariance.correlation import (
+    Correlation,
+    given_correlation,
+    paper_correlation,
+    projected_correlation,
+)
+from ._covariance.folds import fold_moments
+from ._covariance.moments import Covariances, paper_moments, unbiased_moments
+from ._covariance.noise import estimate_noise, paper_noise
+from ._covariance.sparse_moments import smoothed_moments
+from ._data.grid import quadrature_weights, roughness_matrix
+from ._mean.centring import Centred, centre
+from ._model.recipes import PAPER, RECOMMENDED, Recipe
+from ._scores.scores import Scores, predict_scores
 
 __all__ = [
     "PAPER",

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from lvpca_ref import estimate_covariances
-from lvpca_ref._arrays import Array
+from lvpca_ref._base.arrays import Array
 from lvpca_ref.steps import roughness_matrix
 from lvpca_ref.testing import Case, check_solver
 from lvpca_solvers import FantopeProblem, certify

@@ -18,8 +18,8 @@ from scipy import stats
 from sklearn.base import clone
 
 from lvpca_ref import LVPCA, Curves
-from lvpca_ref._arrays import Mask
-from lvpca_ref._grid import block_slices
+from lvpca_ref._base.arrays import Mask
+from lvpca_ref._data.grid import block_slices
 from lvpca_ref.io import read_curves
 
 DESIGN = {"rho": "independent", "replicate_means": False}

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lvpca_ref._arrays import Array
-from lvpca_ref._association._regressions import Predictors
-from lvpca_ref._association._tests import ScoreName, adjust, run_tests
+from lvpca_ref._base.arrays import Array
+from lvpca_ref._inference.association.regressions import Predictors
+from lvpca_ref._inference.association.tests import ScoreName, adjust, run_tests
 from lvpca_ref.eeg import electrode_positions, scalp_regions
 
 ELECTRODES = [

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import null_space
 
-from lvpca_ref._arrays import Array
+from lvpca_ref._base.arrays import Array
 from lvpca_solvers import FantopeProblem, Solution, SparseGroupPenalty, solve
 
 Problem = FantopeProblem

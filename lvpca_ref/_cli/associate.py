@@ -12,7 +12,7 @@ from ._options import file_options
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .._model import LVPCA
+    from .._model.estimator import LVPCA
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -79,8 +79,8 @@ def command(
     Each score gets the regression `outcome ~ score * moderator`, and the p-values are corrected
     for the number of scores.
     """
-    from .._association import associate
-    from .._model import LVPCA
+    from .._inference.association import associate
+    from .._model.estimator import LVPCA
     from ..io import read_table, write_table
     from ..io._folder import write_text
 
@@ -130,7 +130,7 @@ def _read_groups(path: Path) -> dict[str, str]:
 
 
 def _updated_report(path: Path, model: LVPCA, table: pd.DataFrame) -> str | None:
-    from .._notices import notify
+    from .._base.notices import notify
     from .._report import render_report, with_associations
 
     if not path.exists():

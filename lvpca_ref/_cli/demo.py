@@ -13,9 +13,9 @@ from .fit import run_options
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .._arrays import Array
-    from .._model import LVPCA
-    from .._simulation import Simulation
+    from .._base.arrays import Array
+    from .._data.simulation import Simulation
+    from .._model.estimator import LVPCA
 
 
 @click.command(
@@ -28,9 +28,9 @@ if TYPE_CHECKING:
 @run_options
 def command(out: str, subjects: int, points: int, seed: int, quiet: bool, **options: Any) -> None:
     """Simulate the paper's setting, fit it, and compare with the truth."""
-    from .._curves import Curves
-    from .._model import LVPCA
-    from .._simulation import simulate
+    from .._data.curves import Curves
+    from .._data.simulation import simulate
+    from .._model.estimator import LVPCA
     from ..io import write_table
     from ..io._folder import DEMO_FILES, FIT_FILES, check_folder, staged
     from ..io._results import write_files

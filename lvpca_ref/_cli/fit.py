@@ -12,7 +12,7 @@ from ._options import file_options, together
 from ._terminal import held_warnings, print_summary, progress_bar
 
 if TYPE_CHECKING:
-    from .._curves import Curves
+    from .._data.curves import Curves
 
 option = click.option
 
@@ -131,7 +131,7 @@ def command(
       grid:0,0.1,1         a penalty's candidates for tuning
       subject=0.5          any of these for one level, or replicate=
     """
-    from .._model import LVPCA
+    from .._model.estimator import LVPCA
     from ..io import read_curves
     from ..io._folder import check_folder, staged
     from ..io._results import write_files
@@ -192,7 +192,7 @@ def _divisors(raw: Curves, scaled: Curves) -> dict[str, float]:
     """New data must be divided by the same numbers before the saved model can score it."""
     import numpy as np
 
-    from .._grid import block_slices
+    from .._data.grid import block_slices
 
     def size(curves: Curves, block: slice) -> float:
         return float(np.nanmax(np.abs(curves.values[..., block])))

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from .._curves import Curves, as_curves
+from .._data.curves import Curves, as_curves
 from ..eeg._electrodes import is_montage
 from ._images import Image, Panel, draw
 
 if TYPE_CHECKING:
-    from .._model import LVPCA
+    from .._model.estimator import LVPCA
 
 # Every fit writes the page, and a panel takes about a tenth of a second. The page says where these
 # limits left something out.

@@ -12,14 +12,14 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from .. import __version__
-from .._curves import Curves
+from .._data.curves import Curves
 from ..plots._lookup import check_fitted
 from ._figures import LIMITS, association_figures, model_figures
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from .._model import LVPCA
+    from .._model.estimator import LVPCA
 
 _LIBRARIES = ("numpy", "scipy", "cvxpy", "scs", "scikit-learn", "pandas", "statsmodels")
 _SECTION = re.compile(r"<!-- associations -->.*?<!-- /associations -->", re.DOTALL)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array
-from .._notices import notify
+from .._base.arrays import Array
+from .._base.notices import notify
 from ._morlet import Wavelets, binned_power, first_samples, unusable
 from ._recordings import Recording, name_subjects, read_recording
 
@@ -244,7 +244,7 @@ def _tell_gaps(table: pd.DataFrame) -> None:
 
 
 def _standardized(table: pd.DataFrame) -> pd.DataFrame:
-    from .._curves import Curves
+    from .._data.curves import Curves
 
     scaled = Curves.from_frame(table, *table.columns).standardize().to_frame()
     return table.drop(columns="log_power").merge(scaled.set_axis(table.columns, axis=1), how="left")

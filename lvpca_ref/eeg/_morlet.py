@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from .._arrays import Array, Indices, Mask
-from .._notices import import_extra
+from .._base.arrays import Array, Indices, Mask
+from .._base.notices import import_extra
 
 # MNE's power grows in proportion to the sampling rate. Every recording is put on the scale of this
 # one rate, so that a subject's values do not depend on the amplifier or on the other subjects.

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, Mask
-from .._notices import import_extra, notify
+from .._base.arrays import Array, Mask
+from .._base.notices import import_extra, notify
 from ._channels import Channel, choose_channels
 
 # What a folder is searched for. A BrainVision or EEGLAB recording is opened by its header file.

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._checks import check_count
-from .._curves import Curves
-from .._notices import notify
+from .._base.checks import check_count
+from .._base.notices import notify
+from .._data.curves import Curves
 from ._formats import FilePath, open_file
 from ._header import build_sheet
 from ._layouts import find_layout

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .._notices import notify
+from .._base.notices import notify
 from ._formats import FilePath
 from ._names import listed
 

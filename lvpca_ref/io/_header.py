@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._arrays import Indices
+from .._base.arrays import Indices
 from ._limits import FileError, check_cells
 from ._names import is_usual
 from ._numbers import is_missing, is_number

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._notices import notify
+from .._base.notices import notify
 from ._limits import FileError
 from ._names import is_usual, listed, simplified
 from ._sheet import Sheet

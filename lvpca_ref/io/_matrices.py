@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array
+from .._base.arrays import Array
 from ._formats import FilePath, open_file
 from ._header import table_rows
 from ._limits import FileError

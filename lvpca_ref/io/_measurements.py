@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array
-from .._notices import notify
+from .._base.arrays import Array
+from .._base.notices import notify
 from ._layouts import Layout
 from ._limits import FileError
 from ._names import listed, simplified

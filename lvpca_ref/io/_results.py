@@ -16,8 +16,8 @@ from ._summary import summarize
 from ._tables import write_table
 
 if TYPE_CHECKING:
-    from .._curves import Curves
-    from .._model import LVPCA
+    from .._data.curves import Curves
+    from .._model.estimator import LVPCA
 
 
 def write_results(model: LVPCA, curves: Curves | None, folder: FilePath) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._arrays import Array, Indices
-from .._notices import notify
+from .._base.arrays import Array, Indices
+from .._base.notices import notify
 from ._formulas import unescape
 from ._limits import FileError
 from ._names import listed, simplified

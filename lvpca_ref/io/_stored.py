@@ -9,12 +9,12 @@ from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._base.arrays import Array
 from ._limits import FileError, check_bytes, check_values, decoding, open_zip
 from ._names import listed
 
 if TYPE_CHECKING:
-    from .._curves import Curves
+    from .._data.curves import Curves
 
 LABELS = ("subjects", "replicates", "variates", "times")
 
@@ -39,7 +39,7 @@ class StoredArray:
             return np.ascontiguousarray(np.where(np.isnan(values), np.nan, values))
 
     def to_curves(self, shape: Sequence[int] | None) -> "Curves":
-        from .._curves import Curves
+        from .._data.curves import Curves
 
         values = self.numbers().reshape(self._four_axes(shape))
         try:

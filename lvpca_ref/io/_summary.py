@@ -12,8 +12,8 @@ import numpy as np
 from .. import __version__
 
 if TYPE_CHECKING:
-    from .._level import Level
-    from .._model import LVPCA
+    from .._model.estimator import LVPCA
+    from .._model.level import Level
 
 _CERTIFICATE = ("objective", "upper_bound", "gap", "converged", "rank", "n_iter")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._notices import notify
+from .._base.notices import notify
 from ._folder import write_text
 from ._formats import FilePath, open_file
 from ._formulas import escape

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
-from .._notices import notify
+from .._base.notices import notify
 from ._limits import FileError, check_cells
 from ._numbers import is_number
 from ._sheet import Row, Source

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from .._arrays import Array
-from .._curves import Curves, as_curves
+from .._base.arrays import Array
+from .._data.curves import Curves, as_curves
 from ._lookup import check_fitted, find_component, find_label, find_level
 from ._style import (
     BLUE,
@@ -28,7 +28,7 @@ from ._style import (
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-    from .._model import LVPCA
+    from .._model.estimator import LVPCA
 
 _MARGIN = 0.05  # Of a variate's strip, on either side.
 _MOST_TIME_AXES = 6

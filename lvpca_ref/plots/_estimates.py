@@ -24,7 +24,7 @@ from ._style import (
 )
 
 if TYPE_CHECKING:
-    from .._model import LVPCA
+    from .._model.estimator import LVPCA
 
 _MOST_VECTOR_POINTS = 3000  # More are drawn as one image, or a page would take long to open.
 

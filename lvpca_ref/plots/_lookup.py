@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .._level import Level
-    from .._model import LVPCA
+    from .._model.estimator import LVPCA
+    from .._model.level import Level
 
 
 def check_fitted(model: LVPCA) -> None:

@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 from scipy.interpolate import RBFInterpolator
 
-from .._grid import block_slices
+from .._data.grid import block_slices
 from ..eeg import electrode_positions
 from ._lookup import check_fitted, find_label
 from ._style import DIVERGING, own_axes, plain
 
 if TYPE_CHECKING:
-    from .._model import LVPCA
+    from .._model.estimator import LVPCA
 
 MOST_NAMED = 32  # The names of more electrodes would overlap.
 _PIXELS = 64

@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from .._arrays import Array
+from .._base.arrays import Array
 from ._lookup import find_level
 from ._style import BLUE, GREY, SEQUENTIAL, VERMILION, own_axes
 
 if TYPE_CHECKING:
-    from .._model import LVPCA
+    from .._model.estimator import LVPCA
 
 _CRITERIA = {"cv": "cross-validated score", "rfve": "relative FVE"}
 _RING: dict[str, Any] = {"ms": 12, "mfc": "none", "mec": VERMILION, "mew": 2, "label": "chosen"}

@@ -6,7 +6,7 @@ Only the strategies and `parametrize_cases` need the `testing` extra.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .._notices import import_extra
+from .._base.notices import import_extra
 from ._bias import Bias
 from ._case import Case
 from ._catalogue import catalogue, default_cases

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._arrays import Array
+from .._base.arrays import Array
 from ._design import Design
 
 NEGLIGIBLE = 1e-7

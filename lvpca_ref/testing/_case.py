@@ -10,7 +10,7 @@ import numpy as np
 
 from lvpca_solvers import ConvergenceWarning, FantopeProblem, Solution, solve
 
-from .._arrays import Array
+from .._base.arrays import Array
 from ._generate import PenaltyFactory
 
 REFERENCE_GAP = 1e-9

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag, helmert
 
 from lvpca_solvers import FantopeProblem, SparseGroupPenalty
 
-from .._arrays import Array
+from .._base.arrays import Array
 from ._case import Case
 from ._generate import PenaltyFactory, make_problem, random_problems, with_random_weights
 

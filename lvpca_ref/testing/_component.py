@@ -12,7 +12,7 @@ import numpy as np
 
 from lvpca_solvers import FantopeProblem, Solution
 
-from .._arrays import Array
+from .._base.arrays import Array
 from ._case import gap_scale
 from ._report import Outcome, measured
 

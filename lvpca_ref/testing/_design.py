@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from .._arrays import Array, Mask
+from .._base.arrays import Array, Mask
 
 MEANS = ("zero", "common", "replicate")
 

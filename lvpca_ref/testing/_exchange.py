@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from lvpca_solvers import FantopeProblem, Solution, SparseGroupPenalty, certify
 
-from .._arrays import Array
-from .._notices import notify
+from .._base.arrays import Array
+from .._base.notices import notify
 from ._case import Case, gap_scale
 from ._component import is_unique
 from ._judge import check_tolerance, judge

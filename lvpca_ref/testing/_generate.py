@@ -6,7 +6,7 @@ import numpy as np
 
 from lvpca_solvers import FantopeProblem, Penalty, SparseGroupPenalty
 
-from .._arrays import Array
+from .._base.arrays import Array
 
 PenaltyFactory = Callable[[tuple[int, ...], float, float], Penalty]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from lvpca_solvers import FantopeProblem, Solution, certify
 
-from .._arrays import Array
+from .._base.arrays import Array
 from ._case import gap_scale
 from ._component import judge_component
 from ._report import Outcome, measured

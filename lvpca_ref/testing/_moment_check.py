@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._settings import LEVELS
+from .._base.arrays import Array
+from .._base.settings import LEVELS
 from ._bias import measure_bias
 from ._design import Design
 from ._judge import Unusable, as_array

@@ -11,7 +11,7 @@ import numpy as np
 
 from lvpca_solvers import Penalty
 
-from .._arrays import Array
+from .._base.arrays import Array
 from ._judge import Unusable, as_array
 from ._report import Outcome, measured, raised
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from lvpca_solvers import FantopeProblem, SparseGroupPenalty
 
-from .._arrays import Array
+from .._base.arrays import Array
 from ._case import Case
 from ._report import Outcome
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from lvpca_solvers import FantopeProblem, SparseGroupPenalty, check_size, solve
 
-from .._notices import import_extra
+from .._base.notices import import_extra
 from ._case import Case
 from ._catalogue import default_cases, repenalized
 from ._generate import PenaltyFactory

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lvpca_ref import LVPCA
-from lvpca_ref._arrays import Array
+from lvpca_ref._base.arrays import Array
 
 from .habits import Habits, alpha_first, one_step_heavier, whole_lines
 from .measures import Estimate

@@ -10,10 +10,10 @@ from functools import cache
 import numpy as np
 
 from lvpca_ref import LVPCA, Grid
-from lvpca_ref._arrays import Array
-from lvpca_ref._eigen import leading_eigenpairs, top_eigenpair
-from lvpca_ref._tuning.paper import SPACING
-from lvpca_ref._tuning.search import coordinate_descent
+from lvpca_ref._base.arrays import Array
+from lvpca_ref._base.eigen import leading_eigenpairs, top_eigenpair
+from lvpca_ref._components.paper import SPACING
+from lvpca_ref._components.search import coordinate_descent
 from lvpca_ref.steps import PAPER, Choice, Task, choose_as_in_paper
 from lvpca_solvers import FantopeProblem, Solution
 from lvpca_solvers._admm import onto_simplex

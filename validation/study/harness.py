@@ -17,8 +17,8 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from lvpca_ref import LVPCA, LVPCAWarning, Simulation
-from lvpca_ref._checks import check_count
-from lvpca_ref._notices import import_extra
+from lvpca_ref._base.checks import check_count
+from lvpca_ref._base.notices import import_extra
 from lvpca_solvers import ConvergenceWarning
 
 from ..pages import write_atomically

@@ -7,9 +7,9 @@ from typing import Any
 from unittest.mock import patch
 
 from lvpca_ref import LVPCA, Grid
-from lvpca_ref._arrays import Array
-from lvpca_ref._tuning.paper import _default_grid
-from lvpca_ref._tuning.rivals import Rivals, find_rivals
+from lvpca_ref._base.arrays import Array
+from lvpca_ref._components.paper import _default_grid
+from lvpca_ref._components.rivals import Rivals, find_rivals
 from lvpca_ref.steps import RECOMMENDED, Choice, Task, choose_and_refit, choose_as_in_paper
 
 from .estimators import fit
@@ -18,7 +18,7 @@ from .registry import estimator
 
 def _patched(Y: Array, module: str, **names: Any) -> LVPCA:
     """The library has no switches for these, since no user should turn them off."""
-    with patch.multiple(f"lvpca_ref._tuning.{module}", **names):
+    with patch.multiple(f"lvpca_ref._components.{module}", **names):
         return fit(Y)
 
 

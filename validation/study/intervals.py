@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
-from lvpca_ref._arrays import Array
+from lvpca_ref._base.arrays import Array
 
 KEYS = ["setting", "estimator"]
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lvpca_ref import LVPCA, Simulation
-from lvpca_ref._arrays import Array
+from lvpca_ref._base.arrays import Array
 
 # The paper's letters for the two levels.
 LETTERS = {"subject": "z", "replicate": "w"}

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from lvpca_ref import Simulation, simulate
-from lvpca_ref._arrays import Array
-from lvpca_ref._simulation import paper_components
+from lvpca_ref._base.arrays import Array
+from lvpca_ref._data.simulation import paper_components
 
 from .measures import Split
 from .registry import setting

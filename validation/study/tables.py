@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lvpca_ref._arrays import Array
+from lvpca_ref._base.arrays import Array
 
 from .intervals import KEYS, bootstrap, error_ratio, median_deviation, median_interval
 from .published import COMPONENTS, PROPOSED, PUBLISHED

@@ -11,8 +11,8 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from lvpca_ref import LVPCAWarning, associate, group_bh
-from lvpca_ref._association._corrections import split_group_bh
-from lvpca_ref._association._permutation import restrict
+from lvpca_ref._inference.association.corrections import split_group_bh
+from lvpca_ref._inference.association.permutation import restrict
 from lvpca_ref.eeg import scalp_regions
 from validation.error_rates import ELECTRODES, Scenario, error_rates
 

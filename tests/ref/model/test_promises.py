@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lvpca_ref import LVPCA, simulate
-from lvpca_ref._tuning import task
+from lvpca_ref._components import task
 from lvpca_solvers import FantopeProblem, certify
 
 from .compare import components, second_differences

@@ -7,8 +7,8 @@ import pytest
 from scipy.linalg import null_space
 
 from lvpca_ref import LVPCA, simulate, steps
-from lvpca_ref._tuning import refit
-from lvpca_ref._tuning.modes import Modes
+from lvpca_ref._components import refit
+from lvpca_ref._components.modes import Modes
 
 from .compare import components, errors, second_differences
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lvpca_ref import LVPCA, Curves, Grid, _storage
+from lvpca_ref import LVPCA, Curves, Grid
+from lvpca_ref._model import storage
 from lvpca_solvers import SparseGroupPenalty, certify
 
 GOLDEN = Path(__file__).parents[2] / "golden"
@@ -121,7 +122,7 @@ def test_a_pickle_is_never_opened(saved, tmp_path):
 
 
 def test_a_file_that_unpacks_too_far_is_refused(saved, monkeypatch):
-    monkeypatch.setattr(_storage, "MOST_GROWTH", 2**20)
+    monkeypatch.setattr(storage, "MOST_GROWTH", 2**20)
     with zipfile.ZipFile(saved, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding.npy", bytes(2**21))
     with pytest.raises(ValueError, match="when unpacked"):

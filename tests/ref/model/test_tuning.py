@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lvpca_ref import LVPCA, Grid, LVPCAWarning, simulate, steps
-from lvpca_ref._tuning.search import coordinate_descent, heaviest_allowed, walk
+from lvpca_ref._components.search import coordinate_descent, heaviest_allowed, walk
 from lvpca_solvers import FantopeProblem, solve
 
 from .compare import second_differences

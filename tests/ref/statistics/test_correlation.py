@@ -9,8 +9,8 @@ from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lvpca_ref import LVPCAWarning, simulate
-from lvpca_ref._correlation import nearest_correlation
-from lvpca_ref._dissimilarity import summed_dissimilarity
+from lvpca_ref._covariance.correlation import nearest_correlation
+from lvpca_ref._covariance.dissimilarity import summed_dissimilarity
 from lvpca_ref.steps import centre, given_correlation, paper_correlation, projected_correlation
 
 from .designs import designs, keep_a_handful, remove_at_random

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from lvpca_ref import LVPCA, Curves, LVPCAWarning, estimate_covariances, simulate
 from lvpca_ref._cli import main
-from lvpca_ref._kernel import Kernel
+from lvpca_ref._mean.kernel import Kernel
 from lvpca_ref.io import read_curves
 from lvpca_ref.steps import centre, fold_moments, smoothed_moments
 from validation import dti

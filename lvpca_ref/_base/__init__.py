@@ -1,0 +1,1 @@
+"""Checks, warnings and small linear algebra."""

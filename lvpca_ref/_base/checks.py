@@ -1,0 +1,69 @@
+"""Checks of the numbers and arrays that the statistical steps are given."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+
+
+def real_array(values: Any, name: str, *, allow_nan: bool = False) -> Array:
+    """Return a float copy of `values`. A masked entry becomes NaN."""
+    try:
+        if np.asarray(values).dtype.kind in "cmM":
+            raise TypeError(f"got {np.asarray(values).dtype}")
+        array = np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from error
+    if np.ma.isMaskedArray(values):
+        array[np.ma.getmaskarray(values)] = np.nan
+    if allow_nan and np.isinf(array).any():
+        where = tuple(np.argwhere(np.isinf(array))[0].tolist())
+        raise ValueError(
+            f"{name} must be finite, but there is an infinity (an infinite value) at index "
+            f"{where}. Mark a missing value with NaN."
+        )
+    if not allow_nan and not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, without NaN or infinity.")
+    return array
+
+
+def check_count(value: Any, name: str, minimum: int = 1) -> int:
+    """Return `value`, which must be a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}.")
+    return int(value)
+
+
+def correlation_matrix(rho: Any, n_replicates: int) -> Array:
+    """Return the (J, J) correlation matrix that `rho` stands for, forgiving rounding."""
+    if isinstance(rho, str):
+        if rho != "independent":
+            raise ValueError(f"rho must be 'independent' or a correlation matrix, got {rho!r}.")
+        return np.eye(n_replicates)
+    matrix = real_array(rho, "rho")
+    problem = None
+    if matrix.shape != (n_replicates, n_replicates):
+        problem = f"it has shape {matrix.shape}"
+    elif np.abs(matrix - matrix.T).max() > 1e-6:
+        problem = "it is not symmetric"
+    elif np.abs(np.diag(matrix) - 1).max() > 1e-6:
+        problem = "its diagonal is not all ones"
+    elif (lowest := np.linalg.eigvalsh(matrix)[0]) < -1e-6:
+        problem = f"it is not positive semidefinite (smallest eigenvalue {lowest:.3g})"
+    if problem:
+        raise ValueError(
+            f"rho must be a {n_replicates} x {n_replicates} correlation matrix, with a row for "
+            f"each replicate, but {problem}."
+        )
+    matrix = (matrix + matrix.T) / 2
+    np.fill_diagonal(matrix, 1.0)
+    return matrix
+
+
+def first_few(names: Sequence[str], limit: int = 3) -> str:
+    """List the first names for a message, and count the others."""
+    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + rest

@@ -1,0 +1,127 @@
+"""What the user asked for at one level, checked once so that the steps can rely on it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .checks import check_count
+
+LEVELS = ("subject", "replicate")
+PENALTIES = ("gamma", "alpha", "lam")
+
+
+@dataclass(frozen=True, init=False)
+class Grid:
+    """Candidates for `gamma`, `alpha` or `lam`, among which the tuning chooses.
+
+    A plain list means something else: one fixed value for each component.
+    """
+
+    values: tuple[float, ...]
+
+    def __init__(self, values: Iterable[float]) -> None:
+        if not np.iterable(values) or not (candidates := list(values)):
+            raise ValueError(f"A Grid needs a list of at least one number; got {values!r}.")
+        checked = {_penalty("Each value of a Grid", value) for value in candidates}
+        object.__setattr__(self, "values", tuple(sorted(checked)))
+
+
+# None leaves the candidates to the recipe. A fixed value is a grid of one.
+Candidates = Grid | None
+
+
+@dataclass(frozen=True)
+class Request:
+    """How many components a level should have, and how their penalties are to be found."""
+
+    n_components: int | None
+    fve: float
+    select: str
+    rfve: float
+    penalties: dict[str, Candidates | tuple[Candidates, ...]]
+
+    def candidates(self, name: str, index: int) -> Candidates:
+        entry = self.penalties[name]
+        return entry[index] if isinstance(entry, tuple) else entry
+
+    @property
+    def needs_folds(self) -> bool:
+        names = PENALTIES if self.select == "cv" else ("gamma",)
+        grids = [self.candidates(name, r) for name in names for r in range(self.n_components or 1)]
+        return any(grid is None or len(grid.values) > 1 for grid in grids)
+
+
+def read_request(params: Mapping[str, Any], level: str, n_points: int) -> Request:
+    """Pick one level's settings out of the estimator's parameters."""
+    if params["select"] not in ("cv", "rfve"):
+        raise ValueError(f"select must be 'cv' or 'rfve'; got {params['select']!r}.")
+    count = _for_level(params, "n_components", level)
+    if count is not None:
+        count = check_count(count, "n_components")
+
+    penalties: dict[str, Candidates | tuple[Candidates, ...]] = {}
+    for name in PENALTIES:
+        value = _for_level(params, name, level)
+        if isinstance(value, str) or not np.iterable(value):
+            penalties[name] = _candidates(name, value)
+            continue
+        penalties[name] = entries = tuple(_candidates(name, entry) for entry in value)
+        count = count or len(entries)
+        if len(entries) != count or not entries:
+            raise ValueError(
+                f"{name} has {len(entries)} values, but the {level} level has {count} components. "
+                "Give one value, one for each component, or a Grid to choose from."
+            )
+    if count is not None and count > n_points:
+        raise ValueError(
+            f"n_components is {count}, but the curves have only {n_points} points (dimensions). "
+            f"Ask for at most {n_points}."
+        )
+    fve, rfve = check_fraction(params["fve"], "fve"), check_fraction(params["rfve"], "rfve")
+    return Request(count, fve, params["select"], rfve, penalties)
+
+
+def check_fraction(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) <= 1:
+        raise ValueError(f"{name} must be a fraction above 0 and at most 1; got {value!r}.")
+    return float(value)
+
+
+def by_label(value: Any, labels: Sequence[str], name: str) -> Any:
+    """A pandas object with labels of its own, in the order of `labels`. Others stay as they are."""
+    axes = getattr(value, "axes", [])
+    if all(list(axis) == list(range(len(axis))) for axis in axes):
+        return value
+    own = [[str(label) for label in axis] for axis in axes]
+    if any(sorted(axis) != sorted(labels) for axis in own):
+        raise ValueError(
+            f"{name} is labelled {own[0]}, but the data have {list(labels)}. "
+            "Use those labels, or pass a plain array in that order."
+        )
+    return np.asarray(value)[np.ix_(*([axis.index(label) for label in labels] for axis in own))]
+
+
+def _for_level(params: Mapping[str, Any], name: str, level: str) -> Any:
+    value = params[name]
+    if not isinstance(value, Mapping):
+        return value
+    if unknown := [key for key in value if key not in LEVELS]:
+        raise ValueError(f"{name} has the key {unknown[0]!r}; the levels are {LEVELS}.")
+    return value.get(level)
+
+
+def _candidates(name: str, value: Any) -> Candidates:
+    return value if value is None or isinstance(value, Grid) else Grid([_penalty(name, value)])
+
+
+def _penalty(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < np.inf:
+        raise ValueError(f"{name} must be a finite, non-negative number; got {value!r}.")
+    return float(value)

@@ -1,0 +1,36 @@
+"""Telling a few strong directions from the white noise around them."""
+
+import numpy as np
+
+from .arrays import Array
+from .eigen import leading_eigenpairs
+
+
+def noise_edge(n_rows: float, n_columns: float) -> float:
+    """The eigenvalue of X'X that unit white noise passes about once in 100 (Johnstone, 2001)."""
+    a, b = np.sqrt(max(n_rows - 0.5, 0.5)), np.sqrt(max(n_columns - 0.5, 0.5))
+    return float((a + b) ** 2 + 2.02 * (a + b) * (1 / a + 1 / b) ** (1 / 3))
+
+
+def mirrored_edge(covariance: Array, noise: float) -> float:
+    """How far above `noise` gaps can push an eigenvalue by chance.
+
+    With gaps the entries come from different curves and disagree. That error is as likely up as
+    down, so the lowest eigenvalue shows its size.
+    """
+    return float(2 * noise + leading_eigenpairs(-covariance, 1)[0][0])
+
+
+def noise_below_spikes(scatter: Array, df: float) -> float:
+    """Estimate sigma^2 from X'X, where X is low rank plus white noise and has `df` free rows.
+
+    Eigenvalues are set aside until the next one could be noise. Fitting a rank R uses up
+    R rows and R columns, which leaves (df - R)(n - R) degrees of freedom.
+    """
+    spectrum, n = np.linalg.eigvalsh(scatter)[::-1].clip(0), len(scatter)
+    remaining = np.cumsum(spectrum[::-1])[::-1]
+    for R in range(max(min(n, int(df + 1e-6)), 1)):
+        variance = remaining[R] / ((df - R) * (n - R))
+        if spectrum[R] <= variance * noise_edge(df - R, n - R):
+            break
+    return float(variance)

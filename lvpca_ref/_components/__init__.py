@@ -1,0 +1,1 @@
+"""Tune, solve and deflate."""

@@ -1,0 +1,177 @@
+"""What a tuning rule is given, and what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from lvpca_solvers import FantopeProblem, Solution, Solver, solve
+
+from .._base.arrays import Array
+from .._base.settings import Grid
+from .geometry import Geometry
+
+# Solves inside the tuning stop at this gap, and scores within it of each other count as tied.
+TUNING_TOL = 1e-5
+# Below this size a fold's solve is over before a thread has been handed it.
+_THREADS_FROM = 500
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """The `(n, n)` covariances of the training subjects and of the held-out ones."""
+
+    train: Array
+    held_out: Array
+
+
+@dataclass(frozen=True, eq=False)
+class LevelData:
+    """A named covariance, with all that is needed to take components out of it.
+
+    Matrices are in the coordinates of `geometry`, where components are unit vectors.
+
+    Attributes
+    ----------
+    name : str
+    covariance : (n, n) array
+    folds : sequence of Fold
+        Empty when nothing is cross-validated.
+    nugget : (n,) array
+        What measurement noise adds to the diagonal of `covariance`.
+    interference : (n, n) array or None
+        The variation of another level that the curves behind `covariance` also carry.
+    n_curves : float
+        About how many independent curves `covariance` rests on.
+    floor : float
+        A variance below this is rounding error.
+    """
+
+    name: str
+    covariance: Array
+    folds: Sequence[Fold]
+    nugget: Array
+    interference: Array | None
+    n_curves: float
+    floor: float
+    geometry: Geometry
+    solver: str | Solver = "fast"
+    tol: float = 1e-6
+    n_jobs: int = 1
+
+    def solve(
+        self, problem: FantopeProblem, start: Solution | None = None, gap: float = TUNING_TOL
+    ) -> Solution:
+        """Solve with the user's solver, to the looser of `gap` and the user's `tol`."""
+        return solve(problem, self.solver, max(self.tol, gap), start=start, max_points=problem.n)
+
+    def over_folds(self, work: Callable[[int], T]) -> list[T]:
+        """`work(k)` for each fold k."""
+        folds = range(len(self.folds))
+        if self.n_jobs == 1 or self.geometry.n < _THREADS_FROM:
+            return [work(k) for k in folds]
+        return Parallel(self.n_jobs, backend="threading")(delayed(work)(k) for k in folds)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One component to be chosen.
+
+    Attributes
+    ----------
+    data : LevelData
+    deflate : (d, n) array
+        The earlier components, as unit vectors.
+    earlier : tuple of d Choices
+    gamma, alpha, lam : Grid or None
+        The user's candidates; a fixed value is a grid of one. None leaves them to the rule.
+    select, rfve
+        As in `LVPCA`.
+    progress : callable
+        Takes a few words on what is being tried.
+    """
+
+    data: LevelData
+    deflate: Array
+    earlier: tuple[Choice, ...]
+    gamma: Grid | None
+    alpha: Grid | None
+    lam: Grid | None
+    select: str
+    rfve: float
+    progress: Callable[[str], None]
+
+    def problem(
+        self, gamma: float, alpha: float = 0.0, lam: float = 0.0, covariance: Array | None = None
+    ) -> FantopeProblem:
+        """The paper's problem for this component, on the level's covariance or on another."""
+        geometry = self.data.geometry
+        S = geometry.smooth(self.data.covariance if covariance is None else covariance, gamma)
+        penalty = geometry.penalty(alpha, lam)
+        return FantopeProblem(S, geometry.block_sizes, deflate=self.deflate, penalty=penalty)
+
+    def deflated(self, K: Array) -> Array:
+        """`K` with the earlier components projected out on both sides."""
+        V = self.deflate
+        K = K - V.T @ (V @ K)
+        return K - (K @ V.T) @ V
+
+
+@dataclass(frozen=True, eq=False)
+class TuningCurve:
+    """The points that one search tried, in the order of their penalties.
+
+    Attributes
+    ----------
+    component : int
+        Counted from 1; 0 for a search that the whole level shares.
+    parameter : "gamma" or "penalties"
+    criterion : "cv" or "rfve"
+    gamma, alpha, lam, score : arrays of equal length
+        A higher score is better.
+    chosen : int
+        The index of the point that won.
+    """
+
+    component: int
+    parameter: str
+    criterion: str
+    gamma: Array
+    alpha: Array
+    lam: Array
+    score: Array
+    chosen: int
+
+    @classmethod
+    def _of(
+        cls,
+        component: int,
+        parameter: str,
+        criterion: str,
+        tried: Iterable[tuple[float, float, float, float]],
+        chosen: tuple[float, float, float],
+    ) -> TuningCurve:
+        rows = sorted(tried)
+        gamma, alpha, lam, score = np.array(rows).T.copy()
+        index = [row[:3] for row in rows].index(chosen)
+        return cls(component, parameter, criterion, gamma, alpha, lam, score, index)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A rule's answer: the problem whose solution is the component, and how it was arrived at."""
+
+    problem: FantopeProblem
+    gamma: float
+    alpha: float
+    lam: float
+    curves: tuple[TuningCurve, ...] = ()
+    start: Solution | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = ()
+    refitted: bool = False

@@ -1,0 +1,1 @@
+"""The correlation rho, the moments, the noise and the folds."""

@@ -1,0 +1,1 @@
+"""Curves, their design table and their grids."""

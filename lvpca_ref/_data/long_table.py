@@ -1,0 +1,160 @@
+"""From a table with one row for each measurement to `Curves`."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.arrays import Array, Indices
+from .._base.checks import check_count
+from .curves import Curves
+from .resampling import ALIGNMENTS
+
+# Times that are each used by hardly any curve would ask for gigabytes of NaN.
+_MOST_CELLS, _MOST_CELLS_PER_ROW = 50_000_000, 20
+
+
+def curves_from_frame(
+    frame: pd.DataFrame,
+    subject: str,
+    replicate: str | None,
+    variate: str | None,
+    time: str,
+    value: str,
+    n_points: int | None,
+    align: str,
+) -> Curves:
+    """Do the work of `Curves.from_frame`."""
+    if align not in ALIGNMENTS:
+        raise ValueError(f"align must be one of {sorted(ALIGNMENTS)}, got {align!r}.")
+    if n_points is not None:
+        n_points = check_count(n_points, "n_points", minimum=2)
+    elif align != "smooth":
+        raise ValueError(f"align={align!r} needs n_points, the size of the common grid.")
+    _check_columns(
+        frame, subject=subject, replicate=replicate, variate=variate, time=time, value=value
+    )
+    i, subjects = _coded_labels(frame, subject)
+    j, replicates = _coded_labels(frame, replicate)
+    m, variates = _coded_labels(frame, variate)
+    t, y = _numbers(frame, time, may_be_empty=False), _numbers(frame, value, may_be_empty=True)
+    curve, n_curves = i * len(replicates) + j, len(subjects) * len(replicates)
+
+    blocks, grids = [], []
+    for index, name in enumerate(variates):
+        rows = np.flatnonzero(m == index)
+        grid, point = _distinct_times(t[rows])
+        # Sorting makes every later sum run in one order, whatever the order of the rows.
+        order = np.lexsort((point, curve[rows]))
+        rows, point = rows[order], point[order]
+        twins = np.flatnonzero((np.diff(curve[rows]) == 0) & (np.diff(point) == 0))
+        if twins.size:
+            first, second = rows[twins[0]], rows[twins[0] + 1]
+            where = [(subject, subjects[i[first]]), (replicate, replicates[j[first]])]
+            who = ", ".join(f"{key} {label!r}" for key, label in [*where, (variate, name)] if key)
+            raise ValueError(
+                f"Duplicate rows: {who} has two rows for {time} {t[first]:g} (rows "
+                f"{frame.index[first]} and {frame.index[second]}). Remove the duplicate, or name "
+                "the column that tells them apart as the replicate or the variate."
+            )
+        if n_points is None:
+            if n_curves * grid.size > max(_MOST_CELLS, _MOST_CELLS_PER_ROW * rows.size):
+                raise ValueError(
+                    f"The curves do not share their times: variate {name!r} has {grid.size:,} "
+                    f"distinct times in {rows.size:,} rows. Put them on a common grid with "
+                    "n_points= (--points), and align='nearest' if each curve has only a few."
+                )
+            block = np.full((n_curves, grid.size), np.nan)
+            block[curve[rows], point] = y[rows]
+        else:
+            rows = rows[~np.isnan(y[rows])]
+            if rows.size == 0 or np.ptp(t[rows]) == 0:
+                raise ValueError(
+                    f"Variate {name!r} has values at fewer than two times, so it cannot be put "
+                    f"on a grid of {n_points} points."
+                )
+            grid = np.linspace(t[rows].min(), t[rows].max(), n_points)
+            block = ALIGNMENTS[align](curve[rows], t[rows], y[rows], n_curves, grid)
+        blocks.append(block)
+        grids.append(grid)
+    values = np.concatenate(blocks, axis=1).reshape(len(subjects), len(replicates), -1)
+    return Curves(values, subjects, replicates, variates, grids)
+
+
+def _check_columns(frame: pd.DataFrame, **roles: str | None) -> None:
+    if not isinstance(frame, pd.DataFrame):
+        raise ValueError(f"frame must be a pandas DataFrame, got {type(frame).__name__}.")
+    columns = list(frame.columns)
+    for role, column in roles.items():
+        optional = role in ("replicate", "variate")
+        if column is None and optional:
+            continue
+        if column not in columns:
+            hint = f" Pass {role}=None if there is only one." if optional else ""
+            raise ValueError(
+                f"The {role} column {column!r} is missing. The columns are {columns[:20]}.{hint}"
+            )
+        if columns.count(column) > 1:
+            raise ValueError(f"The table has two columns called {column!r}. Rename one.")
+        if list(roles.values()).count(column) > 1:
+            raise ValueError(f"Column {column!r} is named for two roles. Each needs its own.")
+    if len(frame) == 0:
+        raise ValueError("The table has no rows.")
+
+
+def _coded_labels(frame: pd.DataFrame, column: str | None) -> tuple[Indices, list[str]]:
+    """Each row's position among the column's distinct labels, and those in natural order."""
+    if column is None:
+        return np.zeros(len(frame), dtype=np.intp), ["1"]
+    codes, distinct = pd.factorize(frame[column])
+    if (codes < 0).any():
+        row = frame.index[np.argmin(codes)]
+        raise ValueError(f"Column {column!r} is empty in row {row}. Every row needs a label.")
+    texts = [_text(label) for label in distinct]
+    labels = sorted(set(texts), key=_natural_key)
+    position = {label: index for index, label in enumerate(labels)}
+    return np.array([position[text] for text in texts], dtype=np.intp)[codes], labels
+
+
+def _text(label: Any) -> str:
+    # pandas turns whole numbers into floats at the slightest cause; visit 2.0 is visit 2.
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        return str(int(label))
+    return str(label)
+
+
+def _natural_key(label: str) -> tuple[Any, ...]:
+    if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)", label):
+        return 0, float(label), label
+    parts = re.split(r"(\d+)", label.casefold())
+    return 1, [int(part) if index % 2 else part for index, part in enumerate(parts)], label
+
+
+def _numbers(frame: pd.DataFrame, column: str, may_be_empty: bool) -> Array:
+    cells = frame[column]
+    if cells.dtype.kind in "cmM":
+        raise ValueError(
+            f"Column {column!r} holds {cells.dtype} values. Convert them to real numbers, such "
+            "as seconds since the start of each curve."
+        )
+    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    wrong = ~np.isfinite(numbers)
+    if may_be_empty:
+        wrong &= cells.notna().to_numpy()
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        what = "infinity" if np.isinf(numbers[row]) else repr(str(cells.iloc[row]))
+        hint = " Mark a missing value with NaN, or leave its row out." if may_be_empty else ""
+        raise ValueError(
+            f"Column {column!r} must hold finite numbers, but row {frame.index[row]} has "
+            f"{what}.{hint}"
+        )
+    return numbers
+
+
+def _distinct_times(t: Array) -> tuple[Array, Indices]:
+    """The grid and each row's place on it. 0.3 and 0.1 + 0.2 are one time."""
+    times, inverse = np.unique(t, return_inverse=True)
+    is_new = np.concatenate([[True], np.diff(times) > 1e-12 * np.ptp(times)])
+    return times[is_new], (np.cumsum(is_new) - 1)[inverse]

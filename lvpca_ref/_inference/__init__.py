@@ -1,0 +1,1 @@
+"""Resampling, diagnostics and regressions on a fitted model."""

@@ -1,0 +1,6 @@
+"""Regressions of an outcome on a fit's scores, corrected for their number."""
+
+from .corrections import group_bh
+from .outcomes import associate
+
+__all__ = ["associate", "group_bh"]

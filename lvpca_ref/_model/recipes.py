@@ -1,0 +1,86 @@
+"""A recipe is one choice for each step in which the paper and our best practice differ."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .._base.arrays import Array
+from .._base.notices import notify
+from .._components.explained import paper_explained, signal_explained
+from .._components.geometry import Geometry
+from .._components.paper import choose_as_in_paper
+from .._components.recommended import choose_and_refit
+from .._components.task import Choice, LevelData, Task
+from .._covariance.bridging import bridge_gaps
+from .._covariance.correlation import Correlation, paper_correlation, projected_correlation
+from .._covariance.moments import Covariances, paper_moments, unbiased_moments
+from .._covariance.noise import paper_noise
+from .._mean.centring import Centred
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The steps of a fit that can be exchanged. `dataclasses.replace` makes a variant.
+
+    Attributes
+    ----------
+    correlation : (centred, delta) -> Correlation
+    prepare : (centred) -> Centred
+        Runs between the correlation and the moments.
+    moments : (centred, rho) -> Covariances
+    choose : (task) -> Choice
+        The tuning rule: it states the convex problem of one component.
+    explained : (level data, unit vectors, gamma) -> (fractions, total)
+    noise : (measured noise, covariances, gamma, geometry) -> float
+        The noise variance for the scores. `gamma` is that of the lowest level's first component.
+    """
+
+    correlation: Callable[[Centred, float], Correlation]
+    prepare: Callable[[Centred], Centred]
+    moments: Callable[[Centred, Array], Covariances]
+    choose: Callable[[Task], Choice]
+    explained: Callable[[LevelData, Array, float], tuple[Array, float]]
+    noise: Callable[[float, Covariances, float, Geometry], float]
+
+
+def _unchanged(centred: Centred) -> Centred:
+    return centred
+
+
+def _smoothed_away(measured: float, K: Covariances, gamma: float, geometry: Geometry) -> float:
+    noise = paper_noise(K, gamma, geometry.plain_roughness, geometry.weights)
+    if noise < 1e-3 * measured:
+        notify(
+            f"At gamma = {gamma:.3g} the paper's noise estimate is about 0, though the residuals "
+            f"show {measured:.3g}. The scores are not shrunk, and their errors are far too small."
+        )
+    return noise
+
+
+def _as_measured(measured: float, K: Covariances, gamma: float, geometry: Geometry) -> float:
+    return measured
+
+
+PAPER = Recipe(
+    paper_correlation,
+    _unchanged,
+    paper_moments,
+    choose_as_in_paper,
+    paper_explained,
+    _smoothed_away,
+)
+RECOMMENDED = Recipe(
+    projected_correlation,
+    bridge_gaps,
+    unbiased_moments,
+    choose_and_refit,
+    signal_explained,
+    _as_measured,
+)
+
+
+def find_recipe(recipe: str | Recipe) -> Recipe:
+    if isinstance(recipe, Recipe):
+        return recipe
+    if not isinstance(recipe, str) or recipe not in ("recommended", "paper"):
+        raise ValueError(f"recipe must be 'recommended', 'paper' or a Recipe; got {recipe!r}.")
+    return PAPER if recipe == "paper" else RECOMMENDED
