@@ -13,6 +13,7 @@ from .checks import check_count
 
 LEVELS = ("subject", "replicate")
 PENALTIES = ("gamma", "alpha", "lam")
+DEFAULT_FVE = 0.75
 
 
 @dataclass(frozen=True, init=False)
@@ -41,6 +42,7 @@ class Request:
 
     n_components: int | None
     fve: float
+    only_reproducible: bool
     select: str
     rfve: float
     penalties: dict[str, Candidates | tuple[Candidates, ...]]
@@ -82,8 +84,9 @@ def read_request(params: Mapping[str, Any], level: str, n_points: int) -> Reques
             f"n_components is {count}, but the curves have only {n_points} points (dimensions). "
             f"Ask for at most {n_points}."
         )
-    fve, rfve = check_fraction(params["fve"], "fve"), check_fraction(params["rfve"], "rfve")
-    return Request(count, fve, params["select"], rfve, penalties)
+    fve = DEFAULT_FVE if params["fve"] is None else check_fraction(params["fve"], "fve")
+    rfve = check_fraction(params["rfve"], "rfve")
+    return Request(count, fve, params["fve"] is None, params["select"], rfve, penalties)
 
 
 def check_fraction(value: Any, name: str) -> float:

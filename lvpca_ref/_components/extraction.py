@@ -30,6 +30,7 @@ class Decomposition:
     variances: list[float] = field(default_factory=list)
     fve: Array = field(default_factory=lambda: np.zeros(0))
     total: float = 0.0
+    stopped: str = ""  # Why there are no more components, as a sentence.
     warnings: list[str] = field(default_factory=list)
 
 

@@ -30,13 +30,19 @@ class Geometry:
         variate_weights: ArrayLike | None = None,
         point_weights: ArrayLike | None = None,
         penalty: PenaltyFactory | None = None,
+        periodic: bool = False,
     ) -> None:
+        if not isinstance(periodic, bool | np.bool_):
+            raise ValueError(f"periodic must be True or False, got {periodic!r}.")
+        self.periodic = bool(periodic)
         self.block_sizes = tuple(len(grid) for grid in times)
         self.weights = quadrature_weights(times)
         self.n = len(self.weights)
         self._root = np.sqrt(self.weights)
         self.plain_roughness = (
-            roughness_matrix(times) if roughness is None else _roughness(roughness, self.n)
+            roughness_matrix(times, self.periodic)
+            if roughness is None
+            else _roughness(roughness, self.n)
         )
         inverse = sparse.diags_array(1 / self._root)
         self.roughness = sparse.coo_array(inverse @ self.plain_roughness @ inverse)

@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 
 from lvpca_solvers import FantopeProblem, Solution, Solver, solve
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Indices
 from .._base.settings import Grid
 from .geometry import Geometry
 
@@ -32,6 +32,28 @@ class Fold:
 
 
 @dataclass(frozen=True, eq=False)
+class Sample:
+    """The curves behind a level's covariance, from which its sampling error can be judged.
+
+    For complete data the covariance is the sum of `weights[i] * outer(rows[i], rows[i])`. With
+    gaps that holds only roughly, since the rows have a prediction or 0 there.
+
+    Attributes
+    ----------
+    rows : (m, n) array
+        Means of the level's units, and contrasts that stand for the levels below.
+    weights : (m,) array
+        Negative for rows that take another level's share out.
+    units : (m,) array of int
+        Rows with different numbers are independent, or nearly so. The numbers run from 0 up.
+    """
+
+    rows: Array
+    weights: Array
+    units: Indices
+
+
+@dataclass(frozen=True, eq=False)
 class LevelData:
     """A named covariance, with all that is needed to take components out of it.
 
@@ -42,7 +64,7 @@ class LevelData:
     name : str
     covariance : (n, n) array
     folds : sequence of Fold
-        Empty when nothing is cross-validated.
+        Computed on first use. Empty when nothing is cross-validated.
     nugget : (n,) array
         What measurement noise adds to the diagonal of `covariance`.
     interference : (n, n) array or None
@@ -51,6 +73,8 @@ class LevelData:
         About how many independent curves `covariance` rests on.
     floor : float
         A variance below this is rounding error.
+    sample : Sample or None
+        None when the covariance is not a sum over curves, as under sparse sampling.
     """
 
     name: str
@@ -64,6 +88,7 @@ class LevelData:
     solver: str | Solver = "fast"
     tol: float = 1e-6
     n_jobs: int = 1
+    sample: Sample | None = None
 
     def solve(
         self, problem: FantopeProblem, start: Solution | None = None, gap: float = TUNING_TOL

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Array, Mask
 from .._base.checks import check_count, real_array
+from .._base.labels import coded_labels, label_text
 from .grid import block_slices, check_grid, quadrature_weights
 
 if TYPE_CHECKING:
@@ -22,6 +24,9 @@ if TYPE_CHECKING:
 class Curves:
     """Curves of M variates, for J replicates of each of N subjects. NaN means missing.
 
+    For any other design, `from_rows` and `from_frame(factors=...)` give curves that are a plain
+    list of C rows with a table of factors. `rows` and `design` show either kind in that form.
+
     Parameters
     ----------
     values : array of shape (N, J, M, P), or (N, J, n) with the variates end to end
@@ -29,11 +34,14 @@ class Curves:
         By default "1", "2", and so on.
     times : one increasing grid for each variate, or one for all, optional
         By default P even steps from 0 to 1. Required with values of shape (N, J, n).
+    time_unit, value_unit : str, optional
+        For the axes of plots, such as "s" and "µV".
 
     Attributes
     ----------
-    values : read-only ndarray of shape (N, J, n)
+    values : read-only ndarray of shape (N, J, n), or (C, n) for rows with factors
     subjects, replicates, variates : tuples of N, J and M strings
+        Rows with factors have no subjects or replicates if no column has that role.
     times : tuple of M arrays, whose lengths add up to n
     """
 
@@ -42,6 +50,11 @@ class Curves:
     replicates: tuple[str, ...]
     variates: tuple[str, ...]
     times: tuple[Array, ...]
+    time_unit: str | None = None
+    value_unit: str | None = None
+    # The table of factors, if there is one, and the columns that have a role if they are renamed.
+    _table: pd.DataFrame | None = None
+    _roles: Mapping[str, str] | None = None
 
     def __init__(
         self,
@@ -50,6 +63,9 @@ class Curves:
         replicates: Iterable[Any] | None = None,
         variates: Iterable[Any] | None = None,
         times: Any = None,
+        *,
+        time_unit: str | None = None,
+        value_unit: str | None = None,
     ) -> None:
         array = real_array(values, "The data", allow_nan=True)
         grids = _grids_for(array.shape, times)
@@ -60,6 +76,30 @@ class Curves:
         object.__setattr__(self, "replicates", _labels(replicates, array.shape[1], "replicates"))
         object.__setattr__(self, "variates", _labels(variates, len(grids), "variates"))
         object.__setattr__(self, "times", grids)
+        object.__setattr__(self, "time_unit", time_unit)
+        object.__setattr__(self, "value_unit", value_unit)
+
+    @property
+    def rows(self) -> Array:
+        """Shape (C, n): one row for each curve. An array has its subjects one after another."""
+        return self.values.reshape(-1, self.values.shape[-1])
+
+    @property
+    def design(self) -> pd.DataFrame:
+        """A copy of the factors, with one row for each of `rows`."""
+        import pandas as pd
+
+        if self._table is not None:
+            return self._table.copy()
+        subjects, replicates = (np.array(x, dtype=object) for x in (self.subjects, self.replicates))
+        columns = subjects.repeat(len(replicates)), np.tile(replicates, len(subjects))
+        return pd.DataFrame(dict(zip(self.roles.values(), columns, strict=True)))
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The columns of `design` that hold the "subject" and the "replicate", where known."""
+        usual = {"subject": "subject", "replicate": "replicate"}
+        return usual if self._roles is None else dict(self._roles)
 
     @property
     def block_sizes(self) -> tuple[int, ...]:
@@ -68,15 +108,72 @@ class Curves:
 
     @property
     def observed(self) -> Mask:
-        """Shape (N, J): whether a subject has any value for a replicate."""
-        return np.asarray(~np.isnan(self.values).all(axis=2))
+        """Shape (N, J), or (C,) for rows with factors: whether a curve has any value."""
+        return np.asarray(~np.isnan(self.values).all(axis=-1))
 
     def __repr__(self) -> str:
+        size = f"{len(self.subjects)} subjects, {len(self.replicates)} replicates"
+        if self.values.ndim == 2:
+            size = f"{len(self.values)} curves by {list(self.design.columns)}"
         return (
-            f"Curves({len(self.subjects)} subjects, {len(self.replicates)} replicates, "
+            f"Curves({size}, "
             f"points per variate {dict(zip(self.variates, self.block_sizes, strict=True))}, "
             f"{np.isnan(self.values).mean():.1%} missing)"
         )
+
+    @classmethod
+    def from_rows(
+        cls,
+        values: ArrayLike,
+        design: pd.DataFrame,
+        variates: Iterable[Any] | None = None,
+        times: Any = None,
+        *,
+        subject: str | None = None,
+        replicate: str | None = None,
+        time_unit: str | None = None,
+        value_unit: str | None = None,
+    ) -> Curves:
+        """Build curves of any design from their values and a table of factors.
+
+        Parameters
+        ----------
+        values : array of shape (C, M, P), or (C, n) with `times`
+        design : DataFrame with C rows
+            The columns that `levels` and `mean` may name, in the order of the curves.
+        variates, times, time_unit, value_unit
+            As in `Curves`.
+        subject, replicate : str, optional
+            The columns that have these roles; by default those so named, if there are any.
+            `rho` holds between the labels of the replicate column.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> design = pd.DataFrame({"speaker": ["a", "a", "b"], "word": ["x", "y", "x"]})
+        >>> Curves.from_rows(np.zeros((3, 2, 10)), design).values.shape
+        (3, 20)
+        """
+        array = (
+            np.asanyarray(values)
+            if hasattr(values, "shape")
+            else real_array(values, "The data", allow_nan=True)
+        )
+        if array.ndim != 3 and (array.ndim != 2 or times is None):
+            raise ValueError(
+                "values must have shape (curves, variates, points), or (curves, n) together with "
+                f"times=; got shape {array.shape}."
+            )
+        table = _checked_table(design, len(array))
+        roles = {}
+        for role, column in (("subject", subject), ("replicate", replicate)):
+            if column is not None and column not in table:
+                raise ValueError(f"The {role} column {column!r} is not among {list(table)}.")
+            if column is not None or (role in table and role not in (subject, replicate)):
+                roles[role] = column or role
+        units = {"time_unit": time_unit, "value_unit": value_unit}
+        flat = cls(array[None], None, None, variates, times, **units)
+        return flat._replace(_roles=roles)._with_rows(flat.values[0], table)
 
     @classmethod
     def from_frame(
@@ -90,6 +187,7 @@ class Curves:
         *,
         n_points: int | None = None,
         align: str = "smooth",
+        factors: Sequence[str] | None = None,
     ) -> Curves:
         """Build curves from a long table with one row for each measurement.
 
@@ -107,18 +205,29 @@ class Curves:
             How they are moved. "smooth" fits a penalized spline to each curve. "nearest" puts
             each value on the closest grid point and leaves the other points missing, which is
             the input for ``LVPCA(sampling="sparse")``.
+        factors : list of str, optional
+            Further columns to keep for `levels` and `mean`, each with one value for each curve.
+            A curve is then a combination of subject, factors and replicate that occurs.
         """
         from .long_table import curves_from_frame
 
-        return curves_from_frame(frame, subject, replicate, variate, time, value, n_points, align)
+        columns = subject, replicate, variate, time, value
+        return curves_from_frame(frame, *columns, n_points, align, factors)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the long table ``subject, replicate, variate, time, value``.
 
-        Every point has a row, with NaN for a missing value.
+        Every point has a row, with NaN for a missing value. Rows with factors have the columns
+        of `design` in place of the first two.
         """
         import pandas as pd
 
+        if self.values.ndim == 2:
+            points = Curves(self.values[:1, None], None, None, self.variates, self.times).to_frame()
+            if clash := {"variate", "time", "value"}.intersection(self.design):
+                raise ValueError(f"Rename the factor {clash.pop()!r}: the table needs that name.")
+            table = self.design.merge(points[["variate", "time"]], how="cross")
+            return table.assign(value=self.values.ravel())
         i, j, point = np.indices(self.values.shape).reshape(3, -1)
         return pd.DataFrame(
             {
@@ -131,17 +240,44 @@ class Curves:
         )
 
     def to_array(self) -> Array:
-        """Return a copy of the values with shape (N, J, M, P), if all variates have P points."""
+        """Return a copy of the values as (N, J, M, P) or (C, M, P), if the grids are equal."""
         if len(set(self.block_sizes)) > 1:
             raise ValueError(
                 f"The variates have {self.block_sizes} points, so they do not form one "
                 "(N, J, M, P) array. Use .values, which has them end to end."
             )
-        return self.values.reshape(*self.values.shape[:2], len(self.variates), -1).copy()
+        return self.values.reshape(*self.values.shape[:-1], len(self.variates), -1).copy()
 
     def with_values(self, values: ArrayLike) -> Curves:
-        """Return other values of shape (N, J, n) under the same labels and times."""
-        return Curves(values, self.subjects, self.replicates, self.variates, self.times)
+        """Return other values of the same shape under the same labels, factors and times."""
+        return self._on_grids(values, self.times)
+
+    def without(self, **labels: Any) -> Curves:
+        """Leave out the curves that have all these labels.
+
+        Parameters
+        ----------
+        **labels
+            A label for each of some columns of `design`, such as ``subject="S07"``. An array loses
+            a whole subject or replicate; a single curve of it becomes missing.
+        """
+        table, hit = self.design, np.ones(len(self.rows), dtype=bool)
+        for name, label in labels.items():
+            if (column := name if name in table else self.roles.get(name)) is None:
+                raise ValueError(f"There is no column {name!r}. The columns are {list(table)}.")
+            hit &= (table[column].map(label_text) == label_text(label)).to_numpy()
+        if hit.all() or not hit.any():
+            which = "Every" if hit.any() else "No"
+            raise ValueError(f"{which} curve has the labels {labels}. Name those to leave out.")
+        if self.values.ndim == 2:
+            return self._with_rows(self.values[~hit], table[~hit].reset_index(drop=True))
+        gone = hit.reshape(self.values.shape[:2])
+        i, j = np.flatnonzero(~gone.all(axis=1)), np.flatnonzero(~gone.all(axis=0))
+        return self._replace(
+            values=np.where(gone[..., None], np.nan, self.values)[np.ix_(i, j)],
+            subjects=tuple(self.subjects[k] for k in i),
+            replicates=tuple(self.replicates[k] for k in j),
+        )
 
     def standardize(self) -> Curves:
         """Divide each variate by one number, so that its variance, averaged over time, is 1."""
@@ -171,9 +307,27 @@ class Curves:
             bin_variate(self.values[..., block], grid, n_points)
             for block, grid in zip(blocks, self.times, strict=True)
         ]
-        values = np.concatenate([values for values, _ in binned], axis=2)
-        grids = [grid for _, grid in binned]
-        return Curves(values, self.subjects, self.replicates, self.variates, grids)
+        values = np.concatenate([values for values, _ in binned], axis=-1)
+        return self._on_grids(values, [grid for _, grid in binned])
+
+    def _replace(self, **fields: Any) -> Curves:
+        """A copy with other fields, which are not checked."""
+        twin = copy(self)
+        vars(twin).update(fields)
+        twin.values.flags.writeable = False
+        return twin
+
+    def _on_grids(self, values: ArrayLike, times: Any) -> Curves:
+        if self.values.ndim == 3:
+            checked = Curves(values, self.subjects, self.replicates, self.variates, times)
+        else:
+            checked = Curves.from_rows(values, self.design, self.variates, times)
+        return self._replace(values=checked.values, times=checked.times)
+
+    def _with_rows(self, rows: Array, table: pd.DataFrame) -> Curves:
+        labels = {role: tuple(coded_labels(table[name])[1]) for role, name in self.roles.items()}
+        subjects, replicates = labels.get("subject", ()), labels.get("replicate", ())
+        return self._replace(values=rows, _table=table, subjects=subjects, replicates=replicates)
 
 
 def as_curves(Y: ArrayLike | Curves) -> Curves:
@@ -192,6 +346,22 @@ def name_point(curves: Curves, point: int | np.integer) -> str:
     """Say which of the n points is meant, for a message."""
     variate = int(np.searchsorted(np.cumsum(curves.block_sizes), point, side="right"))
     return f"variate {curves.variates[variate]!r} at time {np.concatenate(curves.times)[point]:g}"
+
+
+def _checked_table(design: Any, n_curves: int) -> pd.DataFrame:
+    import pandas as pd
+
+    if not isinstance(design, pd.DataFrame):
+        raise ValueError(f"design must be a pandas DataFrame, got {type(design).__name__}.")
+    if len(design) != n_curves:
+        raise ValueError(
+            f"design has {len(design)} rows, but there are {n_curves} curves. Give one for each."
+        )
+    table = design.rename(columns=str).reset_index(drop=True)
+    if table.columns.has_duplicates:
+        twice = table.columns[table.columns.duplicated()][0]
+        raise ValueError(f"design has two columns called {twice!r}. Rename one.")
+    return table
 
 
 def _grids_for(shape: tuple[int, ...], times: Any) -> tuple[Array, ...]:

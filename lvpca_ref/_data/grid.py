@@ -48,13 +48,15 @@ def quadrature_weights(times: Sequence[ArrayLike]) -> Array:
     return np.concatenate([_cell_widths(steps) for steps in _relative_spacings(times)])
 
 
-def roughness_matrix(times: Sequence[ArrayLike]) -> sparse.csr_array:
+def roughness_matrix(times: Sequence[ArrayLike], periodic: bool = False) -> sparse.csr_array:
     """Build D, for which ``f @ D @ f`` is the integral of the squared second derivative.
 
     Parameters
     ----------
     times : sequence of M increasing arrays
         The grid of each variate. Time is measured in units of the mean cell width.
+    periodic : bool
+        Let each variate's first point follow its last, after the mean of the two end steps.
 
     Returns
     -------
@@ -67,10 +69,14 @@ def roughness_matrix(times: Sequence[ArrayLike]) -> sparse.csr_array:
         if size < 3:
             blocks.append(sparse.csr_array((size, size)))
             continue
+        if periodic:
+            join = (steps[:1] + steps[-1:]) / 2
+            steps = np.concatenate([steps, join, steps[:1]])
         left, right = steps[:-1], steps[1:]
         cell = (left + right) / 2
         stencil = np.array([1 / left, -1 / left - 1 / right, 1 / right]) / np.sqrt(cell)
-        Q = sparse.diags_array(list(stencil), offsets=[0, 1, 2], shape=(size - 2, size))
+        offset, row = np.indices(stencil.shape).reshape(2, -1)
+        Q = sparse.csr_array((stencil.ravel(), (row, (row + offset) % size)), (len(cell), size))
         blocks.append(Q.T @ Q)
     return sparse.csr_array(sparse.block_diag(blocks))
 

@@ -1,13 +1,14 @@
 """From a table with one row for each measurement to `Curves`."""
 
-import re
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from .._base.arrays import Array, Indices
 from .._base.checks import check_count
+from .._base.labels import coded_labels, combined_codes
+from .curve_keys import varying_factor
 from .curves import Curves
 from .resampling import ALIGNMENTS
 
@@ -24,6 +25,7 @@ def curves_from_frame(
     value: str,
     n_points: int | None,
     align: str,
+    factors: Sequence[str] | None,
 ) -> Curves:
     """Do the work of `Curves.from_frame`."""
     if align not in ALIGNMENTS:
@@ -40,6 +42,17 @@ def curves_from_frame(
     m, variates = _coded_labels(frame, variate)
     t, y = _numbers(frame, time, may_be_empty=False), _numbers(frame, value, may_be_empty=True)
     curve, n_curves = i * len(replicates) + j, len(subjects) * len(replicates)
+    codes: dict[str, Indices] = {}
+    if factors is not None:
+        codes = _factor_codes(frame, factors, [subject, replicate, variate, time, value])
+        if varying := varying_factor([i, j], codes, m, t):
+            raise ValueError(
+                f"Column {varying[0]!r} varies within a curve (row {frame.index[varying[1]]}, "
+                f"{subject} {subjects[i[varying[1]]]!r}). A factor or covariate needs one value "
+                "for each curve: use its first value or its mean, or leave it out."
+            )
+        curve, firsts = combined_codes([i, *codes.values(), j], len(frame))
+        n_curves = len(firsts)
 
     blocks, grids = [], []
     for index, name in enumerate(variates):
@@ -52,11 +65,12 @@ def curves_from_frame(
         if twins.size:
             first, second = rows[twins[0]], rows[twins[0] + 1]
             where = [(subject, subjects[i[first]]), (replicate, replicates[j[first]])]
+            where += [(key, str(frame[key].iloc[first])) for key in codes]
             who = ", ".join(f"{key} {label!r}" for key, label in [*where, (variate, name)] if key)
             raise ValueError(
                 f"Duplicate rows: {who} has two rows for {time} {t[first]:g} (rows "
                 f"{frame.index[first]} and {frame.index[second]}). Remove the duplicate, or name "
-                "the column that tells them apart as the replicate or the variate."
+                "the column that tells them apart as the replicate, the variate or a factor."
             )
         if n_points is None:
             if n_curves * grid.size > max(_MOST_CELLS, _MOST_CELLS_PER_ROW * rows.size):
@@ -78,8 +92,16 @@ def curves_from_frame(
             block = ALIGNMENTS[align](curve[rows], t[rows], y[rows], n_curves, grid)
         blocks.append(block)
         grids.append(grid)
-    values = np.concatenate(blocks, axis=1).reshape(len(subjects), len(replicates), -1)
-    return Curves(values, subjects, replicates, variates, grids)
+    values = np.concatenate(blocks, axis=1)
+    if factors is None:
+        values = values.reshape(len(subjects), len(replicates), -1)
+        names = {"subject": subject, "replicate": replicate or "replicate"}
+        return Curves(values, subjects, replicates, variates, grids)._replace(_roles=names)
+    design = frame[list(codes)].iloc[firsts].reset_index(drop=True)
+    design.insert(0, subject, np.array(subjects, dtype=object)[i[firsts]])
+    if replicate is not None:
+        design[replicate] = np.array(replicates, dtype=object)[j[firsts]]
+    return Curves.from_rows(values, design, variates, grids, subject=subject, replicate=replicate)
 
 
 def _check_columns(frame: pd.DataFrame, **roles: str | None) -> None:
@@ -104,31 +126,27 @@ def _check_columns(frame: pd.DataFrame, **roles: str | None) -> None:
 
 
 def _coded_labels(frame: pd.DataFrame, column: str | None) -> tuple[Indices, list[str]]:
-    """Each row's position among the column's distinct labels, and those in natural order."""
     if column is None:
         return np.zeros(len(frame), dtype=np.intp), ["1"]
-    codes, distinct = pd.factorize(frame[column])
-    if (codes < 0).any():
-        row = frame.index[np.argmin(codes)]
-        raise ValueError(f"Column {column!r} is empty in row {row}. Every row needs a label.")
-    texts = [_text(label) for label in distinct]
-    labels = sorted(set(texts), key=_natural_key)
-    position = {label: index for index, label in enumerate(labels)}
-    return np.array([position[text] for text in texts], dtype=np.intp)[codes], labels
+    return coded_labels(frame[column])
 
 
-def _text(label: Any) -> str:
-    # pandas turns whole numbers into floats at the slightest cause; visit 2.0 is visit 2.
-    if isinstance(label, float | np.floating) and float(label).is_integer():
-        return str(int(label))
-    return str(label)
-
-
-def _natural_key(label: str) -> tuple[Any, ...]:
-    if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)", label):
-        return 0, float(label), label
-    parts = re.split(r"(\d+)", label.casefold())
-    return 1, [int(part) if index % 2 else part for index, part in enumerate(parts)], label
+def _factor_codes(
+    frame: pd.DataFrame, factors: Sequence[str], taken: Sequence[str | None]
+) -> dict[str, Indices]:
+    if isinstance(factors, str) or not np.iterable(factors):
+        raise ValueError(f"factors must be a list of column names, got {factors!r}.")
+    codes = {}
+    for name in factors:
+        if name in taken[2:]:
+            raise ValueError(
+                f"Column {name!r} holds the variates, the times or the values, which vary within "
+                "a curve. It cannot be a factor."
+            )
+        if name not in taken:
+            _check_columns(frame, factor=name)
+            codes[name] = coded_labels(frame[name])[0]
+    return codes
 
 
 def _numbers(frame: pd.DataFrame, column: str, may_be_empty: bool) -> Array:

@@ -13,7 +13,7 @@ _MOST_SPLINES = 60
 
 
 def bin_variate(values: Array, times: Array, n_points: int) -> tuple[Array, Array]:
-    """Average `values` (N, J, P) over `n_points` runs of neighbours; return them and the times."""
+    """Average `values` (..., P) over `n_points` runs of neighbours; return them and the times."""
     if times.size <= n_points:
         return values, times
     starts = np.arange(n_points) * times.size // n_points
@@ -25,8 +25,9 @@ def bin_variate(values: Array, times: Array, n_points: int) -> tuple[Array, Arra
         return np.add.reduceat(x * weights, starts, axis=-1) / np.where(total > 0, total, np.nan)
 
     # Averaging deviations keeps a steep mean curve from turning a gap into a signal.
-    counts = seen.sum(axis=(0, 1))
-    mean = np.nansum(values, axis=(0, 1)) / np.maximum(counts, 1)
+    curves = tuple(range(values.ndim - 1))
+    counts = seen.sum(axis=curves)
+    mean = np.nansum(values, axis=curves) / np.maximum(counts, 1)
     deviations = average(np.where(seen, values - mean, 0.0), seen * cells)
     return deviations + average(mean, cells * (counts > 0)), average(times, cells)
 

@@ -13,7 +13,7 @@ from lvpca_solvers import check_size
 from .._base.arrays import Array, Indices
 from .._base.settings import by_label, check_fraction
 from .._components.geometry import Geometry
-from .._components.task import Fold, LevelData
+from .._components.task import Fold, LevelData, Sample
 from .._covariance.correlation import Correlation, given_correlation
 from .._covariance.folds import fold_moments
 from .._covariance.moments import Covariances
@@ -114,7 +114,9 @@ class Estimates:
         interference: Array | None = None
         n_curves, nugget = len(per_subject) - 1.0, self.noise
         if name == "replicate":
-            n_curves, nugget = float(np.sum(per_subject - 1)), self.noise / K.c
+            inner = K.rho - K.rho.mean(axis=0) - K.rho.mean(axis=1)[:, None] + K.rho.mean()
+            independent = np.trace(inner) ** 2 / np.sum(inner**2) / (len(inner) - 1)
+            n_curves, nugget = float(independent * np.sum(per_subject - 1)), self.noise / K.c
         elif K.replicate is not None:
             # This share of the replicate level survives in a subject's mean curve.
             share = max(1 - K.c * float(np.mean(1 - 1 / per_subject)), 0.0)
@@ -129,4 +131,22 @@ class Estimates:
             n_curves=max(n_curves, 1.0),
             floor=1e-12 * geometry.n * self.centred.variance,
             geometry=geometry,
+            sample=None if self.centred.sampling == "sparse" else self._sample(name, geometry),
         )
+
+    def _sample(self, name: str, geometry: Geometry) -> Sample:
+        centred, c, present = self.centred, self.covariances.c, self.centred.curves.observed
+        guess = 0.0 if centred.guide is None else np.nan_to_num(centred.guide)
+        r = np.where(centred.seen, centred.zero_filled, guess) * np.sqrt(geometry.weights)
+        r, present = r[present.any(axis=1)], present[present.any(axis=1)]
+        counts, N = present.sum(axis=1), len(r)
+        means = r.sum(axis=1) / counts[:, None]
+        if present.shape[1] == 1:
+            return Sample(means, np.full(N, 1 / (N - 1)), np.arange(N))
+        within, who = (r - means[:, None])[present], np.nonzero(present)[0]
+        weights = np.full(len(within), N / (N - 1) / (c * np.sum(counts - 1)))
+        if name == "replicate":
+            return Sample(within, weights, who)
+        share = 1 - c * np.mean(1 - 1 / counts)
+        weights = np.append(np.full(N, 1 / (N - 1)), -share * weights)
+        return Sample(np.vstack([means, within]), weights, np.append(np.arange(N), who))

@@ -117,7 +117,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         self,
         n_components: int | dict[str, Any] | None = None,
         *,
-        fve: float = 0.75,
+        fve: float | None = None,
         gamma: Any = None,
         alpha: Any = None,
         lam: Any = None,
@@ -139,6 +139,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         penalty: PenaltyFactory | None = None,
         max_points: int | None = None,
         verbose: bool = False,
+        periodic: bool = False,
     ) -> None:
         self.n_components = n_components
         self.fve = fve
@@ -163,6 +164,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         self.penalty = penalty
         self.max_points = max_points
         self.verbose = verbose
+        self.periodic = periodic
 
     def fit(
         self,
@@ -256,6 +258,9 @@ class LVPCA(TransformerMixin, BaseEstimator):
         from .storage import load_model
 
         return load_model(cls, path)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({**LVPCA().get_params(), **state})
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -49,11 +49,17 @@ def _fit(curves: Curves, params: Mapping[str, Any], progress: Progress) -> dict[
     workers, n_folds = _workers(params["n_jobs"]), check_count(params["n_folds"], "n_folds", 2)
     if not isinstance(params["tol"], Real) or not 0 < float(params["tol"]) < 1:
         raise ValueError(f"tol must lie between 0 and 1, such as 1e-6; got {params['tol']!r}.")
-    requests = {name: read_request(params, name, n) for name in LEVELS[: min(J, 2)]}
     recipe = recipe_for(params["recipe"], params["sampling"])
+    params = {**params, "fve": recipe.fve if params["fve"] is None else params["fve"]}
+    requests = {name: read_request(params, name, n) for name in LEVELS[: min(J, 2)]}
     weights = by_label(params["variate_weights"], curves.variates, "variate_weights")
     geometry = Geometry(
-        curves.times, params["roughness"], weights, params["point_weights"], params["penalty"]
+        curves.times,
+        params["roughness"],
+        weights,
+        params["point_weights"],
+        params["penalty"],
+        params["periodic"],
     )
 
     progress(0.0, "covariances")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from .._base.arrays import Array
 from .._base.notices import notify
+from .._base.settings import DEFAULT_FVE
 from .._components.explained import paper_explained, signal_explained
 from .._components.geometry import Geometry
 from .._components.paper import choose_as_in_paper
@@ -32,6 +33,8 @@ class Recipe:
     explained : (level data, unit vectors, gamma) -> (fractions, total)
     noise : (measured noise, covariances, gamma, geometry) -> float
         The noise variance for the scores. `gamma` is that of the lowest level's first component.
+    fve : float or None
+        What `LVPCA(fve=None)` stands for. None keeps only the components that reproduce.
     """
 
     correlation: Callable[[Centred, float], Correlation]
@@ -40,6 +43,7 @@ class Recipe:
     choose: Callable[[Task], Choice]
     explained: Callable[[LevelData, Array, float], tuple[Array, float]]
     noise: Callable[[float, Covariances, float, Geometry], float]
+    fve: float | None = DEFAULT_FVE
 
 
 def _unchanged(centred: Centred) -> Centred:
@@ -75,6 +79,7 @@ RECOMMENDED = Recipe(
     choose_and_refit,
     signal_explained,
     _as_measured,
+    fve=None,
 )
 
 
