@@ -1,0 +1,41 @@
+"""The one progress display, on standard error."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+Progress = Callable[[float, str], None]
+
+_FORMAT = "{desc} {percentage:3.0f}%|{bar:20}| {elapsed}{postfix}"
+
+
+@contextmanager
+def progress_display(label: str = "Fitting", shown: bool = True) -> Iterator[Progress]:
+    """Yield a callback that takes the fraction done and a few words.
+
+    A terminal gets a bar. A log, where nothing can be redrawn, gets a line for every tenth.
+    """
+    if not shown or sys.stderr is None:
+        yield lambda fraction, text: None
+    elif sys.stderr.isatty():
+        # With miniters=0 the words are redrawn even while the fraction stands still.
+        with tqdm(total=1, desc=label, bar_format=_FORMAT, miniters=0, dynamic_ncols=True) as bar:
+
+            def draw(fraction: float, text: str) -> None:
+                bar.set_postfix_str(text, refresh=False)
+                bar.n = min(max(fraction, bar.n), 1)
+                bar.update(0)
+
+            yield draw
+    else:
+        logged = -1
+
+        def log(fraction: float, text: str) -> None:
+            nonlocal logged
+            if int(fraction * 10) > logged:
+                logged = int(fraction * 10)
+                print(f"{label} {fraction:4.0%}  {text}", file=sys.stderr, flush=True)
+
+        yield log
