@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
-from uuid import uuid4
 
 import pandas as pd
+
+from lvpca_ref._base.files import write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,15 +20,7 @@ ROOT = Path(__file__).resolve().parents[1]
 def write_atomically(path: Path, text: str) -> None:
     """After a kill at any moment, `path` is either as it was or complete."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{uuid4().hex}")
-    try:
-        with draft.open("w", encoding="utf-8", newline="\n") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_text(text, path)
 
 
 def markdown(table: pd.DataFrame) -> str:

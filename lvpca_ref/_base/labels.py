@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,10 +15,15 @@ if TYPE_CHECKING:
 
 
 def label_text(label: Any) -> str:
-    # pandas turns whole numbers into floats at the slightest cause; visit 2.0 is visit 2.
-    if isinstance(label, float | np.floating) and float(label).is_integer():
+    """Write a label as text: 7.0 is "7", "007" stays, and a date has no time of 00:00:00."""
+    if isinstance(label, np.datetime64):
+        label = label.astype("datetime64[us]").item()
+    if isinstance(label, bytes):
+        return label.decode(errors="replace")
+    # pandas turns whole numbers into floats at the slightest cause.
+    if isinstance(label, float | np.floating) and float(label).is_integer() and abs(label) < 1e22:
         return str(int(label))
-    return str(label)
+    return str(label).removesuffix(" 00:00:00") if isinstance(label, datetime) else str(label)
 
 
 def natural_key(label: str) -> tuple[Any, ...]:

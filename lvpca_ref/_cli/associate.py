@@ -79,10 +79,10 @@ def command(
     Each score gets the regression `outcome ~ score * moderator`, and the p-values are corrected
     for the number of scores.
     """
+    from .._base.files import write_text
     from .._inference.association import associate
     from .._model.estimator import LVPCA
     from ..io import read_table, write_table
-    from ..io._folder import write_text
 
     if not (fit / "model.npz").is_file():
         raise ValueError(f"{fit} holds no model.npz. Name a folder that `lvpca fit` has written.")

@@ -179,7 +179,7 @@ class Curves:
     def from_frame(
         cls,
         frame: pd.DataFrame,
-        subject: str = "subject",
+        subject: str | None = "subject",
         replicate: str | None = "replicate",
         variate: str | None = "variate",
         time: str = "time",

@@ -18,7 +18,7 @@ _MOST_CELLS, _MOST_CELLS_PER_ROW = 50_000_000, 20
 
 def curves_from_frame(
     frame: pd.DataFrame,
-    subject: str,
+    subject: str | None,
     replicate: str | None,
     variate: str | None,
     time: str,
@@ -34,6 +34,8 @@ def curves_from_frame(
         n_points = check_count(n_points, "n_points", minimum=2)
     elif align != "smooth":
         raise ValueError(f"align={align!r} needs n_points, the size of the common grid.")
+    if subject is None and not factors:
+        raise ValueError("Name the column of subjects, or the factors that tell the curves apart.")
     _check_columns(
         frame, subject=subject, replicate=replicate, variate=variate, time=time, value=value
     )
@@ -47,8 +49,9 @@ def curves_from_frame(
         codes = _factor_codes(frame, factors, [subject, replicate, variate, time, value])
         if varying := varying_factor([i, j], codes, m, t):
             raise ValueError(
-                f"Column {varying[0]!r} varies within a curve (row {frame.index[varying[1]]}, "
-                f"{subject} {subjects[i[varying[1]]]!r}). A factor or covariate needs one value "
+                f"Column {varying[0]!r} varies within a curve (row {frame.index[varying[1]]}"
+                + (f", {subject} {subjects[i[varying[1]]]!r}" if subject else "")
+                + "). A factor or covariate needs one value "
                 "for each curve: use its first value or its mean, or leave it out."
             )
         curve, firsts = combined_codes([i, *codes.values(), j], len(frame))
@@ -98,7 +101,8 @@ def curves_from_frame(
         names = {"subject": subject, "replicate": replicate or "replicate"}
         return Curves(values, subjects, replicates, variates, grids)._replace(_roles=names)
     design = frame[list(codes)].iloc[firsts].reset_index(drop=True)
-    design.insert(0, subject, np.array(subjects, dtype=object)[i[firsts]])
+    if subject is not None:
+        design.insert(0, subject, np.array(subjects, dtype=object)[i[firsts]])
     if replicate is not None:
         design[replicate] = np.array(replicates, dtype=object)[j[firsts]]
     return Curves.from_rows(values, design, variates, grids, subject=subject, replicate=replicate)
@@ -110,7 +114,7 @@ def _check_columns(frame: pd.DataFrame, **roles: str | None) -> None:
     columns = list(frame.columns)
     for role, column in roles.items():
         optional = role in ("replicate", "variate")
-        if column is None and optional:
+        if column is None and (optional or role == "subject"):
             continue
         if column not in columns:
             hint = f" Pass {role}=None if there is only one." if optional else ""

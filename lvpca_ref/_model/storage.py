@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import uuid
 import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -15,6 +14,7 @@ from scipy import sparse
 from lvpca_solvers import FantopeProblem, Solution, SparseGroupPenalty
 
 from .. import __version__
+from .._base.files import atomic_file
 from .._base.settings import Grid
 from .._components.task import TuningCurve
 from .._covariance.correlation import Correlation
@@ -71,15 +71,8 @@ def save_model(model: LVPCA, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     if path.is_dir() or not path.parent.is_dir():
         raise ValueError(f"Cannot save to {path}: give a file name in a folder that exists.")
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as file:
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with atomic_file(path) as file:
+        np.savez(file, **arrays)
 
 
 def load_model(cls: type[Model], path: str | os.PathLike[str]) -> Model:

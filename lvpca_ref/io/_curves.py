@@ -1,6 +1,6 @@
 """Read curves from a file of any format and layout."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +33,8 @@ def read_curves(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    factors: Sequence[str] | None = None,
+    exclude: Sequence[Mapping[str, str]] = (),
 ) -> Curves:
     """Read curves from a long table, a wide table, or an array.
 
@@ -56,6 +58,10 @@ def read_curves(
         The worksheet or the variable, if the file has several.
     encoding, decimal : str, optional
         The text encoding and the decimal mark, where the file leaves them in doubt.
+    factors : sequence of str, optional
+        Further columns to keep for `levels` and `mean`. No column of subjects is needed then.
+    exclude : sequence of dict, optional
+        Curves to leave out, each entry as in `Curves.without`.
 
     Returns
     -------
@@ -77,13 +83,40 @@ def read_curves(
     if isinstance(content, Source):
         table = build_sheet(content, decimal, plain=shape is not None)
         if table.names and shape is None:
-            frame = measurements(table, find_layout(table, named, _list(value), _list(variates)))
+            layout = find_layout(table, named, _list(value), _list(variates), factors)
+            kept = {
+                name: table.find(name)
+                if table.has(name)
+                else layout.roles.get(name) or table.find(name)
+                for name in _list(factors)
+            }
+            further = {name: k for name, k in kept.items() if k not in layout.roles.values()}
+            frame = measurements(table, layout, further)
             if variates:
                 frame = only_variates(table, frame, _list(variates))
-            _check_spread(table, frame, n_points)
-            _check_ending(table, frame)
+            if factors is None:
+                _check_spread(table, frame, n_points)
+                _check_ending(table, frame)
+            spelled = dict(enumerate(table.names)) | {k: name for name, k in kept.items()}
+            roles = {
+                r: spelled[k] for r, k in layout.roles.items() if r in ("subject", "replicate")
+            }
             del content, table  # The text takes more memory than all that follows.
-            return _from_frame(path, frame, n_points, align)
+            frame = frame.rename(columns=roles | spelled)
+            try:
+                curves = Curves.from_frame(
+                    frame,
+                    roles.get("subject"),
+                    roles.get("replicate"),
+                    n_points=n_points,
+                    align=align,
+                    factors=None if factors is None else list(kept),
+                )
+            except ValueError as error:
+                raise FileError(f"{path}: {error}") from error
+            for labels in exclude:
+                curves = curves.without(**labels)
+            return curves
         content = _as_array(table, shape)
 
     if named or value or variates:
@@ -92,6 +125,8 @@ def read_curves(
             "A table needs a header for that, and no --shape."
         )
     curves = content.to_curves(shape)
+    for labels in exclude:
+        curves = curves.without(**labels)
     if n_points is None and align == "smooth":
         return curves
     check_values(

@@ -3,7 +3,6 @@
 import json
 import shutil
 import tempfile
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,24 +23,6 @@ FIT_FILES = (
     "summary.json",
 )
 DEMO_FILES = ("comparison.csv", "comparison.png")
-
-
-def write_text(text: str, path: FilePath) -> None:
-    """Write UTF-8 text. If that fails, an earlier file of this name stays as it was."""
-    data, path = text.encode(), Path(path)
-    if path.exists() and not path.is_file():  # A pipe or a device must not be replaced.
-        path.write_bytes(data)
-        return
-    target = path.resolve()
-    draft = target.with_name(f".lvpca-{uuid.uuid4().hex}")
-    try:
-        draft.write_bytes(data)
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from error
-    finally:
-        if draft.exists():
-            draft.unlink()
 
 
 def check_folder(folder: FilePath, names: tuple[str, ...] = FIT_FILES) -> None:

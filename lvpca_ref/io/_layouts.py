@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .._base.notices import notify
 from ._limits import FileError
-from ._names import is_usual, listed, simplified
+from ._names import ROLES, is_usual, listed, simplified
 from ._sheet import Sheet
 
 # In this order: 0.5 or cca_0.5, then R's cca.1, then cca1.
@@ -34,7 +34,11 @@ class Layout:
 
 
 def find_layout(
-    sheet: Sheet, named: Mapping[str, str], values: Sequence[str], variates: Sequence[str]
+    sheet: Sheet,
+    named: Mapping[str, str],
+    values: Sequence[str],
+    variates: Sequence[str],
+    factors: Sequence[str] | None,
 ) -> Layout:
     """Complete what the user has named with the usual names."""
     path = sheet.source.path
@@ -47,14 +51,20 @@ def find_layout(
                 f"{path}: the column {sheet.names[k]!r} is named twice. Give it one role."
             )
 
+    kept = [sheet.find(name) for name in factors or () if name not in ROLES or sheet.has(name)]
+
     def free() -> list[int]:
-        taken = {*roles.values(), *columns}
+        taken = {*roles.values(), *columns, *kept}
         return [k for k in range(len(sheet.names)) if k not in taken]
 
     for role in ("subject", "replicate", "variate"):
         if role not in named and (found := _usual(sheet, role, free())) is not None:
             roles[role] = found
-    if "subject" not in roles:
+    for role in ("subject", "replicate"):
+        found_among = {k for k in kept if is_usual(sheet.names[k], role)} - set(roles.values())
+        if role not in named and role not in roles and len(found_among) == 1:
+            roles[role] = found_among.pop()
+    if "subject" not in roles and not factors:
         raise FileError(
             f"{path}: no column has a usual name for the subjects. Name one of "
             f"{listed(sheet.names)} with --subject. If there are only numbers, with a row for each "

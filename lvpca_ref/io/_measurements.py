@@ -9,12 +9,13 @@ from ._layouts import Layout
 from ._limits import FileError
 from ._names import listed, simplified
 from ._sheet import Sheet
+from ._tables import typed_column
 
 _MISSING_CODES = (-9999, -999, -99, 999, 9999)
 _SUMMARY_ROWS = ("total", "sum", "mean", "average")
 
 
-def measurements(sheet: Sheet, layout: Layout) -> pd.DataFrame:
+def measurements(sheet: Sheet, layout: Layout, factors: dict[str, int]) -> pd.DataFrame:
     """Return the columns subject, replicate, variate, time and value, indexed by line."""
     keys = pd.DataFrame(
         {
@@ -23,6 +24,8 @@ def measurements(sheet: Sheet, layout: Layout) -> pd.DataFrame:
             if (column := layout.roles.get(role)) is not None
         }
     )
+    for column in factors.values():
+        keys[column] = pd.Series(typed_column(sheet, column))
     values = sheet.numbers(layout.values)
     _refuse_duplicates(sheet, layout, keys)
     _question_missing_codes(sheet, layout, values)
@@ -98,6 +101,7 @@ def _refuse_duplicates(sheet: Sheet, layout: Layout, keys: pd.DataFrame) -> None
     key = keys.iloc[second]
     first = int(np.argmax(np.all([keys[role] == key[role] for role in keys], axis=0)))
     name = {role: sheet.names[column] for role, column in layout.roles.items()}
+    name |= dict(enumerate(sheet.names))
     who = ", ".join(f"{name[role]} {key[role]!r}" for role in keys if role != "time")
     when = f" for {name['time']} {key['time']:.10g}" if "time" in keys else ""
     unnamed = [f"--{role}" for role in ("replicate", "variate") if role not in keys]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.labels import label_text
 from ._limits import FileError, check_cells, check_values, decoding
 from ._sheet import Source
 from ._stored import StoredArray, choose
@@ -84,7 +85,7 @@ def _texts(values: Any) -> list[str]:
             return ""
         if isinstance(value, bool):
             return str(value).upper()
-        return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+        return label_text(value)
 
     return [text(value) for value in values.tolist()]
 

@@ -53,6 +53,9 @@ class Sheet:
         name = repr(self.names[column]) if self.names else column + 1
         return f"{self.source.path}, {self.source.unit} {self.lines[row]:,}, column {name}"
 
+    def has(self, name: str) -> bool:
+        return simplified(name) in map(simplified, self.names)
+
     def find(self, name: str) -> int:
         """The position of the column that the user named."""
         found = [k for k, other in enumerate(self.names) if other == name] or [

@@ -10,6 +10,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.labels import label_text
 from ._limits import FileError, check_bytes, check_values, decoding, open_zip
 from ._names import listed
 
@@ -44,7 +45,7 @@ class StoredArray:
         values = self.numbers().reshape(self._four_axes(shape))
         try:
             labels: dict[str, Any] = {
-                role: [_label(one) for one in np.ravel(stored)]
+                role: [label_text(np.asarray(one).item()).strip() for one in np.ravel(stored)]
                 for role, stored in self.labels.items()
                 if role != "times"
             }
@@ -76,13 +77,6 @@ class StoredArray:
                 "Correct --shape, or check that the file is whole and has no columns of labels."
             )
         return N, J, M, P
-
-
-def _label(stored: Any) -> str:
-    value = np.asarray(stored).item()
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return (value.decode() if isinstance(value, bytes) else str(value)).strip()
 
 
 def choose(path: Path, names: list[str], wanted: str | None) -> str:

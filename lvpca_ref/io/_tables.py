@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.files import write_text
 from .._base.notices import notify
-from ._folder import write_text
 from ._formats import FilePath, open_file
 from ._formulas import escape
 from ._header import build_sheet
@@ -66,7 +66,7 @@ def read_table(
     columns = {}
     for k, name in enumerate(table.names):
         is_label = is_usual(name, "subject") or simplified(name) in ("replicate", "variate")
-        columns[name] = _text(table, k) if is_label or k in as_text else _typed(table, k)
+        columns[name] = _text(table, k) if is_label or k in as_text else typed_column(table, k)
     return pd.DataFrame(columns)
 
 
@@ -76,7 +76,7 @@ def _text(table: Sheet, column: int) -> Any:
     return [label or None for label in labels]
 
 
-def _typed(table: Sheet, column: int) -> Any:
+def typed_column(table: Sheet, column: int) -> Any:
     labels = table.labels(column)
     present = [text for text in labels.categories if not is_missing(text)]
     words = [text for text in present if not is_number(text)]

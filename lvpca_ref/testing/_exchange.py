@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from lvpca_solvers import FantopeProblem, Solution, SparseGroupPenalty, certify
 
 from .._base.arrays import Array
+from .._base.files import write_text
 from .._base.notices import notify
 from ._case import Case, gap_scale
 from ._component import is_unique
@@ -87,9 +88,7 @@ def write_cases(cases: list[Case], folder: Path) -> None:
                 np.savetxt(path, np.atleast_2d(values), fmt="%.17g", delimiter=",")
             else:  # R and MATLAB choke on an empty file.
                 path.unlink(missing_ok=True)
-    partial = index.with_suffix(".partial")
-    partial.write_text(table.getvalue())
-    partial.replace(index)
+    write_text(table.getvalue(), index)
 
 
 def check_answers(folder: Path, answers: Path, tol: float = 1e-6) -> Report:

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..._base.labels import label_text
+
 _ID_NAME = re.compile(
     r"(subject|subj|sub|participant|patient|person|record|study)?(id|code|no|nr|number)?|[ps]id"
 )
@@ -31,8 +33,7 @@ def as_label(value: Any) -> str | None:
     """Write an ID or a category as text: 7.0 is "7", while "007" stays as it is."""
     if pd.isna(value):
         return None
-    whole = isinstance(value, float) and value.is_integer()
-    return str(int(value)) if whole else str(value).strip() or None
+    return label_text(value).strip() or None
 
 
 def find_column(frame: pd.DataFrame, name: str, role: str) -> Any:

@@ -226,12 +226,11 @@ def test_a_workbook_is_read_as_its_user_sees_it(tmp_path):
 
 
 def test_a_failed_write_keeps_the_earlier_file(file, tmp_path, monkeypatch):
-    def fill_the_disk(path, data):
-        path.write_text("half")
+    def fill_the_disk(descriptor):
         raise OSError(28, "No space left")
 
     path = file("earlier")
-    monkeypatch.setattr("pathlib.Path.write_bytes", fill_the_disk)
+    monkeypatch.setattr("os.fsync", fill_the_disk)
     with pytest.raises(OSError, match="No space left.*data.csv"):
         write_table(pd.DataFrame({"label": ["a"]}), path)
     assert path.read_text() == "earlier"
