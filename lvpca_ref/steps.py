@@ -1,5 +1,6 @@
 """The steps of a fit, each to be called alone or exchanged in a `Recipe`."""
 
+from ._components.authors import choose_as_authors
 from ._components.explained import paper_explained, signal_explained
 from ._components.geometry import Geometry
 from ._components.paper import choose_as_in_paper
@@ -18,10 +19,11 @@ from ._covariance.noise import estimate_noise, paper_noise
 from ._covariance.sparse_moments import smoothed_moments
 from ._data.grid import quadrature_weights, roughness_matrix
 from ._mean.centring import Centred, centre
-from ._model.recipes import PAPER, RECOMMENDED, Recipe
+from ._model.recipes import AUTHORS, PAPER, RECOMMENDED, Recipe
 from ._scores.scores import Scores, predict_scores
 
 __all__ = [
+    "AUTHORS",
     "PAPER",
     "RECOMMENDED",
     "Centred",
@@ -38,6 +40,7 @@ __all__ = [
     "bridge_gaps",
     "centre",
     "choose_and_refit",
+    "choose_as_authors",
     "choose_as_in_paper",
     "estimate_noise",
     "fold_moments",

@@ -62,7 +62,9 @@ _model_options = together(
     option("--max-points", type=int, help="Raise the limit on the points of all variates."),
 )
 run_options = together(
-    option("--recipe", metavar="recommended|paper", help="The method.  [default: recommended]"),
+    option(
+        "--recipe", metavar="recommended|paper|authors", help="The method.  [default: recommended]"
+    ),
     option("--solver", metavar="fast|admm|cvxpy", help="Affects speed only.  [default: fast]"),
     option("--jobs", "--n-jobs", "n_jobs", type=int, help="Parallel workers; -1 for all cores."),
     option("--quiet", "-q", is_flag=True, help="Show no progress."),

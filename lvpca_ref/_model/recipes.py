@@ -1,11 +1,12 @@
 """A recipe is one choice for each step in which the paper and our best practice differ."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._base.arrays import Array
 from .._base.notices import notify
 from .._base.settings import DEFAULT_FVE
+from .._components.authors import choose_as_authors
 from .._components.explained import paper_explained, signal_explained
 from .._components.geometry import Geometry
 from .._components.paper import choose_as_in_paper
@@ -72,6 +73,7 @@ PAPER = Recipe(
     paper_explained,
     _smoothed_away,
 )
+AUTHORS = replace(PAPER, choose=choose_as_authors)
 RECOMMENDED = Recipe(
     projected_correlation,
     bridge_gaps,
@@ -86,6 +88,9 @@ RECOMMENDED = Recipe(
 def find_recipe(recipe: str | Recipe) -> Recipe:
     if isinstance(recipe, Recipe):
         return recipe
-    if not isinstance(recipe, str) or recipe not in ("recommended", "paper"):
-        raise ValueError(f"recipe must be 'recommended', 'paper' or a Recipe; got {recipe!r}.")
-    return PAPER if recipe == "paper" else RECOMMENDED
+    named = {"recommended": RECOMMENDED, "paper": PAPER, "authors": AUTHORS}
+    if not isinstance(recipe, str) or recipe not in named:
+        raise ValueError(
+            f"recipe must be 'recommended', 'paper', 'authors' or a Recipe; got {recipe!r}."
+        )
+    return named[recipe]
