@@ -1,5 +1,7 @@
 """The `lvpca` command: its subcommands, and how errors and warnings reach the terminal."""
 
+import io
+import sys
 import warnings
 from importlib import import_module
 from typing import Any
@@ -33,6 +35,13 @@ def _describe(error: Exception) -> str:
 
 
 class _Commands(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        # A console that is not UTF-8 shows an escape for a character that it lacks.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        return super().main(*args, **kwargs)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 

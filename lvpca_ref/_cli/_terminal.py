@@ -1,14 +1,14 @@
 """What a fit shows: progress and notes on standard error, results on standard output."""
 
-import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import click
 
-_STEPS = 1000
+from .._base.progress import Progress, progress_display
+
 _PENALTIES = ("gamma", "alpha", "lam")
 
 
@@ -26,30 +26,9 @@ def held_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
-def progress_bar(quiet: bool) -> Iterator[Callable[[float, str], None] | None]:
-    """A callback for `LVPCA.fit`: a bar in a terminal, and a line for every tenth in a log."""
-    if quiet:
-        yield None
-        return
-    bar: Any = click.progressbar(
-        length=_STEPS,
-        label="Fitting",
-        file=sys.stderr,
-        show_eta=False,
-        item_show_func=lambda text: None if text is None else str(text),
-        width=20,
-        update_min_steps=0,  # The text moves on even when the bar does not.
-    )
-    logged = -1
-
-    def show(fraction: float, text: str) -> None:
-        nonlocal logged
-        bar.update(max(round(fraction * _STEPS) - bar.pos, 0), text)
-        if not sys.stderr.isatty() and int(fraction * 10) > logged:
-            logged = int(fraction * 10)
-            click.echo(f"{fraction:5.0%}  {text}", err=True)
-
-    with held_warnings(), bar:
+def progress_bar(quiet: bool) -> Iterator[Progress]:
+    """A callback for `LVPCA.fit`. Warnings wait until the bar is gone."""
+    with held_warnings(), progress_display(shown=not quiet) as show:
         yield show
 
 

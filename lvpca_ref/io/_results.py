@@ -56,7 +56,8 @@ def write_files(
         rho = pd.DataFrame(model.rho_, columns=model.replicates_)
         rho.insert(0, "replicate", model.replicates_, allow_duplicates=True)
         write_table(rho, folder / "rho.csv")
-    if model.correlation_.dissimilarity is not None:
+    # Where rho fell back to independence, no pairs were chosen, and the table would mean nothing.
+    if model.correlation_.uncorrelated is not None:
         write_table(_dissimilarity(model), folder / "dissimilarity.csv")
     if any(level.solutions for level in model.levels_.values()):
         _save_components_plot(model, folder / "components.png")
