@@ -5,6 +5,9 @@ import numpy as np
 from .._base.arrays import Array
 from .task import LevelData
 
+# Components that explain more than this multiple of the trace show that it is too small.
+IMPLAUSIBLE = 1.5
+
 
 def paper_explained(data: LevelData, vectors: Array, gamma: float) -> tuple[Array, float]:
     """`v'Kv` over the positive eigenvalues of `K - gamma D`, and that total. It can pass 1."""
@@ -16,11 +19,23 @@ def paper_explained(data: LevelData, vectors: Array, gamma: float) -> tuple[Arra
 def signal_explained(data: LevelData, vectors: Array, gamma: float) -> tuple[Array, float]:
     """The same with the nugget taken off both sides, so that neither depends on gamma.
 
-    The trace is an unbiased total. But the moment estimate can be indefinite, and then its trace
-    can fall short of what the components explain; the total is never less than that.
+    The trace is an unbiased total, and the total is never less than what the components explain.
+    Far below that, the trace is no total at all: the estimate is indefinite. The sum of its
+    positive eigenvalues then stands in, which errs on the large side.
     """
-    along = np.sum(vectors @ data.covariance * vectors, axis=1) - vectors**2 @ data.nugget
-    along = np.maximum(along, 0)
-    signal = np.trace(data.covariance) - data.nugget.sum()
-    total = float(max(signal, along.sum() * (1 + 1e-15), data.floor))
+    along = np.maximum(signal_along(data, vectors), 0)
+    total = signal_trace(data)
+    if along.sum() > IMPLAUSIBLE * total:
+        total = np.linalg.eigvalsh(data.covariance - np.diag(data.nugget)).clip(0).sum()
+    total = float(max(total, along.sum() * (1 + 1e-15), data.floor))
     return along / total, total
+
+
+def signal_along(data: LevelData, vectors: Array) -> Array:
+    """The variance along each unit vector, without the nugget."""
+    return np.sum(vectors @ data.covariance * vectors, axis=1) - vectors**2 @ data.nugget
+
+
+def signal_trace(data: LevelData) -> float:
+    """The level's total variance, without the nugget. It is unbiased, and can be negative."""
+    return float(np.trace(data.covariance) - data.nugget.sum())

@@ -11,6 +11,8 @@ from lvpca_solvers import FantopeProblem, Solution
 
 from .._base.arrays import Array
 from .._base.settings import PENALTIES, Request
+from .count import count_reproducible
+from .explained import IMPLAUSIBLE, signal_trace
 from .task import Choice, LevelData, Task
 
 Rule = Callable[[Task], Choice]
@@ -43,9 +45,15 @@ def decompose(
 ) -> Decomposition:
     """Choose, solve and deflate, until there are enough components or no variance is left."""
     n, wanted = data.geometry.n, request.n_components
-    found = Decomposition(np.zeros((0, n)))
-    for r in range(wanted or min(n, MOST_COMPONENTS)):
-        done = r / wanted if wanted else max(found.fve.sum() / request.fve, r / MOST_COMPONENTS)
+    found = Decomposition(np.zeros((0, n)), total=max(signal_trace(data), 0.0))
+    by_default = request.only_reproducible and wanted is None
+    most = wanted or min(n, MOST_COMPONENTS)
+    count = count_reproducible(data, most) if by_default else None
+    for r in range(most):
+        if count is not None and r == count.number:
+            reason, short = f"{'the next' if r else 'the first'} {count.reason}", False
+            break
+        done = r / wanted if wanted else max(found.fve.sum() / request.fve, r / most)
         task = Task(
             data,
             found.vectors,
@@ -58,30 +66,48 @@ def decompose(
             ),
         )
         task.progress("starting")
-        if not _add_component(found, task, choose, explained):
+        if obstacle := _add_component(found, task, choose, explained):
+            reason, short = obstacle, True
             break
         if wanted is None and found.fve.sum() >= request.fve - 1e-12:
+            reason, short = f"that reaches the target of {100 * request.fve:g}%", False
             break
     else:
-        if wanted is None:
-            found.warnings.append(
-                f"The {data.name} level stops at {len(found.fve)} components, which explain "
-                f"{found.fve.sum():.0%}, short of fve = {request.fve:g}. Set n_components for more."
-            )
+        reason, short = "that many were asked for", wanted is None
+        if short:
+            reason = f"that is short of fve = {request.fve:g}, but more take n_components"
+
+    found.stopped = _why_it_stopped(data, found, reason, short)
+    if by_default and not found.choices:
+        found.warnings.append(found.stopped + " Set n_components to get some all the same.")
+    elif short:
+        found.warnings.append(found.stopped)
     found.warnings.extend(_noise_warnings(data, found))
     progress(1.0, f"{data.name} level done")
     return found
 
 
+def _why_it_stopped(data: LevelData, found: Decomposition, reason: str, short: bool) -> str:
+    if not (r := len(found.choices)):
+        trace = signal_trace(data)
+        size = f"{trace / data.geometry.n:.2g}" if trace > data.floor else "0"
+        return (
+            f"The {data.name} level has no components: {reason}. All of its variance beyond the "
+            f"noise, estimated at {size}, is left."
+        )
+    has = f"has {'only ' * short}{r} component{'s' * (r != 1)}"
+    left = max(1 - found.fve.sum(), 0.0)
+    return f"The {data.name} level {has}: {reason}. {left:.0%} of its variance is left."
+
+
 def _noise_warnings(data: LevelData, found: Decomposition) -> Iterator[str]:
     """Say so if the noise is large enough to make the level's figures mean something else."""
     nuggets = found.vectors**2 @ data.nugget
-    signal = np.trace(data.covariance) - data.nugget.sum()
-    if found.variances and np.sum(found.variances - nuggets) > 1.5 * signal:
+    if found.variances and np.sum(found.variances - nuggets) > IMPLAUSIBLE * signal_trace(data):
         yield (
             f"The {data.name} level's components explain much more than its total variance beyond "
-            "the noise, so their fve says little. Either they are noise themselves, or rho is off "
-            "and has made that total too small."
+            "the noise, so their fve, taken of its positive eigenvalues, says little. Either they "
+            "are noise themselves, or rho is off and has made that total too small."
         )
     elif (swamped := np.flatnonzero(np.abs(nuggets) > 0.3 * np.array(found.variances))).size:
         yield (
@@ -90,21 +116,19 @@ def _noise_warnings(data: LevelData, found: Decomposition) -> Iterator[str]:
         )
 
 
-def _add_component(found: Decomposition, task: Task, choose: Rule, explained: Explained) -> bool:
+def _add_component(found: Decomposition, task: Task, choose: Rule, explained: Explained) -> str:
+    """Add the next component, or say why there is none."""
     data, r = task.data, len(found.choices)
-    stop = f"The {data.name} level has only {r} component{'s' * (r != 1)}: "
     if not _has_variance(task.deflated(data.covariance), data.floor):
-        found.warnings.append(stop + "it has no variance left for more.")
-        return False
+        return "it has no variance left for more"
     choice = choose(task)
     solution = data.solve(choice.problem, choice.start, gap=data.tol)
     variance = float(solution.vector @ data.covariance @ solution.vector)
     if variance <= data.floor:
-        found.warnings.append(
-            stop + f"at gamma = {choice.gamma:.3g}, alpha = {choice.alpha:.3g} and "
-            f"lam = {choice.lam:.3g} the next has no variance left. Lighter penalties may find one."
+        return (
+            f"at gamma = {choice.gamma:.3g}, alpha = {choice.alpha:.3g} and lam = {choice.lam:.3g} "
+            "the next has no variance left, though lighter penalties may find one"
         )
-        return False
 
     slack = (solution.upper_bound - solution.objective) / max(variance, abs(solution.objective))
     if solution.converged and slack > max(1e-3, 100 * data.tol):
@@ -123,7 +147,7 @@ def _add_component(found: Decomposition, task: Task, choose: Rule, explained: Ex
     found.variances.append(variance)
     found.vectors = np.vstack([found.vectors, solution.vector])
     found.fve, found.total = explained(data, found.vectors, found.choices[0].gamma)
-    return True
+    return ""
 
 
 def _has_variance(K: Array, floor: float) -> bool:

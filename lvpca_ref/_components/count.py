@@ -1,0 +1,129 @@
+"""How many of a level's components other subjects would reproduce.
+
+The r-th eigenvector of the covariance, less its nugget, reproduces if
+
+1. its variance is more than the noise and the lower levels give by chance, at 1%; and
+2. its error is small. The error is the expected share of its squared mass that belongs to
+   eigenvectors more than two places further down, so that close neighbours may trade places.
+   To first order it is the sum of Var(K_rj) / (l_r - l_j)^2 over those j (Anderson, 1963).
+
+Coloured noise lies in the lowest level, as many directions that each explain little. So there the
+error into other directions with real variance must also be small beside what the eigenvector
+explains. Nothing is resampled, and the count does not depend on the penalties.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._base.spikes import noise_edge
+from .task import LevelData
+
+_NEIGHBOURS = 2
+# In white noise the first-order error is about 1, whatever the noise variance.
+_LARGEST_ERROR = 1 / 3
+# The error into directions with real variance, over the fraction of that variance explained.
+_LARGEST_RATIO = 0.8
+_ONE_UNIT = "rests on a single subject or unit"
+
+
+@dataclass(frozen=True)
+class Count:
+    """The number of components that reproduce, and what is wrong with the next one."""
+
+    number: int
+    reason: str
+
+
+def count_reproducible(data: LevelData, most: int) -> Count:
+    """Count the leading eigenvectors that reproduce, up to `most`.
+
+    Any number of tied eigenvalues count together if their span reproduces, that is, if the last
+    of them passes without trading places with a neighbour.
+    """
+    spectrum = _Spectrum(data)
+    number, size = 0, len(spectrum.signal)
+    for r in range(min(most, size)):
+        if not spectrum.fault(r, _NEIGHBOURS if r == number else 0):
+            number = r + 1
+    return Count(number, spectrum.fault(number, _NEIGHBOURS) if number < size else "")
+
+
+class _Spectrum:
+    """The eigenvalues of a level, and the variance that the curves carry along each eigenvector."""
+
+    def __init__(self, data: LevelData) -> None:
+        values, vectors = np.linalg.eigh(data.covariance - np.diag(data.nugget))
+        self.data, self.signal, self.vectors = data, values[::-1], vectors[:, ::-1].copy()
+        V, lower = self.vectors, data.interference
+        other = data.nugget @ V**2 + (0 if lower is None else np.sum(V * (lower @ V), axis=0))
+        self.other = np.maximum(other, data.floor / len(V))
+        self.carried = np.maximum(self.signal + self.other, 0)
+
+    def fault(self, r: int, neighbours: int) -> str:
+        """Why eigenvector `r` does not reproduce; empty if it does."""
+        data, signal = self.data, self.signal[r]
+        chance = "has no more variance than " + (
+            "noise gives" if data.interference is None else "noise and the lower levels give"
+        )
+        if signal <= data.floor or not self._above_chance(r, signal, data.n_curves):
+            return f"{chance} by chance"
+        df, largest = self._sampling(r)
+        if alone := largest > self.carried[r] / 2:
+            signal -= largest
+        if not self._above_chance(r, signal, df):
+            return _ONE_UNIT if alone else f"{chance} by chance"
+        if not self._determined(r, signal, df, neighbours):
+            return _ONE_UNIT if alone else "would differ in other subjects"
+        return ""
+
+    def _above_chance(self, r: int, signal: float, df: float) -> bool:
+        """Johnstone's test, as if all other variance were white at its size along this vector."""
+        sample = self.data.sample
+        if sample is not None and (lower := sample.weights[sample.weights < 0]).size:
+            df = 1 / (1 / df + lower @ lower / lower.sum() ** 2)  # What is taken out errs too.
+        dimensions = self.other.sum() / self.other[r]
+        return bool(1 + signal / self.other[r] > noise_edge(df, dimensions) / df)
+
+    def _determined(self, r: int, signal: float, df: float, neighbours: int) -> bool:
+        # Beyond the sample's rank the eigenvalues are 0 for want of curves, which proves nothing.
+        left = self.data.n_curves - r - 1
+        if left < 1:
+            return False
+        first = r + 1 + int(min(neighbours, (left - 1) // 2))
+        df *= 1 - first / self.data.n_curves
+        gaps, carried = signal - self.signal[first:], self.carried[first:]
+        if gaps.min(initial=np.inf) <= 0:
+            return False
+        errors = (signal + self.other[r]) * carried / (df * gaps**2)
+        if errors.sum() > _LARGEST_ERROR:
+            return False
+        if self.data.interference is not None:
+            return True
+        real = self.carried > (np.sqrt(self.other) + np.sqrt(self.other.sum() / df)) ** 2
+        real[: r + 1] = True
+        explained = signal / self.signal[real].sum()
+        return bool(errors[real[first:]].sum() <= _LARGEST_RATIO * explained)
+
+    def _sampling(self, r: int) -> tuple[float, float]:
+        """The degrees of freedom behind K v, and the most that one unit adds to v'Kv.
+
+        Gaps and heavy tails make K v vary more between units than `n_curves` Gaussian curves would.
+        """
+        data, v, later = self.data, self.vectors[:, r], self.vectors[:, r + 1 :]
+        parts, largest = None, 0.0
+        if (sample := data.sample) is not None:
+            at = sample.units, np.arange(len(sample.units))
+            parts = sparse.csr_array((sample.weights * (sample.rows @ v), at)) @ sample.rows
+            largest = float(np.max(parts @ v))
+        whole = data.covariance @ v
+        # With many gaps the rows no longer add up to the covariance, but the folds always do.
+        astray = parts is None or np.linalg.norm(parts.sum(axis=0) - whole) > 0.2 * self.signal[r]
+        if astray and len(data.folds):
+            parts = np.array([fold.held_out @ v for fold in data.folds]) / len(data.folds)
+        gaussian = self.carried[r] * self.carried[r + 1 :].sum()
+        if parts is None or len(parts) < 2 or gaussian <= data.floor * self.carried[r]:
+            return data.n_curves, largest
+        observed = len(parts) * np.var(parts @ later, axis=0, ddof=1).sum()
+        return float(gaussian / max(observed, gaussian / data.n_curves)), largest
