@@ -1,6 +1,7 @@
 """One convex problem, its certificate, and three ways to solve it."""
 
 from ._certify import Verdict, certify
+from ._cvxpy import cvxpy_model
 from ._penalty import Penalty, SparseGroupPenalty
 from ._problem import FantopeProblem
 from ._solution import ConvergenceWarning, Solution, Solver
@@ -16,5 +17,6 @@ __all__ = [
     "Verdict",
     "certify",
     "check_size",
+    "cvxpy_model",
     "solve",
 ]

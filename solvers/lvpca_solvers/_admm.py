@@ -2,23 +2,33 @@
 
 import numpy as np
 
-from ._bounds import relative_gap, upper_bound
-from ._checks import Matrix, Vector
+from ._checks import Matrix
+from ._fantope import project
 from ._problem import FantopeProblem
 from ._solution import Solution
+from ._stopping import StoppingRule
 
 RELAXATION = 1.6
-CHECK_EVERY = 10
 
 
 def solve_admm(
     problem: FantopeProblem, *, tol: float, start: Solution | None = None, max_iter: int = 200_000
 ) -> Solution:
-    """Alternate between a feasible H and a sparse A, until C proves H optimal."""
-    S, tau = problem.matrix, problem._unit
+    """Alternate between a feasible H and a sparse A, until the multiplier C proves H optimal.
+
+    With step size tau, the paper's updates are
+
+        1.  H = the projection of  A - C + S / tau  onto the deflated Fantope
+        2.  A = the prox of  penalty / tau  at  H + C
+        3.  C = C + H - A
+
+    Two standard devices speed them up (Boyd et al., 2011, section 3.4). Steps 2 and 3 use an
+    over-relaxed H, which is H itself at RELAXATION = 1, and tau is adjusted now and then.
+    """
+    S, tau = problem.matrix, problem.unit
     A = np.zeros_like(S) if start is None else start.H
     C = np.zeros_like(S) if start is None else start.dual / tau
-    next_balance, last_miss = float(CHECK_EVERY), 0
+    stopping_rule, next_balance = StoppingRule(problem, tol), 10.0
 
     for n_iter in range(1, max_iter + 1):
         H = project(problem, A - C + S / tau)  # step 1
@@ -26,34 +36,13 @@ def solve_admm(
         A, previous = problem.penalty.prox(relaxed + C, 1 / tau), A  # step 2
         C = C + relaxed - A  # step 3
 
-        # Step 4. The paper's test on the residuals depends on the data's units; the gap does not.
-        if n_iter == 1 or n_iter % CHECK_EVERY == 0:
-            gap = relative_gap(problem, problem.objective(H), upper_bound(problem, tau * C, H))
-            # A vector can be off by the square root of the gap, so go on while that is cheap.
-            if gap > tol:
-                last_miss = n_iter
-            elif gap <= tol / 1000 or n_iter >= 2 * last_miss:
-                break
+        if stopping_rule.is_met(n_iter, H, tau * C):
+            break
         if n_iter >= next_balance:  # Ever more rarely, since ADMM needs tau to settle.
             factor = balance(H, A, previous, C)
-            tau, C, next_balance = tau * factor, C / factor, 1.2 * n_iter + CHECK_EVERY
+            tau, C, next_balance = tau * factor, C / factor, 1.2 * n_iter + 10
 
     return Solution.from_iterates(problem, H, tau * C, tol=tol, n_iter=n_iter, method="admm")
-
-
-def project(problem: FantopeProblem, X: Matrix) -> Matrix:
-    """The nearest point to `X` in the deflated Fantope."""
-    values, vectors = np.linalg.eigh(problem.restrict(X))
-    shares = onto_simplex(values)
-    kept = problem.lift(vectors[:, shares > 0])
-    return (kept * shares[shares > 0]) @ kept.T
-
-
-def onto_simplex(ascending: Vector) -> Vector:
-    """Lower all values by the one amount that makes their positive parts sum to 1."""
-    values = ascending - ascending[-1]  # Keeps the sum exact when the values are huge.
-    levels = (np.cumsum(values[::-1]) - 1) / np.arange(1, len(values) + 1)
-    return np.maximum(values - levels.max(), 0)
 
 
 def balance(H: Matrix, A: Matrix, previous: Matrix, C: Matrix) -> float:

@@ -1,35 +1,42 @@
 """Judge an answer, whoever computed it."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
-from ._bounds import relative_gap, upper_bound
+from ._bounds import proves, relative_gap, smallest_gap, upper_bound, why_unproved
 from ._checks import Matrix
-from ._feasibility import infeasibility, nearest_feasible
+from ._fantope import feasible_neighbour, violations
+from ._fast import solve_fast
 from ._problem import FantopeProblem, check_problem
 from ._solution import ConvergenceWarning
-from ._solve import solve
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """What `certify` found.
+    """What `certify` found. Printing it shows every measure.
 
     Attributes
     ----------
     objective, upper_bound : float
         The value of `H`, and a proven bound on the optimum.
     gap : float
-        As in `Solution`. An infeasible `H` gains nothing from being so: it gets the gap of the
-        feasible matrix next to it, if that is the larger one.
+        As in `Solution`, for `H` scaled to the right trace. An infeasible `H` gains nothing from
+        being so: it gets the gap of a feasible matrix next to it, if that is the larger one.
     infeasibility : float
-        The largest violation of symmetry, `H >= 0`, trace 1 and `deflate @ H == 0`.
+        The largest of `violations`.
     ok : bool
-        Whether `gap` and `infeasibility` are both within `tol`.
+        Whether `gap` is within `tol` and `infeasibility` within `feasibility_tol`.
+    violations : dict of float
+        By how much each constraint is broken: "symmetry", "trace", "semidefinite" (`H >= 0`),
+        "at_most_identity" (`H <= I`) and "orthogonality" (`deflate @ H == 0`).
+    smallest_gap : float
+        What rounding alone leaves of the gap. No answer passes at a `tol` below it.
+    reason : str
+        Everything that failed, in words. Empty if `ok`.
     """
 
     objective: float
@@ -37,59 +44,116 @@ class Verdict:
     gap: float
     infeasibility: float
     ok: bool
+    violations: dict[str, float] = field(default_factory=dict, compare=False)
+    smallest_gap: float = 0.0
+    reason: str = ""
 
     def __bool__(self) -> bool:
         return self.ok
 
+    def __str__(self) -> str:
+        measures = {"gap": self.gap, **getattr(self, "violations", {})}  # Old pickles have none.
+        return (
+            f"{'ok' if self.ok else 'NOT ok'}: objective {self.objective:.9g}, upper bound "
+            f"{self.upper_bound:.9g}\n"
+            + ", ".join(f"{name} {amount:.2g}" for name, amount in measures.items())
+            + f"\n{self.reason}"
+        ).strip()
+
 
 def certify(
-    problem: FantopeProblem, H: ArrayLike, dual: ArrayLike | None = None, tol: float = 1e-6
+    problem: FantopeProblem,
+    H: ArrayLike,
+    dual: ArrayLike | None = None,
+    tol: float = 1e-6,
+    *,
+    feasibility_tol: float | None = None,
 ) -> Verdict:
     """Check an answer without trusting any of it.
 
     Parameters
     ----------
     problem : FantopeProblem
-    H : (n, n) or (n,) array
-        The answer; a unit vector v stands for `v v'`. With NaN or infinity it is not ok.
+    H : (n, n), (n,) or (rank, n) array
+        The answer. A unit vector v stands for `v v'`, and orthonormal rows W for `W' W`, unless
+        they are n. With NaN or infinity it is not ok.
     dual : (n, n) array, optional
-        A witness. Any matrix gives a valid bound, and a good one gives a tight bound. Without it,
-        the problem is solved to find one.
+        Any matrix gives a valid bound, and a good one gives a tight bound. Without it, the problem
+        is solved to find one.
     tol : float
-        The gap and the infeasibility that still count as ok.
+        The relative gap that still counts as ok. One that rounding puts out of reach gives a
+        `ConvergenceWarning`.
+    feasibility_tol : float, optional
+        The violation of a constraint that still counts as ok; `tol` by default.
+
+    Returns
+    -------
+    Verdict
+
+    Examples
+    --------
+    >>> problem = FantopeProblem(np.diag([4.0, 3.0]), [2])
+    >>> certify(problem, [1, 0]).ok
+    True
+    >>> print(certify(problem, [0, 1]))
+    NOT ok: objective 3, upper bound 4
+    gap 0.25, symmetry 0, trace 0, semidefinite 0, at_most_identity 0, orthogonality 0
+    The gap is 0.25, above tol = 1e-06.
     """
     check_problem(problem)
-    tol, n = _checks.tolerance(tol), problem.n
+    tol, n, d = _checks.positive("tol", tol), problem.n, problem.rank
+    limit = tol if feasibility_tol is None else _checks.positive("feasibility_tol", feasibility_tol)
     X = _checks.real_array("H", H)
-    if X.shape not in ((n,), (n, n)):
-        raise ValueError(f"H must have shape ({n}, {n}), or ({n},) for a vector; got {X.shape}.")
-    U = _witness(problem, tol) if dual is None else _checks.real_array("dual", dual)
+    if X.shape != (n, n) and np.atleast_2d(X).shape != (d, n):
+        vectors = f"({n},) for a vector" if d == 1 else f"({d}, {n}) for {d} vectors"
+        raise ValueError(f"H must have shape ({n}, {n}), or {vectors}; got {X.shape}.")
+    U = _find_dual(problem, tol) if dual is None else _checks.real_array("dual", dual)
     if U.shape != (n, n):
         raise ValueError(f"dual must have shape ({n}, {n}); got {U.shape}.")
 
     # The comparisons fail for NaN, and for numbers so large that their squares would overflow.
-    sane = np.abs(X).max() < 1e50
-    X = np.zeros((n, n)) if not sane else np.outer(X, X) if X.ndim == 1 else X
+    if not (finite := np.abs(X).max() < 1e50):
+        X = np.zeros((n, n))
+    elif X.shape != (n, n):
+        X = np.atleast_2d(X).T @ np.atleast_2d(X)
     bound = np.inf
-    if np.abs(U).max() < 1e100 * problem._unit:
+    if np.abs(U).max() < 1e100 * problem.unit:
         bound = upper_bound(problem, (U + U.T) / 2, (X + X.T) / 2)
-    if not sane:
-        return Verdict(np.nan, bound, np.inf, np.inf, False)
+    if not finite:
+        return Verdict(np.nan, bound, np.inf, np.inf, False, reason="H has NaN or overflow.")
 
-    objective, distance = problem.objective(X), infeasibility(problem, X)
-    honest = problem.objective(nearest_feasible(problem, X, distance))
-    gap = max(relative_gap(problem, objective, bound), relative_gap(problem, honest, bound))
-    return Verdict(objective, bound, gap, distance, bool(gap <= tol and distance <= tol))
+    broken, objective = violations(problem, X), problem.objective(X)
+    value = _graded_value(problem, X)
+    gap = relative_gap(problem, value, bound)
+    reasons = [
+        f"The constraint '{name}' is broken by {amount:.2g}, above {limit:g}."
+        for name, amount in broken.items()
+        if amount > limit
+    ]
+    smallest = smallest_gap(problem, value)
+    if not proves(problem, value, gap, tol):
+        reasons.append(f"The gap is {gap:.2g}, {'above' if gap > tol else 'at'} tol = {tol:g}.")
+        if gap < 4 * smallest and (cause := why_unproved(problem, value, gap, tol)):
+            reasons.append(cause)
+            warnings.warn(" ".join(reasons[-2:]), ConvergenceWarning, stacklevel=2)
+    worst = max(broken.values())
+    return Verdict(objective, bound, gap, worst, not reasons, broken, smallest, " ".join(reasons))
 
 
-def _witness(problem: FantopeProblem, tol: float) -> Matrix:
-    """A witness so good that its own slack uses up at most a twentieth of `tol`."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        solution = solve(problem, tol=min(tol, 1e-6) / 20, max_points=problem.n)
-    if solution.gap > tol / 2:
+def _graded_value(problem: FantopeProblem, H: Matrix) -> float:
+    """The value of `H` at the right trace, less whatever it owes to being infeasible."""
+    feasible = problem.objective(feasible_neighbour(problem, H))
+    trace = float(np.trace(H))
+    own = problem.objective(H * (problem.rank / trace) if trace > 1e-50 else H)
+    return own if own <= feasible + problem.rounding / 2 else feasible
+
+
+def _find_dual(problem: FantopeProblem, tol: float) -> Matrix:
+    """A dual so good that its own slack uses up at most a twentieth of `tol`, rounding allowing."""
+    solution = solve_fast(problem, tol=min(tol, 1e-6) / 20)
+    if solution.gap > max(tol / 2, 4 * smallest_gap(problem, solution.objective)):
         warnings.warn(
-            f"The best witness found leaves a gap of {solution.gap:.2g} on its own, so an optimal "
+            f"The best dual found leaves a gap of {solution.gap:.2g} on its own, so an optimal "
             f"answer may fail at tol = {tol:g}. Loosen tol, or pass a dual.",
             ConvergenceWarning,
             stacklevel=3,

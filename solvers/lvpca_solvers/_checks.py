@@ -1,7 +1,7 @@
 """Turn what a caller passes into clean read-only arrays and numbers, or say what is wrong."""
 
 from collections.abc import Iterable
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 Matrix = NDArray[np.float64]
 Vector = NDArray[np.float64]
 
+EPS = float(np.finfo(float).eps)
 # Wide enough for numbers that passed through single precision, far too narrow for a mistake.
 ROUNDING = 1e-6
 
@@ -40,7 +41,7 @@ def symmetric_matrix(name: str, values: ArrayLike) -> Matrix:
     X = finite_array(name, values)
     if X.ndim != 2 or X.shape[0] != X.shape[1] or X.size == 0:
         raise ValueError(f"{name} must be square, of shape (n, n) with n >= 1; got {X.shape}.")
-    if np.array_equal(X, X.T):
+    if _is_symmetric(X):
         return X
     asymmetry = np.abs(X - X.T).max() / np.abs(X).max()
     if asymmetry > ROUNDING:
@@ -49,6 +50,13 @@ def symmetric_matrix(name: str, values: ArrayLike) -> Matrix:
             f"largest entry. If that is intended, pass ({name} + {name}.T) / 2."
         )
     return frozen((X + X.T) / 2)
+
+
+def _is_symmetric(X: Matrix, strip: int = 64) -> bool:
+    """Strip by strip, since transposing a large matrix whole is slow."""
+    return all(
+        (X[a : a + strip, a:] == X[a:, a : a + strip].T).all() for a in range(0, len(X), strip)
+    )
 
 
 def orthonormal_rows(name: str, values: ArrayLike | None, n: int) -> Matrix:
@@ -60,13 +68,31 @@ def orthonormal_rows(name: str, values: ArrayLike | None, n: int) -> Matrix:
         raise ValueError(f"{name} must have shape (d, {n}), one component a row; got {V.shape}.")
     if len(V) >= n:
         raise ValueError(f"{name} has {len(V)} rows, which leaves no direction in {n} dimensions.")
-    error = np.abs(V @ V.T - np.eye(len(V))).max()
+    # Rows with one entry can number thousands, and their inner products need no matrix product.
+    single, points = single_entries(V)
+    entries, rest = V[single, points], V[~single]
+    error = max(
+        np.abs(rest @ rest.T - np.eye(len(rest))).max(initial=0),
+        np.abs(rest[:, points] * entries).max(initial=0),
+        np.abs(entries**2 - 1).max(initial=0),
+        float(len(set(points.tolist())) < len(points)),
+    )
     if error > ROUNDING:
         raise ValueError(
             f"{name} must have orthonormal rows, but their inner products are off by {error:.2g}. "
             "Scale each row to length 1, or use np.linalg.qr(rows.T).Q.T."
         )
     return V
+
+
+def single_entries(V: Matrix) -> tuple[NDArray[np.bool_], NDArray[np.intp]]:
+    """Which rows have exactly one entry that is not zero, and the column of each such entry."""
+    nonzero = V != 0
+    first = nonzero.argmax(axis=1)
+    single = nonzero[np.arange(len(V)), first]
+    nonzero[np.arange(len(V)), first] = False
+    single &= ~nonzero.any(axis=1)
+    return single, first[single]
 
 
 def sizes(name: str, values: Iterable[int]) -> tuple[int, ...]:
@@ -91,7 +117,16 @@ def weights(name: str, values: ArrayLike | None, length: int) -> Vector:
     return array
 
 
-def tolerance(value: float) -> float:
+def positive(name: str, value: float) -> float:
     if not isinstance(value, Real) or not 0 < value < np.inf:
-        raise ValueError(f"tol must be a positive number, such as 1e-6; got {value!r}.")
+        raise ValueError(f"{name} must be a positive number, such as 1e-6; got {value!r}.")
     return float(value)
+
+
+def rank(value: int, directions: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= value <= directions:
+        raise ValueError(
+            f"rank must be a whole number from 1 to {directions}, the number of directions that "
+            f"are not deflated; got {value!r}."
+        )
+    return int(value)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from ._checks import Matrix
+from ._checks import Matrix, single_entries
 
 
 class Complement:
@@ -11,20 +11,25 @@ class Complement:
 
     def __init__(self, V: Matrix) -> None:
         # A row with one entry only bars that point, and leaving it out is cheaper still.
-        single = np.count_nonzero(V, axis=1) == 1
-        self._kept = ~V[single].any(axis=0)
-        rest = V[~single][:, self._kept]
+        single, points = single_entries(V)
+        self.kept = np.ones(V.shape[1], dtype=bool)
+        self.kept[points] = False
+        self.rest = rest = V[~single][:, self.kept]  # The other rows, on the points that are kept.
         self._d = len(rest)
         self._reflections = lapack.dgeqrf(rest.T)[:2] if self._d else ()
 
+    def unbarred(self, X: Matrix) -> Matrix:
+        """The rows and columns of the points that are kept. An `X` of that size stays as it is."""
+        kept = np.flatnonzero(self.kept)
+        return X if len(X) == len(kept) else X.take(kept, 0).take(kept, 1)
+
     def restrict(self, X: Matrix) -> Matrix:
-        if not self._kept.all():
-            X = X[np.ix_(self._kept, self._kept)]
+        X = self.unbarred(X)
         return self._rotate("R", "N", self._rotate("L", "T", X.T))[self._d :, self._d :]
 
     def lift(self, Y: Matrix) -> Matrix:
-        lifted = np.zeros((len(self._kept), Y.shape[1]))
-        lifted[self._kept] = self._rotate("L", "N", np.vstack([np.zeros((self._d, Y.shape[1])), Y]))
+        lifted = np.zeros((len(self.kept), Y.shape[1]))
+        lifted[self.kept] = self._rotate("L", "N", np.vstack([np.zeros((self._d, Y.shape[1])), Y]))
         return lifted
 
     def _rotate(self, side: str, transpose: str, X: Matrix) -> Matrix:

@@ -2,23 +2,33 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
 
 from ._checks import Matrix, Vector
 from ._problem import FantopeProblem
 
 
-def component(problem: FantopeProblem, leading: Vector, H: Matrix, dual: Matrix) -> Vector:
-    """The leading eigenvector of `H`, with the zeros of its sparse twin.
+def components(problem: FantopeProblem, leading: Matrix, H: Matrix, dual: Matrix) -> Matrix:
+    """The `(rank, n)` leading eigenvectors of `H`, with exact zeros.
 
-    At the optimum `prox(H + dual)` is `H` again, but with exact zeros. Near it, the distance
+    At the optimum `A = prox(H + dual)` is `H` again, but with exact zeros. Near it, the distance
     between the two says how large an entry must be to differ from zero.
     """
-    A = problem.penalty.prox(H + dual / problem._unit, 1 / problem._unit)
+    A = problem.penalty.prox(H + dual / problem.unit, 1 / problem.unit)
     distance = float(np.linalg.norm(H - A))
-    support = (A @ leading != 0) & (np.abs(leading) > np.clip(distance, 1e-12, 1e-5))
-    if distance > 0.01 or not support.any():  # With so poor a dual, the zeros mean nothing.
-        support = np.abs(leading) > 1e-12
-    return orthogonal_within(leading, support, problem.deflate)
+    if len(leading) > 1:
+        # H fixes only their span. Order it by variance, without mixing groups that A keeps apart.
+        linked = (np.abs(A) > np.clip(distance, 1e-12, 1e-5)) | (problem.penalty.value(H) == 0)
+        group = connected_components(linked)[1]
+        within = leading @ np.where(group[:, None] == group, problem.matrix, 0) @ leading.T
+        leading = np.linalg.eigh(within)[1].T[::-1] @ leading
+    V = problem.deflate
+    for v in leading:
+        support = (A @ v != 0) & (np.abs(v) > np.clip(distance, 1e-12, 1e-5))
+        if distance > 0.01 or not support.any():  # With so poor a dual, the zeros mean nothing.
+            support = np.abs(v) > 1e-12
+        V = np.vstack([V, orthogonal_within(v, support, V)])
+    return V[len(problem.deflate) :].copy()
 
 
 def orthogonal_within(v: Vector, support: NDArray[np.bool_], V: Matrix) -> Vector:

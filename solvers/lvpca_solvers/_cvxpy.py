@@ -1,60 +1,64 @@
-"""The problem stated in CVXPY and solved by SCS. It shares no solving code with the ADMM."""
+"""The problem stated in CVXPY."""
 
-import warnings
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._checks import Matrix
-from ._problem import FantopeProblem
-from ._solution import Solution
+from ._checks import positive
+from ._problem import FantopeProblem, check_problem
 
-
-def solve_cvxpy(
-    problem: FantopeProblem, *, tol: float, start: Solution | None = None, max_iter: int = 200_000
-) -> Solution:
-    """State the problem, and ask SCS for more digits until the gap closes. `start` is not used."""
+if TYPE_CHECKING:
     import cvxpy as cp
 
-    n, V = problem.n, problem.deflate
-    unit = problem._unit  # SCS has absolute tolerances: on tiny data it calls anything optimal.
 
-    H = cp.Variable((n, n), symmetric=True)
-    A = cp.Variable((n, n))
-    consensus = H == A  # Its multiplier is the witness.
-    # The paper's <H, V'V> = 0 with H >> 0 is the same set, but has no interior and stalls SCS.
-    fantope = [H + V.T @ V >> 0, cp.trace(H) == 1] + ([V @ H == 0] if len(V) else [])
-    value = cp.sum(cp.multiply(problem.matrix / unit, H)) - problem.penalty.expression(A) / unit
-    model = cp.Problem(cp.Maximize(value), [consensus, *fantope])
+def cvxpy_model(problem: FantopeProblem, unit: float = 1.0) -> cp.Problem:
+    """State a problem in CVXPY, to solve with any solver or to change.
 
-    # What is returned if SCS comes back empty-handed: feasible, and graded like any other answer.
-    attempts = [(_feasible(np.eye(n), V), np.zeros((n, n)))]
-    n_iter, eps = 0, min(tol, 1e-4) / 10
-    while True:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # The gap is the judge, not SCS's status.
-            try:
-                model.solve(solver=cp.SCS, eps=eps, max_iters=max_iter - n_iter, warm_start=True)
-                n_iter += model.solver_stats.num_iters or max_iter
-            except cp.SolverError:
-                n_iter = max_iter
-        if H.value is not None and consensus.dual_value is not None:
-            attempts.append(
-                (_feasible(H.value, V), unit * np.reshape(consensus.dual_value, (n, n)))
-            )
-        graded = [
-            Solution.from_iterates(problem, *attempt, tol=tol, n_iter=n_iter, method="cvxpy")
-            for attempt in attempts
-        ]
-        best = min(reversed(graded), key=lambda solution: max(solution.gap, tol))
-        if best.converged or n_iter >= max_iter or eps < 1e-14:
-            return best
-        eps /= 30
+        maximize    <S, H> - alpha sum_ml sqrt(P_m P_l) ||H[m, l]||_F - lam sum_ab |H_ab|
+        subject to  0 <= H <= I,  trace(H) = d,  V H = 0
 
+    Parameters
+    ----------
+    problem : FantopeProblem
+        It gives S (`matrix`), the penalty, d (`rank`) and V (`deflate`).
+    unit : float
+        The objective is divided by this. Solvers have absolute tolerances, so pass
+        `problem.unit` if the entries of S are far from 1.
 
-def _feasible(H: Matrix, V: Matrix) -> Matrix:
-    """SCS meets the constraints only to its tolerance; a certificate needs them met exactly."""
-    B = np.linalg.svd(V)[2][len(V) :].T
-    values, vectors = np.linalg.eigh(B.T @ H @ B)
-    values = np.maximum(values, 0) if values[-1] > 0 else np.ones_like(values)
-    root = B @ vectors * np.sqrt(values / values.sum())
-    return root @ root.T
+    Returns
+    -------
+    cvxpy.Problem
+        `var_dict["H"]` is the variable. The penalty is charged on a copy A of H, as in the ADMM,
+        so `unit * constraints[0].dual_value`, the multiplier of `H == A`, is a dual for `certify`.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> model = cvxpy_model(FantopeProblem([[3, 1], [1, 3]], [2], lam=0.5))
+    >>> print(f"{model.solve(cp.CLARABEL):.3f}")
+    3.000
+
+    The same with one more constraint:
+
+    >>> H = model.var_dict["H"]
+    >>> changed = cp.Problem(model.objective, [*model.constraints, H[0, 0] <= 0.1])
+    >>> print(f"{changed.solve(cp.CLARABEL):.3f}")
+    2.800
+    """
+    import cvxpy as cp
+
+    check_problem(problem)
+    S, V, d, n = problem.matrix, problem.deflate, problem.rank, problem.n
+    H = cp.Variable((n, n), symmetric=True, name="H")
+    A = cp.Variable((n, n), name="A")
+
+    objective = cp.sum(cp.multiply(S, H)) - problem.penalty.expression(A)
+    # The paper's H >> 0 with <H, V'V> = 0 is the same set, but has no interior and stalls SCS.
+    constraints = [H == A, H + V.T @ V >> 0, cp.trace(H) == d]
+    if len(V):
+        constraints.append(V @ H == 0)
+    if d > 1:  # Trace 1 implies it.
+        constraints.append(H << np.eye(n))
+    return cp.Problem(cp.Maximize(objective / positive("unit", unit)), constraints)

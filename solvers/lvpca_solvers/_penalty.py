@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
-from ._checks import Matrix
+from ._checks import Matrix, Vector
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -20,7 +20,7 @@ class Penalty(Protocol):
     """A finite convex function of a symmetric matrix. Any class with these three methods is one.
 
     The certificate is a proof only if `prox` is exact. A penalty that is a norm may also set
-    `is_norm = True`, which makes the bound depend on the witness alone.
+    `is_norm = True`, which makes the bound depend on the dual alone.
     """
 
     def value(self, H: Matrix) -> float:
@@ -48,6 +48,11 @@ class SparseGroupPenalty:
     variate_weights : (M,) array, optional
     point_weights : (n,) array, optional
         Non-negative; all 1 by default. A weight of 0 leaves that variate or point unpenalized.
+
+    Examples
+    --------
+    >>> SparseGroupPenalty([2], lam=1.0).prox(np.array([[3.0, 0.5], [0.5, -2.0]])).tolist()
+    [[2.0, 0.0], [0.0, -1.0]]
     """
 
     is_norm = True
@@ -79,6 +84,12 @@ class SparseGroupPenalty:
         """The penalty at the `(n, n)` matrix `H`."""
         g, w = self._g, self.point_weights
         return float(self.alpha * (g @ self._block_norms(H) @ g) + self.lam * (w @ np.abs(H) @ w))
+
+    def at_vectors(self, rows: Matrix) -> Vector:
+        """The penalty at `vv'` for each of the `(k, n)` rows v: a sum of two squared norms."""
+        norms = np.sqrt(np.add.reduceat(rows**2, self._starts, axis=1))
+        by_variates, by_points = norms @ self._g, np.abs(rows) @ self.point_weights
+        return self.alpha * by_variates**2 + self.lam * by_points**2
 
     def prox(self, X: Matrix, step: float = 1.0) -> Matrix:
         """Soft-threshold every entry, then shrink every block. The order matters."""

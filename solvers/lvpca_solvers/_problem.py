@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,15 +12,16 @@ from numpy.typing import ArrayLike
 from scipy.linalg import eigh, norm
 
 from . import _checks
-from ._checks import Matrix
+from ._checks import EPS, Matrix, Vector
 from ._complement import Complement
 from ._penalty import Penalty, SparseGroupPenalty
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class FantopeProblem:
-    """Maximize `<matrix, H> - penalty(H)` over `H >= 0` with trace 1 and `deflate @ H == 0`.
+    """Maximize `<matrix, H> - penalty(H)` over the deflated Fantope.
 
+    That is the set of H with `0 <= H <= I`, trace `rank` and `deflate @ H == 0`.
     A problem copies and checks its input, and cannot be changed afterwards.
 
     Parameters
@@ -31,10 +32,23 @@ class FantopeProblem:
         Points per variate, summing to n.
     alpha, lam : float
         Strengths of the block penalty and of the entrywise penalty.
-    deflate : (d, n) array, optional
+    deflate : (k, n) array, optional
         Earlier components as orthonormal rows. Stored with shape `(0, n)` when there are none.
     penalty : Penalty, optional
         Used in place of `SparseGroupPenalty(block_sizes, alpha, lam)`.
+    rank : int
+        The dimension d of the subspace sought. The paper has 1, and deflates between components.
+
+    References
+    ----------
+    Vu, Cho, Lei and Rohe (2013). Fantope projection and selection: a near-optimal convex
+    relaxation of sparse PCA. Advances in Neural Information Processing Systems 26.
+
+    Examples
+    --------
+    >>> problem = FantopeProblem(np.diag([3.0, 2.0, 1.0]), [2, 1], lam=0.5, rank=2)
+    >>> problem.objective(np.diag([1.0, 1.0, 0.0]))
+    4.0
     """
 
     matrix: Matrix
@@ -43,6 +57,7 @@ class FantopeProblem:
     lam: float
     deflate: Matrix
     penalty: Penalty
+    rank: int
 
     def __init__(
         self,
@@ -52,14 +67,21 @@ class FantopeProblem:
         lam: float = 0.0,
         deflate: ArrayLike | None = None,
         penalty: Penalty | None = None,
+        rank: int = 1,
     ) -> None:
         S = _checks.symmetric_matrix("matrix", matrix)
         sizes = _checks.sizes("block_sizes", block_sizes)
         if sum(sizes) != len(S):
             raise ValueError(f"block_sizes sum to {sum(sizes)}, but matrix has {len(S)} rows.")
         V = _checks.orthonormal_rows("deflate", deflate, len(S))
+        d = _checks.rank(rank, len(S) - len(V))
         # `_shared` keeps what does not depend on the penalty, for all copies by `with_penalty`.
-        self.__dict__.update(matrix=S, block_sizes=sizes, deflate=V, _shared={})
+        self.__dict__.update(matrix=S, block_sizes=sizes, deflate=V, rank=d, _shared={})
+        if not 1e-280 < (self._norm or 1.0) < 1e305:
+            raise ValueError(
+                f"matrix has a norm of {self._norm:.2g}, too near the limits of floating point to "
+                "certify an answer. Multiply it and the penalties by one constant."
+            )
         stated = SparseGroupPenalty(sizes, alpha, lam)
         self._set_penalty(stated if penalty is None else penalty)
         if (alpha or lam) and (alpha, lam) != (self.alpha, self.lam):
@@ -69,6 +91,7 @@ class FantopeProblem:
         """The same matrix and deflation under another penalty, sharing their factorizations."""
         twin = copy.copy(self)
         twin._set_penalty(penalty)
+        self.cached("is_shared", lambda: True)
         return twin
 
     @property
@@ -82,41 +105,82 @@ class FantopeProblem:
 
     def restrict(self, X: Matrix) -> Matrix:
         """`B.T @ X @ B` for symmetric `X`; B is an orthonormal basis of what is not deflated."""
-        return self._once("complement", lambda: Complement(self.deflate)).restrict(X)
+        return self.complement.restrict(X)
 
     def lift(self, Y: Matrix) -> Matrix:
         """`B @ Y`: columns in the coordinates of `restrict`, back in the original ones."""
-        return self._once("complement", lambda: Complement(self.deflate)).lift(Y)
+        return self.complement.lift(Y)
 
-    def _once(self, name: str, compute: Any) -> Any:
+    def gap_scale(self, objective: float) -> float:
+        """The positive number by which the gap of an answer with this `objective` is divided."""
+        return max(abs(objective), self.scale) or 1.0
+
+    @property
+    def scale(self) -> float:
+        """The size of the unpenalized optimum: the sum of the absolute `leading_eigenvalues`.
+
+        If rounding cannot tell those from 0, nothing can be relative to them. A median entry of
+        the matrix then takes their place, or the size of the penalty if that is smaller.
+        """
+        size = float(np.abs(self.leading_eigenvalues).sum())
+        if size > self.noise or not self._norm:
+            return size
+        S = self.unbarred_matrix
+        entry = self.cached("entry", lambda: np.quantile(np.abs(S[S != 0]), 0.5, method="lower"))
+        return float(min(entry, self._penalty_size or np.inf))
+
+    @property
+    def unit(self) -> float:
+        """A positive number of the objective's size. Dividing by it removes the data's units."""
+        return max(self.scale, self._penalty_size) / self.rank or 1.0
+
+    @property
+    def rounding(self) -> float:
+        """The error that floating point may leave in a bound on the optimum, in its units."""
+        return self.noise + 4 * EPS * self.n**0.5 * float(np.abs(self.leading_eigenvalues).sum())
+
+    @property
+    def noise(self) -> float:
+        """The part of `rounding` that the largest entries cause, even if the optimum is 0."""
+        return 4 * EPS * self.rank * self._norm
+
+    @property
+    def leading_eigenvalues(self) -> Vector:
+        """The `rank` largest eigenvalues of the deflated matrix, ascending."""
+        return self.cached("top", lambda: eigenvalues(self.restrict(self.matrix))[-self.rank :])
+
+    @property
+    def complement(self) -> Complement:
+        """The basis B behind `restrict` and `lift`."""
+        return self.cached("complement", lambda: Complement(self.deflate))
+
+    @property
+    def unbarred_matrix(self) -> Matrix:
+        """`matrix` without the points that a row of `deflate` with a single entry forces to 0."""
+        return self.cached("unbarred", lambda: self.complement.unbarred(self.matrix))
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether `with_penalty` was used, so that a factorization may serve several solves."""
+        return "is_shared" in self.__dict__["_shared"]
+
+    def cached(self, name: str, compute: Callable[[], Any]) -> Any:
+        """`compute()`, kept under `name` for this problem and its copies by `with_penalty`."""
         shared = self.__dict__["_shared"]
         if name not in shared:
             shared[name] = compute()
         return shared[name]
 
     @property
-    def _frobenius(self) -> float:
-        return self._once("frobenius", lambda: float(norm(self.matrix.ravel())))
+    def _norm(self) -> float:
+        """A cheap bound on the spectral norm of what enters the eigenvalues."""
+        return self.cached("norm", lambda: _norm_bound(self.unbarred_matrix))
 
     @property
-    def _top(self) -> float:
-        """The top eigenvalue of the deflated matrix."""
-        return self._once("top", lambda: top_eigenvalue(self.restrict(self.matrix)))
-
-    @property
-    def _scale(self) -> float:
-        """The part of the gap's denominator that depends on the problem alone."""
-        if abs(self._top) >= 1e-5 * self._frobenius:  # Then the spectral norm cannot matter.
-            return abs(self._top)
-        spectral = self._once("spectral", lambda: np.abs(np.linalg.eigvalsh(self.matrix)).max())
-        return max(abs(self._top), 1e-5 * float(spectral))
-
-    @property
-    def _unit(self) -> float:
-        """A positive number of the objective's size, by which solvers shed the data's units."""
+    def _penalty_size(self) -> float:
         if "_size" not in self.__dict__:
-            self.__dict__["_size"] = abs(self.penalty.value(np.eye(self.n) / self.n))
-        return max(self._scale, self.__dict__["_size"]) or 1.0
+            self.__dict__["_size"] = abs(self.penalty.value(np.eye(self.n) * (self.rank / self.n)))
+        return self.__dict__["_size"]
 
     def _set_penalty(self, penalty: Penalty) -> None:
         alpha = lam = 0.0
@@ -140,10 +204,12 @@ class FantopeProblem:
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.matrix, self.block_sizes, 0.0, 0.0, self.deflate, self.penalty)
+        arguments = (self.matrix, self.block_sizes, 0.0, 0.0, self.deflate, self.penalty, self.rank)
+        return type(self), arguments
 
     def __repr__(self) -> str:
-        return f"<FantopeProblem n={self.n}, {len(self.deflate)} deflated, {self.penalty!r}>"
+        rank = f" rank={self.rank}," if self.rank > 1 else ""
+        return f"<FantopeProblem n={self.n},{rank} {len(self.deflate)} deflated, {self.penalty!r}>"
 
 
 def check_problem(problem: object) -> None:
@@ -151,7 +217,11 @@ def check_problem(problem: object) -> None:
         raise ValueError(f"problem must be a FantopeProblem; got {type(problem).__name__}.")
 
 
-def top_eigenvalue(X: Matrix) -> float:
-    """The largest eigenvalue of a symmetric matrix."""
+def _norm_bound(S: Matrix) -> float:
+    return float(min(norm(S.ravel(), check_finite=False), norm(S.T, 1, check_finite=False)))
+
+
+def eigenvalues(X: Matrix) -> Vector:
+    """All eigenvalues of a symmetric matrix, ascending."""
     # LAPACK's drivers for a subset of the spectrum can miss a tight cluster; this one cannot.
-    return float(eigh(X, eigvals_only=True, driver="ev", check_finite=False)[-1])
+    return eigh(X, eigvals_only=True, driver="ev", check_finite=False)

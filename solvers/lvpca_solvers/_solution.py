@@ -7,12 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ._bounds import relative_gap, upper_bound
+from ._bounds import proves, relative_gap, upper_bound
 from ._checks import Matrix, Vector
-from ._component import component
+from ._component import components
 from ._problem import FantopeProblem
 
-# Eigenvalues of H sum to 1. Those below this are left-overs of a solve at the default tolerance.
+# Eigenvalues of H lie in [0, 1]. Below this they are left-overs of a solve at the default tol.
 RANK_THRESHOLD = 1e-4
 
 
@@ -27,25 +27,28 @@ class Solution:
     Attributes
     ----------
     H : (n, n) array
-        Feasible to rounding: positive semidefinite, trace 1, orthogonal to `deflate`.
+        Feasible to rounding: `0 <= H <= I`, of trace `problem.rank`, orthogonal to `deflate`.
     vector : (n,) array
         The component: unit length, exact zeros, orthogonal to `deflate`, largest entry positive.
     dual : (n, n) array
-        The witness U from which `upper_bound` follows.
+        The dual variable U from which `upper_bound` follows.
     objective, upper_bound : float
         The value of `H`, and a proven bound on the optimum.
     gap : float
-        Their difference over the largest of `abs(objective)`, the absolute top eigenvalue of the
-        deflated matrix, and 1e-5 times the spectral norm of the matrix.
+        Their difference over `problem.gap_scale(objective)`, which is the larger in size of the
+        objective and the unpenalized optimum.
     converged : bool
-        Whether `gap <= tol`.
+        Whether `gap <= tol`. It is false, too, if the bound lies below the objective, or if `tol`
+        is less than rounding allows.
     rank : int
-        Eigenvalues of `H` above 1e-4. Above 1 the relaxation is not tight, and `vector` is only
-        the leading part of the optimum.
+        Eigenvalues of `H` above 1e-4. Above `problem.rank`, no vectors were found that are as good
+        as `H`, and `vectors` is only the leading part of the optimum.
     n_iter : int
         Iterations used.
     method : str
         What produced it: "cvxpy", "admm", or the fast solver's "fast vector" or "fast matrix".
+    other_vectors : (d - 1, n) array or None
+        The rows of `vectors` after the first, for a problem of rank d > 1.
     """
 
     H: Matrix = field(repr=False)
@@ -58,6 +61,13 @@ class Solution:
     rank: int
     n_iter: int
     method: str = "custom"
+    other_vectors: Matrix | None = field(default=None, repr=False)
+
+    @property
+    def vectors(self) -> Matrix:
+        """`(d, n)` orthonormal rows that span the subspace found. The first is `vector`."""
+        others = () if self.other_vectors is None else self.other_vectors
+        return np.array([self.vector, *others])
 
     @classmethod
     def from_iterates(
@@ -70,14 +80,55 @@ class Solution:
         n_iter: int = 0,
         method: str = "custom",
     ) -> Solution:
-        """Grade a feasible `(n, n)` matrix `H` by the witness `dual`, and find its component."""
+        """Grade an answer by its dual, and find its components.
+
+        Parameters
+        ----------
+        problem : FantopeProblem
+        H : (n, n) array
+            It must be feasible; `certify` judges a matrix that may not be.
+        dual : (n, n) array
+            Any matrix gives a valid bound, and a good one gives a tight bound.
+        tol : float
+            The gap that counts as converged.
+        n_iter : int
+        method : str
+            Both are only recorded.
+        """
         H, dual = (H + H.T) / 2, (dual + dual.T) / 2
-        objective, bound = problem.objective(H), upper_bound(problem, dual, H)
-        gap = relative_gap(problem, objective, bound)
         values, vectors = np.linalg.eigh(H)
-        vector = component(problem, vectors[:, -1], H, dual)
-        rank = int((values > RANK_THRESHOLD).sum())
-        return cls(H, vector, dual, objective, bound, gap, bool(gap <= tol), rank, n_iter, method)
+        bound = upper_bound(problem, dual, H)
+        return assemble(problem, H, values, vectors, dual, bound, tol, n_iter, method)
+
+
+def assemble(
+    problem: FantopeProblem,
+    H: Matrix,
+    values: Vector,
+    vectors: Matrix,
+    dual: Matrix,
+    bound: float,
+    tol: float,
+    n_iter: int,
+    method: str,
+) -> Solution:
+    """A `Solution` from a proven bound, and `H` with its leading eigenpairs in ascending order."""
+    objective = problem.objective(H)
+    gap = relative_gap(problem, objective, bound)
+    rows = components(problem, vectors.T[::-1][: problem.rank], H, dual)
+    return Solution(
+        H=H,
+        vector=rows[0],
+        dual=dual,
+        objective=objective,
+        upper_bound=bound,
+        gap=gap,
+        converged=proves(problem, objective, gap, tol),
+        rank=int((values > RANK_THRESHOLD).sum()),
+        n_iter=n_iter,
+        method=method,
+        other_vectors=rows[1:] if len(rows) > 1 else None,
+    )
 
 
 class Solver(Protocol):

@@ -1,4 +1,4 @@
-"""One door to every solver."""
+"""The one function through which every solver is called."""
 
 import warnings
 from collections.abc import Callable
@@ -8,19 +8,19 @@ import numpy as np
 
 from . import _checks
 from ._admm import solve_admm
-from ._cvxpy import solve_cvxpy
+from ._bounds import why_unproved
+from ._fantope import feasible_neighbour, violations
 from ._fast import solve_fast
-from ._feasibility import infeasibility, nearest_feasible
 from ._problem import FantopeProblem, check_problem
+from ._scs import solve_cvxpy
 from ._solution import ConvergenceWarning, Solution, Solver
+from ._ties import break_tie
 
 _SOLVERS: dict[str, Callable[..., Solution]] = {
     "fast": solve_fast,
     "admm": solve_admm,
     "cvxpy": solve_cvxpy,
 }
-# Below this a gap is rounding error, which more iterations do not remove.
-_FINEST = 1e-13
 _LIMIT = 6000
 _LIMIT_SCS = 400
 
@@ -49,22 +49,35 @@ def solve(
         A limit on the iterations of a named solver.
     max_points : int, optional
         The largest n to accept; see `check_size`.
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> problem = FantopeProblem([[3, 2, 0.1], [2, 3, 0.1], [0.1, 0.1, 1]], [2, 1], lam=0.2)
+    >>> solution = solve(problem)
+    >>> solution.vector.round(3).tolist(), solution.converged
+    ([0.707, 0.707, 0.0], True)
     """
     check_problem(problem)
-    tol = _checks.tolerance(tol)
+    tol = _checks.positive("tol", tol)
     check_size(problem.n, solver, max_points)
     if start is not None and (not isinstance(start, Solution) or len(start.vector) != problem.n):
         raise ValueError(f"start must be the Solution of a problem with n = {problem.n}.")
     if isinstance(solver, str):
         limit = {} if max_iter is None else {"max_iter": _checks.sizes("max_iter", [max_iter])[0]}
-        solution = _SOLVERS[solver](problem, tol=max(tol, _FINEST), start=start, **limit)
-        solution = replace(solution, converged=bool(solution.gap <= tol))
+        solution = _SOLVERS[solver](problem, tol=tol, start=start, **limit)
+        solution = break_tie(problem, solution, tol)
     else:
         solution = _regraded(problem, solver(problem, tol=tol, start=start), tol)
     if not solution.converged:
+        cause = why_unproved(problem, solution.objective, solution.gap, tol)
         warnings.warn(
             f"The solve did not converge: the gap is {solution.gap:.2g} after {solution.n_iter} "
-            f"iterations, above tol = {tol:g}. Loosen tol, raise max_iter or try another solver.",
+            f"iterations, {'above' if solution.gap > tol else 'at'} tol = {tol:g}. "
+            + (cause or "Loosen tol, raise max_iter or try another solver."),
             ConvergenceWarning,
             stacklevel=2,
         )
@@ -74,7 +87,14 @@ def solve(
 def check_size(n: int, solver: str | Solver = "fast", max_points: int | None = None) -> None:
     """Refuse an unknown solver, or an `n` past the limit, before anything is allocated.
 
-    The limit is `max_points`, by default 6,000, and 400 for "cvxpy".
+    Parameters
+    ----------
+    n : int
+        The number of points.
+    solver : str or Solver
+        As in `solve`.
+    max_points : int, optional
+        The limit: by default 6,000, and 400 for "cvxpy".
     """
     if not callable(solver) and not (isinstance(solver, str) and solver in _SOLVERS):
         names = ", ".join(map(repr, _SOLVERS))
@@ -99,18 +119,18 @@ def _regraded(problem: FantopeProblem, claimed: Solution, tol: float) -> Solutio
     dual = _checks.finite_array("The solver's dual", claimed.dual)
     if not H.shape == dual.shape == problem.matrix.shape:
         raise ValueError(f"The solver's H and dual must have shape {problem.matrix.shape}.")
-    distance = infeasibility(problem, H)
+    distance = max(violations(problem, H).values())
     if distance > _checks.ROUNDING:
         raise ValueError(
-            f"The solver's H is infeasible by {distance:.2g}. It must be positive semidefinite, "
-            "of trace 1 and orthogonal to deflate."
+            f"The solver's H is infeasible by {distance:.2g}. It must have eigenvalues from 0 "
+            f"to 1 that sum to {problem.rank}, and be orthogonal to deflate."
         )
     graded = Solution.from_iterates(
-        problem, nearest_feasible(problem, H, distance), dual, tol=tol, n_iter=claimed.n_iter
+        problem, feasible_neighbour(problem, H), dual, tol=tol, n_iter=claimed.n_iter
     )
     # A solver may know its zeros better than they can be read off H.
     own = np.asarray(claimed.vector, dtype=float)
-    if own.shape == (problem.n,) and np.abs(own - graded.vector).max() < 1e-9:
+    if problem.rank == 1 and own.shape == (problem.n,) and np.abs(own - graded.vector).max() < 1e-9:
         errors = np.append(problem.deflate @ own, own @ own - 1)
         graded = replace(graded, vector=own) if np.abs(errors).max() < 1e-12 else graded
     return replace(graded, method=claimed.method)

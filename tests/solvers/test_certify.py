@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from lvpca_ref.testing import problems
 from lvpca_solvers import ConvergenceWarning, FantopeProblem, Solution, certify, solve
-from lvpca_solvers._admm import project
+from lvpca_solvers._fantope import project
 
 from .literal import SOLVERS, literal_objective
 from .test_agreement import thirty_points

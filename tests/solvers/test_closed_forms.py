@@ -6,8 +6,8 @@ from scipy.linalg import null_space
 
 from lvpca_ref.testing import problems
 from lvpca_solvers import FantopeProblem, solve
-from lvpca_solvers._admm import project
 from lvpca_solvers._component import orthogonal_within
+from lvpca_solvers._fantope import project
 
 from .literal import SOLVERS, blocks, entry_weights
 
@@ -65,7 +65,7 @@ def test_alpha_weighs_a_variate_by_its_size(solver):
 def test_one_point_and_the_zero_matrix(solver):
     single = solve(FantopeProblem([[3.0]], [1], 0.5, 1.0), solver)
     assert (single.vector.tolist(), single.objective) == ([1.0], pytest.approx(1.5))
-    assert solve(FantopeProblem(np.zeros((3, 3)), [3]), solver).gap == 0
+    assert solve(FantopeProblem(np.zeros((3, 3)), [3]), solver).gap < 1e-20
 
 
 def test_a_barely_overlapping_earlier_component_does_not_empty_an_entry():

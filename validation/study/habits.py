@@ -16,7 +16,7 @@ from lvpca_ref._components.paper import SPACING
 from lvpca_ref._components.search import coordinate_descent
 from lvpca_ref.steps import PAPER, Choice, Task, choose_as_in_paper
 from lvpca_solvers import FantopeProblem, Solution
-from lvpca_solvers._admm import onto_simplex
+from lvpca_solvers._fantope import onto_simplex
 
 from .measures import Estimate
 
@@ -122,7 +122,7 @@ def hasty_admm(problem: FantopeProblem, omega: float = 0.01, max_iter: int = 100
         return np.outer(v, v)
     A, C, tau = np.zeros_like(S), np.zeros_like(S), np.abs(S).max() / 10
     # The first projection is the dearest, and the same for every penalty.
-    first = problem._once("hasty", lambda: _project(S / tau, problem.deflate))
+    first = problem.cached("hasty", lambda: _project(S / tau, problem.deflate))
     for step in range(max_iter):
         H = _project(A - C + S / tau, problem.deflate) if step else first
         A, previous = problem.penalty.prox(H + C, 1 / tau), A

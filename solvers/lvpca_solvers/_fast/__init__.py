@@ -3,18 +3,20 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import norm
 
-from .._bounds import relative_gap, rounding_allowance
+from .._bounds import proves, relative_gap, rounding_allowance
 from .._checks import Matrix, Vector
 from .._component import orthogonal_within
 from .._penalty import SparseGroupPenalty
 from .._problem import FantopeProblem
 from .._solution import Solution
+from .duals import duals, is_positive_definite
 from .matrix import solve_matrix
 from .newton import polish
 from .rank_one import Candidate, RankOne
+from .unpenalized import solve_unpenalized
 from .vector import iterate
-from .witness import lies_below, witnesses
 
 # Each round is so many ADMM steps, then at most so many Newton steps.
 ROUNDS = ((12, 60), (40, 20), (80, 20))
@@ -25,7 +27,9 @@ def solve_fast(
 ) -> Solution:
     """Solve to a certified gap of `tol`, by the cheapest route that gets there."""
     # A subclass may have changed the penalty, and the vector route knows only the paper's.
-    if type(problem.penalty) is not SparseGroupPenalty:
+    if type(problem.penalty) is SparseGroupPenalty and problem.alpha == problem.lam == 0:
+        return solve_unpenalized(problem, tol)
+    if type(problem.penalty) is not SparseGroupPenalty or problem.rank > 1:
         zero = np.zeros_like(problem.matrix)
         A, U = (zero, zero) if start is None else (start.H, start.dual)
         return solve_matrix(problem, A, U, tol, max_iter)
@@ -39,13 +43,11 @@ def solve_fast(
     else:
         v = _cleaned(problem, found.v)
         objective = _value(reduced, v)
-        for U in witnesses(reduced, found):
-            rounding = rounding_allowance(problem, U)
-            bound = objective + rounding + min(1e-12, tol / 4) * problem._scale
-            if lies_below(problem, U, bound):
-                proved = _rank_one(problem, v, U, objective, bound + rounding, tol, n_iter)
-                if proved.converged:
-                    return proved
+        for U in duals(reduced, found):
+            rounding = rounding_allowance(problem, float(norm(U.ravel(), check_finite=False)))
+            bound = objective + rounding / 2 + min(1e-12, tol / 4) * problem.scale
+            if is_positive_definite(problem.restrict(U - problem.matrix), bound):
+                return _rank_one(problem, v, U, objective, bound + rounding, tol, n_iter)
 
     A = np.outer(v, v)
     if start is not None and (found is None or not tight):
@@ -110,4 +112,5 @@ def _rank_one(
 ) -> Solution:
     gap = relative_gap(problem, objective, bound)
     H = np.outer(v, v)
-    return Solution(H, v, U, objective, bound, gap, bool(gap <= tol), 1, n_iter, "fast vector")
+    converged = proves(problem, objective, gap, tol)
+    return Solution(H, v, U, objective, bound, gap, converged, 1, n_iter, "fast vector")

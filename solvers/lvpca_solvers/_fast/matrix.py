@@ -8,12 +8,13 @@ and the final bound does not use it.
 import numpy as np
 from scipy.linalg import eigh, qr
 
-from .._admm import RELAXATION, balance, onto_simplex
+from .._admm import RELAXATION, balance
 from .._bounds import relative_gap, upper_bound
 from .._checks import Matrix, Vector
-from .._component import component
+from .._fantope import project_eigenvalues
 from .._problem import FantopeProblem
-from .._solution import RANK_THRESHOLD, Solution
+from .._solution import Solution, assemble
+from .._stopping import StoppingRule
 from .spectrum import Spectrum
 
 CHECK_EVERY = 5
@@ -25,9 +26,9 @@ def solve_matrix(
     problem: FantopeProblem, A: Matrix, U: Matrix, tol: float, max_iter: int
 ) -> Solution:
     """Iterate from the primal `A` and the dual `U` until the gap is within `tol`."""
-    tau = problem._unit
+    tau = problem.unit
     S, C = problem.matrix / tau, U / tau
-    Q, next_balance = None, float(CHECK_EVERY)
+    Q, next_balance, rule = None, float(CHECK_EVERY), StoppingRule(problem, tol)
 
     for n_iter in range(1, max_iter + 1):
         X = A - C
@@ -45,15 +46,19 @@ def solve_matrix(
 
         if n_iter % CHECK_EVERY and n_iter not in (1, max_iter):
             continue
-        leading, objective = Q[:, -1], problem.objective(H)
-        hope = -np.inf  # The bound is at least this, which is cheap to know.
+        vectors, objective = Q, problem.objective(H)
+        bound_estimate = -np.inf  # The bound is at least this, which is cheap to know.
         if getattr(problem.penalty, "is_norm", False):
-            hope = tau * np.linalg.eigvalsh(Q.T @ (S @ Q - C @ Q))[-1]
-        if relative_gap(problem, objective, hope) <= 0.9 * tol or n_iter == max_iter:
+            bound_estimate = tau * np.linalg.eigvalsh(Q.T @ (S @ Q - C @ Q))[-problem.rank :].sum()
+        gap = relative_gap(problem, objective, bound_estimate + problem.rounding)
+        last = n_iter == max_iter or (
+            gap > 0 and rule.is_limited_by_rounding(n_iter, objective, gap)
+        )
+        if gap <= 0.9 * tol or last:
             U = (tau / 2) * (C + C.T)
             bound = upper_bound(problem, U, H)
             gap = relative_gap(problem, objective, bound)
-            if gap <= tol:
+            if gap <= tol or last or rule.is_limited_by_rounding(n_iter, objective, gap):
                 break
             Q = None  # The subspace misses a direction.
         if n_iter >= next_balance:
@@ -61,9 +66,7 @@ def solve_matrix(
             tau, next_balance = tau * factor, 1.2 * n_iter + CHECK_EVERY
             S, C = problem.matrix / tau, C / factor
 
-    vector = component(problem, leading, H, U)
-    rank = int((shares > RANK_THRESHOLD).sum())
-    return Solution(H, vector, U, objective, bound, gap, gap <= tol, rank, n_iter, "fast matrix")
+    return assemble(problem, H, shares, vectors, U, bound, tol, n_iter, "fast matrix")
 
 
 def _project(problem: FantopeProblem, X: Matrix, Q: Matrix | None) -> tuple[Vector, Matrix]:
@@ -78,7 +81,7 @@ def _project(problem: FantopeProblem, X: Matrix, Q: Matrix | None) -> tuple[Vect
         # With V among the columns, the basis is orthogonal to it even if the residuals vanish.
         basis = qr(np.hstack([V.T, Q, search]), mode="economic", check_finite=False)[0][:, len(V) :]
         values, vectors = np.linalg.eigh(basis.T @ (X @ basis))
-    shares = onto_simplex(values)
+    shares = project_eigenvalues(values, problem.rank)
     shares = shares[shares > 0]
     kept = vectors[:, -(len(shares) + SPARE) :]
     return shares, problem.lift(kept) if basis is None else basis @ kept

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._bounds import EPS
-from .._checks import Vector
+from .._checks import EPS, Vector
 from .._penalty import SparseGroupPenalty
 from .._problem import FantopeProblem
 from .spectrum import Spectrum
@@ -14,7 +13,7 @@ from .spectrum import Spectrum
 class RankOne:
     """Maximize `v'Sv / unit - (points @ |v|)^2 - (groups @ norms(v))^2` over unit v with `Vv = 0`.
 
-    This is not convex, so what solves it is only a candidate until a witness proves it.
+    This is not convex, so what solves it is only a candidate until a dual proves it.
     """
 
     def __init__(self, problem: FantopeProblem, penalty: SparseGroupPenalty) -> None:
@@ -39,7 +38,8 @@ class RankOne:
 class Candidate:
     """A stationary `v`, with the subgradients `z` and `g` of the two norms that make it so.
 
-    If it is not `exact`, it is stationary on its support, but a variate outside wants to join.
+    If it is not `exact`, it is stationary on its support, but an inactive variate violates the KKT
+    conditions.
     """
 
     v: Vector

@@ -14,14 +14,14 @@ class Spectrum:
 
     def __init__(self, problem: FantopeProblem) -> None:
         values, vectors = eigh(problem.restrict(problem.matrix), driver="evd", check_finite=False)
-        problem._once("top", lambda: float(values[-1]))
-        self.unit = abs(float(values[-1])) or problem._scale or 1.0
+        problem.cached("top", lambda: values[-problem.rank :])
+        self.unit = max(abs(float(values[-1])), problem.noise) or 1.0
         self.values = values[::-1] / self.unit
         self.vectors = problem.lift(np.ascontiguousarray(vectors[:, ::-1]))
 
     @staticmethod
     def of(problem: FantopeProblem) -> Spectrum:
-        return problem._once("spectrum", lambda: Spectrum(problem))
+        return problem.cached("spectrum", lambda: Spectrum(problem))
 
     def resolve(self, rows: Matrix, margin: float) -> Matrix:
         """`rows @ (shift - S)^-1`, at the shift that lies `margin` above the top eigenvalue."""

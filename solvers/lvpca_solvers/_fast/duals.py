@@ -6,13 +6,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._checks import Matrix
-from .._problem import FantopeProblem
 from .rank_one import Candidate, RankOne
 
-RIVALS = 12
+LEADING = 12
 
 
-def witnesses(problem: RankOne, found: Candidate) -> Iterator[Matrix]:
+def duals(problem: RankOne, found: Candidate) -> Iterator[Matrix]:
     """Points U of the dual ball for which v is an eigenvector of `S - U`, the cheapest first."""
     F = np.column_stack([found.z, found.g])
     # Zeros that were never written to take up no memory.
@@ -22,8 +21,8 @@ def witnesses(problem: RankOne, found: Candidate) -> Iterator[Matrix]:
     # Where v is zero in both row and column, U is free. Spend it on pushing down the other leading
     # directions of S. S itself would not do as the target: its roughness would use up the ball.
     spectrum = problem.spectrum
-    Q = spectrum.vectors[:, :RIVALS]
-    target = (Q * np.maximum(spectrum.values[:RIVALS], 0)) @ Q.T
+    Q = spectrum.vectors[:, :LEADING]
+    target = (Q * np.maximum(spectrum.values[:LEADING], 0)) @ Q.T
     limit = np.outer(problem.points, problem.points)
     fill = np.clip(target, -limit, limit)
     off = np.flatnonzero(problem.norms(found.v) == 0)
@@ -37,10 +36,9 @@ def witnesses(problem: RankOne, found: Candidate) -> Iterator[Matrix]:
     yield np.where(np.outer(zero, zero), (problem.unit / 2) * (fill + fill.T), U)
 
 
-def lies_below(problem: FantopeProblem, U: Matrix, bound: float) -> bool:
-    """Whether the deflated `S - U` has no eigenvalue above `bound`: one Cholesky factorization."""
-    X = problem.restrict(U - problem.matrix)
+def is_positive_definite(X: Matrix, shift: float) -> bool:
+    """Whether `X + shift * I` is, by one Cholesky factorization. `X` is overwritten."""
     X = X.T if X.flags.c_contiguous else np.asfortranarray(X)
-    X[np.diag_indices_from(X)] += bound
+    X[np.diag_indices_from(X)] += shift
     factor, failed = lapack.dpotrf(X, lower=True, overwrite_a=True, clean=False)
     return not failed and bool(np.isfinite(factor[-1, -1]))

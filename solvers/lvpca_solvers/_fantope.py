@@ -1,0 +1,66 @@
+"""The deflated Fantope: the projection onto it, and how far a matrix is from it."""
+
+import numpy as np
+
+from ._checks import EPS, Matrix, Vector
+from ._problem import FantopeProblem
+
+
+def project(problem: FantopeProblem, X: Matrix) -> Matrix:
+    """The nearest point to `X` in the deflated Fantope."""
+    values, vectors = np.linalg.eigh(problem.restrict(X))
+    return _assemble(problem, project_eigenvalues(values, problem.rank), vectors)
+
+
+def project_eigenvalues(ascending: Vector, rank: int) -> Vector:
+    """Shift all values by the one amount that makes them sum to `rank` once clipped to [0, 1]."""
+    if rank == 1:
+        return onto_simplex(ascending)
+    # The shift is within 1 of the rank-th largest value, so nothing further off matters.
+    values = np.clip(ascending - ascending[-rank], -2, 2)
+    # The sum is linear in the shift between the points at which a value meets 0 or 1.
+    shifts = np.unique(np.concatenate([values, values - 1]))[::-1]
+    sums = np.clip(values - shifts[:, None], 0, 1).sum(axis=1)
+    return np.clip(values - np.interp(rank, sums, shifts), 0, 1)
+
+
+def onto_simplex(ascending: Vector) -> Vector:
+    """Lower all values by the one amount that makes their positive parts sum to 1."""
+    values = ascending - ascending[-1]  # Keeps the sum exact when the values are huge.
+    levels = (np.cumsum(values[::-1]) - 1) / np.arange(1, len(values) + 1)
+    return np.maximum(values - levels.max(), 0)
+
+
+def violations(problem: FantopeProblem, H: Matrix) -> dict[str, float]:
+    """By how much `H` breaks each constraint; 0 for those that it meets."""
+    values = np.linalg.eigvalsh((H + H.T) / 2)
+    return {
+        "symmetry": float(np.abs(H - H.T).max()),
+        "trace": abs(float(np.trace(H)) - problem.rank),
+        "semidefinite": max(0.0, -float(values[0])),
+        "at_most_identity": max(0.0, float(values[-1]) - 1),
+        "orthogonality": float(np.abs(problem.deflate @ H).max(initial=0)),
+    }
+
+
+def feasible_neighbour(problem: FantopeProblem, H: Matrix) -> Matrix:
+    """A feasible matrix about as close to `H` as the nearest one is.
+
+    An error that makes some eigenvalues negative makes others positive, and under heavy smoothing
+    those alone would cost much. So the better of two repairs is taken: one keeps all positive
+    eigenvalues, and one drops those of the size of the negative ones.
+    """
+    values, vectors = np.linalg.eigh(problem.restrict((H + H.T) / 2))
+    rounding = 4 * EPS * np.sqrt(len(values)) * np.abs(values).max()
+    repairs = []
+    for cut in {rounding, max(rounding, -2 * values[0])}:
+        count = max(int((values > cut).sum()), problem.rank)
+        kept = np.maximum(values[-count:], 1e-300)
+        shares = project_eigenvalues(kept / kept.sum() * problem.rank, problem.rank)
+        repairs.append(_assemble(problem, shares, vectors[:, -count:]))
+    return max(repairs, key=problem.objective)
+
+
+def _assemble(problem: FantopeProblem, shares: Vector, vectors: Matrix) -> Matrix:
+    root = problem.lift(vectors[:, shares > 0]) * np.sqrt(shares[shares > 0])
+    return root @ root.T

@@ -1,0 +1,76 @@
+"""Solve the CVXPY model with SCS, asking for more digits until the duality gap closes."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ._bounds import smallest_gap
+from ._cvxpy import cvxpy_model
+from ._fantope import feasible_neighbour
+from ._problem import FantopeProblem
+from ._solution import Solution
+from ._stopping import FINEST
+
+# With a tolerance that rounding puts out of reach, SCS would use all the iterations it is given.
+LIMIT_IF_UNREACHABLE = 5000
+
+
+def solve_cvxpy(
+    problem: FantopeProblem, *, tol: float, start: Solution | None = None, max_iter: int = 200_000
+) -> Solution:
+    """The gap decides, never SCS's status. `start` is not used."""
+    n, unit = problem.n, problem.unit
+    model = cvxpy_model(problem, unit)
+    # `model.solve` would hide Ctrl-C and warn, and warnings cannot be filtered safely in threads.
+    data, chain, inverse = model.get_problem_data("SCS")
+
+    def graded(H: Any, dual: Any) -> Solution:
+        # SCS meets the constraints only to its tolerance; a certificate needs them met exactly.
+        H, dual = feasible_neighbour(problem, H), unit * np.reshape(dual, (n, n))
+        return Solution.from_iterates(problem, H, dual, tol=tol, n_iter=n_iter, method="cvxpy")
+
+    n_iter, eps, result = 0, min(max(tol, FINEST), 1e-4) / 10, None
+    attempts = [(np.eye(n), np.zeros((n, n)))]  # Returned if SCS finds nothing better.
+    if tol < smallest_gap(problem, graded(*attempts[0]).upper_bound):
+        max_iter = min(max_iter, LIMIT_IF_UNREACHABLE)
+    while True:
+        result = _run_scs(data, eps, max_iter - n_iter, result)
+        n_iter += result["info"]["iter"] or max_iter
+        if found := result["info"]["status_val"] > 0:
+            model.unpack(chain.invert(result, inverse))
+            attempts.append((model.var_dict["H"].value, model.constraints[0].dual_value))
+        best = min((graded(*a) for a in attempts[::-1]), key=lambda s: max(s.gap, tol))
+        reachable = max(tol, FINEST, 2 * smallest_gap(problem, best.objective))
+        if best.gap <= reachable or n_iter >= max_iter or eps < 1e-14 or not found:
+            return best
+        eps /= 30
+
+
+def _run_scs(data: dict[str, Any], eps: float, max_iter: int, last: Any) -> dict[str, Any]:
+    import scs
+    from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
+
+    matrices = {name: data[name] for name in ("P", "A", "b", "c") if name in data}
+    settings = {"eps_abs": eps, "eps_rel": eps, "max_iters": max_iter, "verbose": False}
+    with _interrupts_deferred():
+        solver = scs.SCS(matrices, dims_to_solver_dict(data["dims"]), **settings)
+    result = solver.solve(**({name: last[name] for name in "xys"} if last else {}))
+    if result["info"]["status_val"] == scs.SIGINT:  # SCS catches Ctrl-C, and only reports it.
+        raise KeyboardInterrupt
+    return result
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """While SCS sets up, it catches Ctrl-C and forgets it. Hold the signal back until then."""
+    if not hasattr(signal, "pthread_sigmask"):  # Windows
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
