@@ -130,12 +130,11 @@ def _add_component(found: Decomposition, task: Task, choose: Rule, explained: Ex
             "the next has no variance left, though lighter penalties may find one"
         )
 
-    slack = (solution.upper_bound - solution.objective) / max(variance, abs(solution.objective))
-    if solution.converged and slack > max(1e-3, 100 * data.tol):
+    if choice.problem.noise > max(data.tol, 1e-9) * max(variance, abs(solution.objective)):
         found.warnings.append(
             f"For {data.name} component {r + 1}, gamma = {choice.gamma:.3g} dwarfs the variance "
-            f"({variance:.3g}). The gap is relative to the roughness, so it no longer vouches for "
-            "this component. Lower gamma, which has the units of the data squared, or lower tol."
+            f"({variance:.3g}). Rounding leaves too few digits of it to certify this component. "
+            "Lower gamma, which has the units of the data squared, or raise tol."
         )
 
     # A fresh copy leaves the solver's factorizations behind, which are large.
