@@ -4,6 +4,7 @@ Only `band_power` needs MNE, which comes with the ``eeg`` extra.
 """
 
 from ._band_power import BANDS, band_power
+from ._curves import power_curves
 from ._electrodes import electrode_positions, scalp_regions
 
-__all__ = ["BANDS", "band_power", "electrode_positions", "scalp_regions"]
+__all__ = ["BANDS", "band_power", "electrode_positions", "power_curves", "scalp_regions"]

@@ -3,77 +3,27 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array
 from .._base.notices import notify
-from ._morlet import Wavelets, binned_power, first_samples, unusable
-from ._recordings import Recording, name_subjects, read_recording
+from ._curves import FACTORS, power_curves
+from ._events import Events
+from ._morlet import Cycles, Wavelets
+from ._power import UNUSABLE, tabulate
+from ._recordings import read_recording
+from ._sources import find_sources
+from ._window import Window
 
 BANDS: Mapping[str, tuple[float, float]] = MappingProxyType(
     {"theta": (4.0, 7.0), "alpha": (8.0, 12.0), "beta": (18.0, 25.0), "gamma": (39.0, 45.0)}
 )
 """The paper's four bands, in Hz."""
 
-_SLACK = 1e-9
-Remarks = dict[str, list[str]]  # The subjects of each remark, so that it is made only once.
-
-
-@dataclass(frozen=True)
-class _Window:
-    """The bins that were asked for. Bin k begins at ``start + k * step``, or at ``k * step``."""
-
-    start: float | None
-    stop: float | None
-    step: float
-
-    def __post_init__(self) -> None:
-        if not 0 < self.step < math.inf:
-            raise ValueError(f"step must be a positive number of seconds; got {self.step}.")
-        if not all(end is None or math.isfinite(end) for end in (self.start, self.stop)):
-            raise ValueError(f"start and stop must be finite; got {self.start} and {self.stop}.")
-        if self.start is not None and self.stop is not None:
-            count = (self.stop - self.start) / self.step
-            if count < 1 - _SLACK:
-                raise ValueError(
-                    f"stop ({self.stop:g}) must lie at least one step ({self.step:g}) after "
-                    f"start ({self.start:g})."
-                )
-            if abs(count - round(count)) > 1e-6:
-                end = self.start + math.floor(count) * self.step
-                notify(f"The last whole bin ends at {end:g} s, before stop = {self.stop:g} s.")
-
-    def edges(self, recording: Recording, margin: float) -> Array:
-        """Give the bins' limits in seconds. An end that was left open keeps the margin clear."""
-        begins = recording.first_time
-        ends = begins + recording.signals.shape[-1] / recording.rate
-        origin = self.start or 0.0
-        first = 0 if self.start is not None else math.ceil((begins + margin) / self.step - _SLACK)
-        stop = ends - margin if self.stop is None else self.stop
-        last = math.floor((stop - origin) / self.step + _SLACK)
-        span = f"{recording.origin} runs from {begins:g} to {ends:g} s"
-        if origin + first * self.step < begins - _SLACK or stop > ends + _SLACK:
-            raise ValueError(
-                f"{span}, which is too short for the window from {origin + first * self.step:g} "
-                f"to {stop:g} s. Choose --start and --stop within it, or leave it out."
-            )
-        if last <= first or ends - begins < 2 * margin:
-            raise ValueError(
-                f"{span}, which is too short: the longest wavelet lasts {2 * margin:.2f} s, and a "
-                "bin must fit too. Use fewer cycles, higher bands or another window, or leave "
-                "it out."
-            )
-        if self.step * recording.rate < 1 - _SLACK:
-            raise ValueError(
-                f"{recording.origin} has a sample every {1 / recording.rate:g} s, so some bins "
-                f"of {self.step:g} s would be empty. Use a longer step."
-            )
-        return origin + self.step * np.arange(first, last + 1)
+_LARGEST_SIZE_RATIO = 30  # Between people, amplitudes differ by a factor of a few.
 
 
 def band_power(
@@ -83,34 +33,55 @@ def band_power(
     start: float | None = None,
     stop: float | None = None,
     step: float = 0.2,
-    n_cycles: float = 7.0,
+    n_cycles: Cycles | None = None,
+    events: Any = None,
+    baseline: tuple[float, float] | None = None,
+    trials: bool = False,
     subject_pattern: str | None = None,
+    recording_pattern: str | None = None,
     channels: Sequence[str] | None = None,
     standardize: bool = False,
     progress: Callable[[float, str], None] | None = None,
 ) -> pd.DataFrame:
     """Compute time-varying band power for each subject and scalp electrode.
 
-    Morlet power is averaged within each band and time bin (and over epochs), then its log10 is
-    taken. Files are read one at a time. Whatever is left out is told in an `LVPCAWarning`.
+    Morlet power is averaged within each band and time bin, and over the trials of each condition.
+    Then its log10 is taken. Files are read one at a time. Whatever is left out or corrected is
+    told in an `LVPCAWarning`.
 
     Parameters
     ----------
     recordings : path, Raw, Epochs, a list of them, or a dict of them by subject
-        Any file that MNE reads, or a folder of such files. Outside a dict, the subject is the
-        stem of the file's name; a recording with no file gets its number in the list.
+        Any file that MNE reads, a folder of such files, or a BIDS data set. Outside a dict, the
+        subject is the stem of the file's name; a recording with no file gets its number in the
+        list. In a dict, a subject may have a list or a dict of several recordings.
     bands : dict of str to (low, high)
-        In Hz, both ends included.
+        In Hz, both ends included. The table keeps their order.
     start, stop : float, optional
-        Seconds from the beginning of a recording, or from the event of an epoch. By default the
-        longest stretch that all recordings have, clear of their edges.
+        Seconds from the beginning of a recording, or from the event of a trial. By default the
+        longest stretch that all recordings have, clear of their edges. To cut a continuous
+        recording at `events`, `stop` is needed, and `start` is 0 by default.
     step : float
         Width of a time bin in seconds.
-    n_cycles : float
-        Cycles in a wavelet. More resolve frequency better and time worse.
+    n_cycles : float, str or callable, optional
+        Cycles in a wavelet. More resolve frequency better and time worse. ``"f/2"`` is half the
+        frequency, so that every wavelet lasts 0.8 s and short epochs work. A function is given
+        an array of frequencies. By default 7, but with `events` half the frequency and at least 2.
+    events : str, int, a list of them, or dict, optional
+        Cut trials at the annotations or triggers with these names, or choose these among epochs.
+        Each event is a condition. A dict such as ``{"error": ["miss", "false_alarm"]}`` names the
+        conditions and pools their events. By default a continuous recording is not cut, and
+        epochs keep all their conditions.
+    baseline : (float, float), optional
+        Divide power by its mean between these times, in the same band and the same trials.
+    trials : bool
+        Keep each trial, with its own baseline, in place of the average.
     subject_pattern : str, optional
         A regular expression that picks the subject from the stem: its first group, or else all
         that it matches. ``"^[^_]+"`` takes ``sub-07`` from ``sub-07_task-rest_eeg``.
+    recording_pattern : str, optional
+        The same for the label of the recording. By default, if subjects have several, it is the
+        rest of the stem.
     channels : list of str, optional
         The channels to keep, in place of those recognized as scalp electrodes.
     standardize : bool
@@ -121,100 +92,77 @@ def band_power(
     Returns
     -------
     DataFrame
-        Columns ``subject, electrode, band, time, log_power``, where time is a bin's centre. Power
-        is that of MNE for microvolts sampled at 500 Hz, whatever the actual rate. Values that
-        could not be computed have no row.
+        Columns ``subject, electrode, band, time, log_power``, where time is a bin's centre. After
+        the subject come ``recording``, ``condition`` and ``trial``, where there are several or
+        they were asked for. Power is that of MNE for microvolts sampled at 500 Hz, whatever the
+        actual rate. Values that could not be computed have no row. `power_curves` turns the table
+        into `Curves`.
+
+    Examples
+    --------
+    A 10 Hz wave triples in size for a second after each tone, so its power rises ninefold.
+
+    >>> import mne
+    >>> time = np.arange(2500) / 250
+    >>> volts = 1e-5 * np.sin(2 * np.pi * 10 * time) * np.where(time % 4 // 1 == 2, 3, 1)
+    >>> raw = mne.io.RawArray([volts], mne.create_info(["Oz"], 250, "eeg"), verbose=False)
+    >>> raw = raw.set_annotations(mne.Annotations([2, 6], 0, "tone"))
+    >>> table = band_power(
+    ...     {"S1": raw}, bands={"alpha": (8, 12)}, events="tone", start=0.4, stop=0.6,
+    ...     baseline=(-1, -0.5),
+    ... )
+    >>> table.round(2)
+      subject condition electrode   band  time  log_power
+    0      S1      tone        Oz  alpha   0.5       0.95
     """
+    chosen = Events(events)
+    if n_cycles is None:
+        n_cycles = (lambda frequencies: np.maximum(frequencies / 2, 2)) if chosen else 7.0
     wavelets = Wavelets(bands, n_cycles)
-    window = _Window(start, stop, step)
-    sources = name_subjects(recordings, subject_pattern)
+    window = Window(start, stop, step, baseline)
+    sources = find_sources(recordings, subject_pattern, recording_pattern)
     wanted = None if channels is None else [channels] if isinstance(channels, str) else [*channels]
-    remarks: Remarks = defaultdict(list)
-    tables = []
-    for done, (subject, source) in enumerate(sources.items(), start=1):
-        recording = read_recording(source, subject, wanted)
-        table, said = _one_subject(recording, wavelets, window)
+    remarks: dict[str, list[str]] = defaultdict(list)  # Each is made once, for all who share it.
+    tables, sizes, clocks = [], {}, {}
+    for done, source in enumerate(sources, start=1):
+        recording = read_recording(source, wanted, chosen.includes)
+        table, said = tabulate(recording, wavelets, window, chosen, trials)
+        sizes[source.label], clocks[source.label] = recording.size, recording.clock
         del recording  # Or it would still be held while the next one is read.
-        tables.append(table.assign(subject=subject))
+        labels = {"subject": source.subject, "recording": source.recording, "source": source.label}
+        tables.append(table.assign(**labels))
         for remark in said:
-            remarks[remark].append(subject)
+            remarks[remark].append(source.label)
         if progress is not None:
-            progress(done / len(sources), subject)
+            progress(done / len(sources), source.subject)
+    chosen.check_all_found()
 
     table = _common_stretch(pd.concat(tables, ignore_index=True), window)
-    for remark, subjects in remarks.items():
-        everybody = len(subjects) == len(sources) > 1
-        notify(f"{'All recordings' if everybody else ', '.join(subjects)}: {remark}")
+    for remark, names in remarks.items():
+        everybody = len(names) == len(sources) > 1
+        notify(f"{'All recordings' if everybody else ', '.join(names)}: {remark}")
     _tell_gaps(table)
+    _compare_recordings(sizes, clocks)
     # T3 stays T3 unless another recording calls it T7.
     agreed = table.groupby("name")["electrode"].transform("nunique") == 1
     table["electrode"] = table["electrode"].where(agreed, table["name"])
-    table = table[["subject", "electrode", "band", "time", "log_power"]].dropna()
-    return _standardized(table) if standardize else table.reset_index(drop=True)
+    table["condition"] = table["condition"].fillna("continuous").astype(str)
+    is_kept = {
+        "recording": sources[0].recording is not None,
+        "condition": bool(chosen) or table["condition"].nunique() > 1,
+        "trial": trials,
+    }
+    factors = [name for name in FACTORS if is_kept[name]]
+    table = table[["subject", *factors, "electrode", "band", "time", "log_power"]].dropna()
+    table = _standardized(table) if standardize else table.reset_index(drop=True)
+    unit = "log10 power" if baseline is None else "log10 of power / baseline"
+    table.attrs.update(time_unit="s", value_unit=f"standardized {unit}" if standardize else unit)
+    return table
 
 
-def _one_subject(
-    recording: Recording, wavelets: Wavelets, window: _Window
-) -> tuple[pd.DataFrame, list[str]]:
-    """Tabulate one recording, and list what the user should know of it."""
-    remarks = _check_bands(recording, wavelets)
-    rate, margin = recording.rate, wavelets.reach()
-    times = window.edges(recording, margin)
-    edges = first_samples(times - recording.first_time, rate)
-    if min(edges[0], recording.signals.shape[-1] - edges[-1]) < margin * rate - 1:
-        remarks.append(
-            f"the window comes within {margin:.2f} s of an edge of the recording, which was "
-            "mirrored to fill the wavelets, so power is less exact there. Move --start or --stop."
-        )
-    index = pd.MultiIndex.from_product(
-        [list(wavelets.bands), np.round((times[:-1] + times[1:]) / 2, 9)], names=["band", "time"]
-    )
-    left_out, tables = dict(recording.left_out), []
-    for signal, channel in zip(recording.signals.swapaxes(0, 1), recording.channels, strict=True):
-        bad = unusable(signal, rate) | recording.rejected
-        power = binned_power(signal, bad, rate, edges, wavelets).ravel()
-        if np.isnan(power).all():
-            left_out[channel.label] = "flat, NaN or annotated as bad"
-            continue
-        columns = {"electrode": channel.label, "name": channel.name, "log_power": np.log10(power)}
-        tables.append(pd.DataFrame(columns, index=index).reset_index())
-    if not tables:
-        raise ValueError(
-            f"{recording.origin}: every scalp channel is flat, NaN or annotated as bad from "
-            f"{times[0]:g} to {times[-1]:g} s. Choose another window, or leave it out."
-        )
-    for reason in dict.fromkeys(left_out.values()):
-        names = ", ".join(name for name, why in left_out.items() if why == reason)
-        remarks.append(f"left out {names} ({reason}).")
-    return pd.concat(tables), remarks
-
-
-def _check_bands(recording: Recording, wavelets: Wavelets) -> list[str]:
-    """Refuse a band that the recording cannot hold, and remark on one that it distorts."""
-    remarks, nyquist = [], recording.slowest_rate / 2
-    for band, (_, high) in wavelets.bands.items():
-        if high >= nyquist:
-            raise ValueError(
-                f"{recording.origin} is sampled at {2 * nyquist:g} Hz, so it holds nothing from "
-                f"its Nyquist frequency of {nyquist:g} Hz up, but band {band!r} reaches {high:g} "
-                "Hz. Choose lower bands with --band, or leave it out."
-            )
-        # A wavelet's spectrum has standard deviation f / n_cycles; here its alias is within three.
-        if high * (1 + 1.5 / wavelets.n_cycles) > nyquist:
-            remarks.append(
-                f"band {band!r} is so near the Nyquist frequency of {nyquist:g} Hz that its "
-                "power is distorted."
-            )
-        elif high > recording.lowpass > 0:
-            remarks.append(
-                f"band {band!r} reaches past the low-pass filter at {recording.lowpass:g} Hz."
-            )
-    return remarks
-
-
-def _common_stretch(table: pd.DataFrame, window: _Window) -> pd.DataFrame:
+def _common_stretch(table: pd.DataFrame, window: Window) -> pd.DataFrame:
     """Draw the ends that were left open in to where every subject has every band."""
-    spans = table.dropna().groupby(["subject", "band"])["time"].agg(["min", "max"])
+    spans = table.dropna(subset="log_power").groupby(["source", "band"])["time"].agg(["min", "max"])
     first = spans["min"].max() if window.start is None else -math.inf
     last = spans["max"].min() if window.stop is None else math.inf
     kept = table[table["time"].between(first, last)]
@@ -224,7 +172,7 @@ def _common_stretch(table: pd.DataFrame, window: _Window) -> pd.DataFrame:
             f"before that of {spans['min'].idxmax()[0]!r} begins. Leave one out."
         )
     if len(kept) < len(table):
-        ends = spans["max"].groupby("subject").min()
+        ends = spans["max"].groupby("source").min()
         shortest = f" (the shortest is {ends.idxmin()})" if ends.nunique() > 1 else ""
         notify(
             f"Kept {kept['time'].min() - window.step / 2:g} to "
@@ -235,16 +183,41 @@ def _common_stretch(table: pd.DataFrame, window: _Window) -> pd.DataFrame:
 
 
 def _tell_gaps(table: pd.DataFrame) -> None:
-    gaps = table[table["log_power"].isna()].groupby("subject", sort=False)["electrode"]
-    for subject, electrodes in gaps:
+    gaps = table[table["log_power"].isna()].groupby("source", sort=False)["electrode"]
+    for source, electrodes in gaps:
         notify(
-            f"{subject}: {len(electrodes)} values of {', '.join(electrodes.unique())} are missing, "
-            "since their wavelets touch samples that are flat, NaN or annotated as bad."
+            f"{source}: {len(electrodes)} values of {', '.join(electrodes.unique())} are missing, "
+            f"since their wavelets touch samples that are {UNUSABLE}."
         )
 
 
-def _standardized(table: pd.DataFrame) -> pd.DataFrame:
-    from .._data.curves import Curves
+def _compare_recordings(
+    sizes: Mapping[str, float], clocks: Mapping[str, tuple[float, float] | None]
+) -> None:
+    """Warn of a recording on another scale than the rest, and of one that continues another."""
+    usual = float(np.median(list(sizes.values())))
+    for label, size in sizes.items():
+        if min(size, usual) > 0 and max(size / usual, usual / size) > _LARGEST_SIZE_RATIO:
+            notify(
+                f"{label}: its amplitude is {size / usual:.2g} times that of the other "
+                "recordings. Check its unit and its gain."
+            )
+    dated = sorted((clock, label) for label, clock in clocks.items() if clock is not None)
+    for ((began, ended), first), ((begins, _), second) in zip(dated, dated[1:], strict=False):
+        if begins > began and abs(begins - ended) < 1:
+            notify(
+                f"{second} begins when {first} ends. If they are one recording split over files, "
+                "join them with mne.concatenate_raws."
+            )
 
-    scaled = Curves.from_frame(table, *table.columns).standardize().to_frame()
-    return table.drop(columns="log_power").merge(scaled.set_axis(table.columns, axis=1), how="left")
+
+def _standardized(table: pd.DataFrame) -> pd.DataFrame:
+    curves = power_curves(table)
+    bands = np.repeat(curves.variates, curves.block_sizes)
+    # Each band is divided by one number, which is the ratio of its sums before and after.
+    before, after = (
+        pd.Series(np.nansum(np.abs(c.rows), axis=0)).groupby(bands).sum()
+        for c in (curves, curves.standardize())
+    )
+    scale = table["band"].astype(str).map(before / after)
+    return table.assign(log_power=table["log_power"] / scale).reset_index(drop=True)

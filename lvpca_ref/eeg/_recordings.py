@@ -1,197 +1,180 @@
-"""Find recordings, name their subjects, and read one at a time."""
+"""One recording's scalp channels in microvolts, with the samples that cannot be used."""
 
-import os
-import re
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array, Mask
-from .._base.notices import import_extra, notify
+from .._base.arrays import Array, Indices, Mask
+from .._base.notices import import_extra
+from ._amplitude import LARGEST, SMALLEST, flat_or_missing, sizes, unit_correction
 from ._channels import Channel, choose_channels
+from ._files import Opened, open_file, open_object
+from ._marks import Mark, joins, marked_samples
+from ._sources import Source, is_path
 
-# What a folder is searched for. A BrainVision or EEGLAB recording is opened by its header file.
-SUFFIXES = (".edf", ".bdf", ".gdf", ".fif", ".fif.gz", ".vhdr", ".set")
-_FOLDER_FORMATS = (".mff", ".ds", ".mefd")
 _MICROVOLTS_PER_VOLT = 1e6
+_MOST_PAUSED_VALUES = 200_000_000  # 1.6 GB
 
 
 @dataclass(frozen=True)
 class Recording:
-    """The scalp channels of one subject. A continuous recording is a single epoch."""
+    """The scalp channels of one recording. A continuous recording is a single epoch."""
 
     origin: str
     signals: Array  # (epochs, channels, samples), in microvolts
-    rejected: Mask  # (samples,), annotated as bad
+    unusable: Mask  # Of the same shape: flat, NaN, paused or marked as bad.
     rate: float
     first_time: float
     slowest_rate: float  # Below `rate` when the reader has upsampled a channel.
     lowpass: float
+    size: float  # Of a typical channel, as `sizes` measures it.
+    clock: tuple[float, float] | None  # When a continuous file began and ended, if it says.
     channels: list[Channel]
     left_out: dict[str, str]  # The reason for each channel.
+    marks: list[Mark]
+    conditions: list[str] | None  # Of each epoch; None for a continuous recording.
+    trials: Indices  # The number of each epoch, counting those that were dropped.
+    metadata: Any  # A table with a row for each epoch, or None.
+    remarks: list[str]
 
 
-def name_subjects(recordings: Any, pattern: str | None) -> dict[str, Any]:
-    """Give each recording its subject, without reading any."""
-    named: dict[str, Any] = {}
-    pairs: Iterable[tuple[str, Any]]
-    if isinstance(recordings, Mapping):
-        pairs = ((str(subject), source) for subject, source in recordings.items())
-    else:
-        sources = enumerate(_expand(recordings), start=1)
-        pairs = ((_subject(source, number, pattern), source) for number, source in sources)
-    for subject, source in pairs:
-        if subject in named:
-            raise ValueError(
-                f"{_origin(named[subject], subject)} and {_origin(source, subject)} are both "
-                f"subject {subject!r}. Give one recording for each subject, or a pattern "
-                "(--subject-pattern) that tells them apart."
-            )
-        named[subject] = source
-    if not named:
-        raise ValueError("No recordings were given.")
-    return named
+def read_recording(
+    source: Source, wanted: list[str] | None, is_event: Callable[[str], bool]
+) -> Recording:
+    """Read a file, or copy from a Raw or Epochs object, which stays as it is.
 
-
-def read_recording(source: Any, subject: str, wanted: list[str] | None) -> Recording:
-    """Read a file, or copy from a Raw or Epochs object, which stays as it is."""
-    mne = import_extra("mne", "eeg")
-    origin = _origin(source, subject)
-    data = _open(mne, Path(source)) if _is_path(source) else source
-    if not isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
-        raise ValueError(
-            f"A recording is a path, an mne.io.Raw or an mne.Epochs; got {type(data).__name__}."
-        )
-    kinds = dict(zip(data.ch_names, data.get_channel_types(), strict=True))
-    channels, left_out = choose_channels(kinds, data.info["bads"], wanted, origin)
-    picks = [channel.index for channel in channels]
+    An annotation that `is_event` is never taken for a bad span, even if it is called "bad_news".
+    """
+    mne, origin, is_file = import_extra("mne", "eeg"), source.origin, is_path(source.content)
     with mne.use_log_level("error"):
-        signals = np.asarray(data.get_data(picks=picks), dtype=float) * _MICROVOLTS_PER_VOLT
-    if signals.size == 0:
-        raise ValueError(f"{origin} holds no samples. Leave it out.")
-    continuous = signals.ndim == 2
+        opened = open_file(Path(source.content)) if is_file else open_object(source.content)
+        data, rate = opened.data, float(opened.data.info["sfreq"])
+        channels, left_out = choose_channels(opened.kinds, opened.bads, wanted, origin)
+        picks = [channel.index for channel in channels]
+        # A projector may mix in channels that are not kept themselves.
+        mixed = np.flatnonzero(_projector(data.info, opened.bads)[picks].any(axis=0))
+        rows = [*picks, *(int(row) for row in mixed if row not in picks)]
+        names = [data.ch_names[row] for row in rows]
+        if opened.conditions == [] or len(data.times) == 0:
+            raise ValueError(f"{origin} holds no samples. Leave it out.")
+        signals = np.asarray(data.get_data(picks=rows), dtype=float) * _MICROVOLTS_PER_VOLT
+        signals = signals.reshape(-1, *signals.shape[-2:])
+        signals *= np.array([opened.gains.get(name, 1.0) for name in names])[:, None]
+        signals = _with_pauses(signals, opened, origin)
+        marks = [mark for mark in opened.marks if mark.is_bad and not is_event(mark.name)]
+        marked = marked_samples(marks, names, signals.shape, rate)
+        unusable, size, too_large = _check_amplitudes(signals, marked, names, opened, origin)
+        if any(not projector["active"] for projector in data.info["projs"]):
+            dead = [name for k, name in enumerate(names) if unusable[:, k].all()]
+            matrix = _projector(data.info, opened.bads + dead)[np.ix_(rows, rows)]
+            _project(matrix, signals, marked, unusable, opened)
+    if opened.conditions is None and (found := joins(marks, signals.shape[-1], rate)):
+        opened.remarks.append(
+            f"stretches were joined (a pause, new segment or boundary), first at "
+            f"{min(mark.onset for mark in found):g} s. Times count only the stored samples."
+        )
+    left_out |= {c.label: "too large to be EEG" for c in channels if too_large[rows.index(c.index)]}
+    date = data.info["meas_date"] if is_file and opened.conditions is None else None
+    began = 0.0 if date is None else date.timestamp() + data.first_time
     return Recording(
         origin=origin,
-        signals=signals[None] if continuous else signals,
-        rejected=_annotated_as_bad(data) if continuous else np.zeros(len(data.times), dtype=bool),
-        rate=float(data.info["sfreq"]),
+        signals=signals[:, : len(picks)],
+        unusable=unusable[:, : len(picks)],
+        rate=rate,
         first_time=float(data.times[0]),
         slowest_rate=_slowest_rate(data, picks),
         lowpass=float(data.info["lowpass"]),
+        size=size,
+        clock=None if date is None else (began, began + signals.shape[-1] / rate),
         channels=channels,
         left_out=left_out,
+        marks=opened.marks,
+        conditions=opened.conditions,
+        trials=np.asarray(getattr(data, "selection", [0]), dtype=np.intp) + 1,
+        metadata=getattr(data, "metadata", None),
+        remarks=opened.remarks,
     )
 
 
-def _is_path(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike)
-
-
-def _origin(source: Any, subject: str) -> str:
-    return str(source) if _is_path(source) else f"The recording of {subject!r}"
-
-
-def _expand(recordings: Any) -> Iterator[Any]:
-    """Turn one recording, a folder, or several of either into single recordings."""
-    several = isinstance(recordings, Iterable) and not (
-        _is_path(recordings) or hasattr(recordings, "info")
-    )
-    for source in recordings if several else [recordings]:
-        folder = Path(source) if _is_path(source) else None
-        if folder is None or not folder.is_dir() or folder.suffix.lower() in _FOLDER_FORMATS:
-            yield source
-            continue
-        found = sorted(
-            path
-            for path in folder.iterdir()
-            if path.name.lower().endswith(SUFFIXES) and not path.name.startswith(".")
+def _with_pauses(signals: Array, opened: Opened, origin: str) -> Array:
+    """Put NaN where nothing was recorded, so that later samples have their true times."""
+    if not opened.pauses:
+        return signals
+    rate, total = opened.data.info["sfreq"], sum(opened.pauses.values())
+    if total * rate * signals.shape[1] > _MOST_PAUSED_VALUES:
+        raise ValueError(
+            f"{origin} has pauses of {total:g} s in all, too long to hold as one recording. "
+            "Export each stretch as a file of its own."
         )
-        if not found:
-            raise ValueError(
-                f"{folder} holds no file ending in {', '.join(SUFFIXES)}. Folders within it are "
-                "not searched: name the files, as in sub-*/eeg/*.edf."
+    places = np.rint(np.array(list(opened.pauses)) * rate).astype(int)
+    lengths = np.diff(np.rint(np.cumsum([0, *opened.pauses.values()]) * rate)).astype(int)
+    opened.remarks.append(
+        f"nothing was recorded for {total:g} s in all, first at {min(opened.pauses):g} s. Times "
+        "include these pauses."
+    )
+    return np.insert(signals, places.repeat(lengths), np.nan, axis=-1)
+
+
+def _check_amplitudes(
+    signals: Array, marked: Mask, names: list[str], opened: Opened, origin: str
+) -> tuple[Mask, float, Mask]:
+    """Correct the units in place. Give the unusable samples, usual size and huge channels."""
+    rate = opened.data.info["sfreq"]
+    measured = np.array([sizes(signals[:, k], marked[:, k], rate) for k in range(len(names))])
+    is_eeg = np.array([opened.kinds[name] == "eeg" for name in names])
+    unitless = np.array([name in opened.unitless for name in names])
+    for group in (np.flatnonzero(is_eeg & unitless), np.flatnonzero(is_eeg & ~unitless)):
+        largest = max((np.nan_to_num(np.abs(signals[:, k])).max() for k in group), default=0.0)
+        factor = unit_correction(measured[group, 0], measured[group, 1], largest)
+        if factor != 1:
+            for k in group:
+                signals[:, k] *= factor
+            measured[group] *= factor
+            which = ", ".join(names[k] for k in group) if len(group) < is_eeg.sum() else "the EEG"
+            opened.remarks.append(
+                f"the unit of {which} is {'blank or unknown' if unitless[group[0]] else 'wrong'}: "
+                f"no EEG is of that size in volts. The values were multiplied by {factor:g}."
             )
-        yield from found
-
-
-def _subject(source: Any, number: int, pattern: str | None) -> str:
-    files = [source] if _is_path(source) else getattr(source, "filenames", None)
-    file = files[0] if files else getattr(source, "filename", None)
-    if file is None:
-        return str(number)
-    stem = Path(Path(file).name.removesuffix(".gz")).stem
-    if pattern is None:
-        return stem
-    try:
-        match = re.search(pattern, stem)
-    except re.error as error:
+    medians, uppers = measured.T
+    too_large = is_eeg & (medians > LARGEST)
+    if is_eeg.all() and 0 < uppers.max() < SMALLEST:
         raise ValueError(
-            f"The subject pattern {pattern!r} is not a regular expression: {error}. "
-            "For the name up to its first underscore, use '^[^_]+'."
-        ) from error
-    subject = match[min(match.re.groups, 1)] if match else None
-    if not subject:
-        raise ValueError(
-            f"The subject pattern {pattern!r} picks nothing from {stem!r} ({file}). "
-            "For the name up to its first underscore, use '^[^_]+'."
+            f"{origin}: every scalp channel is flat, or its unit is wrong: none varies by more "
+            f"than about {uppers.max():.1g} microvolts. Correct the unit, or leave it out."
         )
-    return subject
+    living = medians[is_eeg & ~too_large & (uppers >= SMALLEST)]
+    size = float(np.quantile(living, 0.75)) if living.size else 0.0
+    unusable = marked.copy()
+    for row in range(len(names)):
+        unusable[:, row] |= flat_or_missing(signals[:, row], rate, size if is_eeg[row] else None)
+    unusable[:, too_large | (is_eeg & (uppers < SMALLEST))] = True
+    return unusable, size, too_large
 
 
-def _open(mne: Any, path: Path) -> Any:
-    if not path.exists():
-        raise ValueError(f"{path} does not exist.")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            data = _read_either(mne, path)
-        except (ImportError, MemoryError):
-            raise
-        except Exception as error:  # MNE's readers meet a damaged file with errors of any type.
-            raise ValueError(
-                f"{path} cannot be read as an EEG recording ({error or type(error).__name__}). "
-                "Give an intact EDF, BDF, FIF, BrainVision (.vhdr) or EEGLAB (.set) file."
-            ) from error
-    for warning in caught:  # Such as a file that is shorter than its header says.
-        text = str(warning.message)
-        if warning.category is RuntimeWarning and "naming conventions" not in text:
-            notify(f"{path}: {text}")
-    return data
+def _projector(info: Any, bads: list[str]) -> Array:
+    """Give the matrix by which MNE applies the projectors, which leaves the bad channels out."""
+    identity = np.eye(info["nchan"])
+    if all(projector["active"] for projector in info["projs"]):
+        return identity
+    unit_signals = import_extra("mne", "eeg").io.RawArray(identity, info.copy())
+    unit_signals.info["bads"] = list(dict.fromkeys(bads))
+    return np.asarray(unit_signals.apply_proj().get_data()).round(14)
 
 
-def _read_either(mne: Any, path: Path) -> Any:
-    """Read a continuous recording or, from the formats that can hold them, epochs."""
-    readers = {".fif": mne.read_epochs, ".gz": mne.read_epochs, ".set": mne.read_epochs_eeglab}
-    try:
-        # Read whole: MNE resamples the slow channels of an EDF file correctly only in one piece.
-        return mne.io.read_raw(path, preload=True, verbose="warning")
-    except (TypeError, ValueError) as error:
-        if path.suffix.lower() not in readers:
-            raise
-        try:
-            return readers[path.suffix.lower()](path, verbose="warning")
-        except Exception:
-            raise error from None
-
-
-def _annotated_as_bad(raw: Any) -> Mask:
-    """Mark what MNE would reject, and the seams where two stretches were joined."""
-    rejected = np.zeros(raw.n_times, dtype=bool)
-    for note in raw.annotations:
-        if note["description"].lower().startswith(("bad", "edge", "boundary")):
-            # EEGLAB gives a boundary the duration of what was cut out, which is no longer there.
-            seam = note["description"].lower() == "boundary"
-            onset = note["onset"] - raw.first_time
-            first, last = np.rint(
-                np.array([onset, onset + (0 if seam else note["duration"])]) * raw.info["sfreq"]
-            ).astype(int)
-            if not (seam and first <= 0):
-                rejected[max(first, 0) : max(last + 1, 0)] = True
-    return rejected
+def _project(matrix: Array, signals: Array, marked: Mask, unusable: Mask, opened: Opened) -> None:
+    """Apply the projectors in place. A bad span then spoils every channel that it is mixed into."""
+    if np.allclose(matrix, np.eye(len(matrix))):
+        return
+    for signal, is_marked, is_unusable in zip(signals, marked, unusable, strict=True):
+        spoiled = is_marked | ~np.isfinite(signal)
+        signal[:] = matrix @ np.where(np.isfinite(signal), signal, 0.0)
+        for k in np.flatnonzero(spoiled.any(axis=1)):
+            is_unusable[matrix[:, k] != 0] |= spoiled[k]
+    names = ", ".join(p["desc"] for p in opened.data.info["projs"] if not p["active"])
+    opened.remarks.append(f"applied the stored projectors ({names}), as MNE does for epochs.")
 
 
 def _slowest_rate(data: Any, picks: list[int]) -> float:

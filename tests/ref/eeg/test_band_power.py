@@ -10,13 +10,9 @@ from numpy.testing import assert_allclose
 from lvpca_ref import LVPCAWarning
 from lvpca_ref.eeg import _band_power, band_power
 
-from .recordings import ALPHA, log_power_of_sine, mne, raw, sine
+from .recordings import ALPHA, log_power_of_sine, mne, noise, raw, sine
 
 pytestmark = pytest.mark.filterwarnings("error::lvpca_ref.LVPCAWarning")
-
-
-def noise(seed, n=2500):
-    return 10 * np.random.default_rng(seed).standard_normal(n)
 
 
 def test_a_sine_has_its_closed_form_power_at_every_sampling_rate():

@@ -1,15 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 from lvpca_ref import LVPCAWarning
-from lvpca_ref._cli import main
 from lvpca_ref.eeg import band_power
 
-from .recordings import ALPHA, log_power_of_sine, mne, raw, sine
+from .recordings import ALPHA, log_power_of_sine, mne, raw, run, sine
 
 SIGNALS = {"Fz": sine(), "Cz": sine(microvolts=5)}
 
@@ -49,6 +47,11 @@ def write_brainvision(path):
     )
 
 
+def write_matlab_73(path):
+    data = np.array(list(SIGNALS.values())) * 1e-6
+    pytest.importorskip("eeglabio.raw").export_set(str(path), data, 250, [*SIGNALS], fmt="v7.3")
+
+
 def write_fif(path):
     raw(SIGNALS).save(path, verbose="error")
 
@@ -56,10 +59,6 @@ def write_fif(path):
 def write_epochs(path):
     epochs = mne.make_fixed_length_epochs(raw(SIGNALS), 10, preload=True, verbose="error")
     epochs.save(path, verbose="error")
-
-
-def run(*arguments):
-    return CliRunner().invoke(main, ["band-power", *map(str, arguments)])
 
 
 @pytest.mark.parametrize(
@@ -72,6 +71,7 @@ def run(*arguments):
         ("s1.fif", write_epochs),
         ("s1.vhdr", write_brainvision),
         ("s1.set", write_eeglab),
+        ("s1.set", write_matlab_73),
         ("s1.set", lambda path: write_eeglab(path, trials=2)),
     ],
 )

@@ -1,0 +1,102 @@
+"""Whether a signal can be EEG, judged by its size: wrong units, dead channels and dropouts.
+
+Sizes are in microvolts from peak to peak within 0.2 s. On the scalp that is about 5 to 100.
+"""
+
+import math
+import re
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+from .._base.arrays import Array, Mask
+
+_SECONDS = 0.2
+_TYPICAL = 30.0
+LARGEST = 1e4  # Not even artefacts keep a channel above this for most of a recording.
+SMALLEST = 0.2  # Below an amplifier's own noise.
+_LARGEST_FLAT = 2.0  # A stretch that varies more than this is never called flat.
+_LARGEST_OFFSET = 1e6
+# Micro in Latin-1, in UTF-8 (as the micro sign and as mu), in Shift JIS and in DOS.
+_MICRO = rb"u|micro|mc|\xb5|\xc2\xb5|\xce\xbc|\x83\xca|\xe6"
+_VOLTS = {_MICRO: 1e-6, rb"m|milli": 1e-3, rb"n|nano": 1e-9, rb"": 1.0}
+
+
+def volts_in(unit: bytes) -> float | None:
+    """Give the volts in a unit as a header spells it, or None if it is blank or no voltage."""
+    for prefix, volts in _VOLTS.items():
+        # EDF cuts "microvolt" to 8 bytes.
+        if re.fullmatch(rb"[\[(]?(%b)[ -]?v(o|ol|olts?)?[\])]?" % prefix, unit, re.IGNORECASE):
+            return volts
+    return None
+
+
+def sizes(signal: Array, marked: Mask, rate: float) -> tuple[float, float]:
+    """Give the median and the upper decile of the size of an (epochs, samples) array.
+
+    Marked and constant stretches do not count. If there is nothing else, both are 0.
+    """
+    width = min(_width(rate), signal.shape[-1])
+    usable = np.where(marked, np.nan, signal)[:, : signal.shape[-1] // width * width]
+    with np.errstate(invalid="ignore"):
+        ranges = np.ptp(usable.reshape(-1, width), axis=1)
+    ranges = ranges[np.isfinite(ranges)]
+    ranges = ranges[ranges > 1e-9 * ranges.max(initial=0)]
+    median, upper = np.quantile(ranges, [0.5, 0.9]) if ranges.size else (0.0, 0.0)
+    return float(median), float(upper)
+
+
+def unit_correction(medians: Array, uppers: Array, largest_value: float) -> float:
+    """Give the power of 1000 that makes channels of one unit the size of EEG, or 1."""
+    if not medians.any():
+        return 1.0
+    living = medians[medians > min(SMALLEST, 1e-3 * medians.max())]
+    typical = float(np.quantile(living, 0.5, method="lower"))
+    if typical > LARGEST:
+        return float(1000.0 ** -round(math.log(typical / _TYPICAL, 1000)))
+    # Volts that were labelled as microvolts. The offset tells them from rounding errors on a dead
+    # channel. A factor of 1000 is not made up for, since amplifier noise is of that size too.
+    if (
+        1 < typical * 1e6 < 1e3
+        and uppers.max() < SMALLEST
+        and largest_value * 1e6 < _LARGEST_OFFSET
+    ):
+        return 1e6
+    return 1.0
+
+
+def flat_or_missing(signal: Array, rate: float, typical: float | None) -> Mask:
+    """Find the samples of an (epochs, samples) array that are not finite or in a flat stretch.
+
+    `typical` is the size of the recording's living channels. None stands for a signal that is no
+    scalp voltage, and is flat only where it is constant up to rounding.
+    """
+    finite = np.isfinite(signal)
+    values, width = np.where(finite, signal, 0.0), _width(rate)
+    ranges = _running_range(values, width)
+    if typical is None:
+        flat = ranges <= 1e-9 * np.abs(values).max()
+    else:
+        flat = ranges <= min(_LARGEST_FLAT, 0.1 * typical)
+        # A high-pass filter fills a dropout with slow waves. Second differences remove those.
+        lag = max(round(rate / 50), 1)
+        padded = np.pad(values, ((0, 0), (lag, lag)), mode="reflect")
+        fast = _running_range(padded[:, 2 * lag :] - 2 * values + padded[:, : -2 * lag], width)
+        usual = np.quantile(fast[finite], 0.75) if finite.any() else 0.0
+        flat |= fast <= np.clip(0.05 * usual, min(1e-3 * typical, 0.05), _LARGEST_FLAT)
+    # A window that is mostly NaN says nothing of the few samples in it.
+    flat &= minimum_filter1d(finite, width)
+    return ~finite | maximum_filter1d(flat, width, mode="constant")
+
+
+def _width(rate: float) -> int:
+    return max(2 * math.ceil(_SECONDS * rate / 2) + 1, 9)
+
+
+def _running_range(values: Array, width: int) -> Array:
+    ranges = maximum_filter1d(values, width) - minimum_filter1d(values, width)
+    # Near the ends a window is shorter, and would look flat too easily.
+    if values.shape[1] >= width:
+        half = width // 2
+        ranges[:, :half], ranges[:, -half:] = ranges[:, [half]], ranges[:, [-half - 1]]
+    return np.asarray(ranges)

@@ -1,0 +1,92 @@
+"""Signal that cannot be EEG: wrong units, dead channels and dropouts."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from lvpca_ref.eeg import band_power
+from lvpca_ref.eeg._recordings import read_recording
+from lvpca_ref.eeg._sources import Source
+
+from .recordings import ALPHA, log_power_of_sine, mne, noise, raw, sine, told, write_edf_by_hand
+
+WINDOW = {"bands": ALPHA, "start": 2, "stop": 8, "step": 1}
+PROCESSING = {
+    "FIR": lambda recording: recording.filter(1, 40),
+    "IIR": lambda recording: recording.filter(0.5, 40, method="iir"),
+    "FFT": lambda recording: recording.resample(160),
+    "polyphase": lambda recording: recording.resample(160, method="polyphase"),
+}
+
+
+@pytest.mark.parametrize(
+    ("unit", "microvolts", "is_guessed"),
+    [
+        *((unit, 1, False) for unit in (b"uv", b"UV", "µV".encode(), "μV".encode(), b"microvol")),
+        (b"mv", 1e3, False),
+        (b"nV", 1e-3, False),
+        (b"", 1, True),
+        (b"a.u.", 1e3, True),
+        (b"", 1e6, False),
+    ],
+)
+def test_a_unit_is_read_in_any_spelling_or_inferred(tmp_path, unit, microvolts, is_guessed):
+    units = {"Oz": (unit, microvolts)}
+    path = write_edf_by_hand(tmp_path / "a.edf", {"Cz": sine(), "Oz": sine()}, units=units)
+    table, said = told(path, **WINDOW)
+    assert_allclose(table["log_power"], np.full(12, log_power_of_sine()), atol=1e-3)
+    assert ("unit of Oz is blank or unknown" in said) == is_guessed
+
+
+@pytest.mark.parametrize("unit", ["uv", "μV", "microvolt", ""])
+def test_brainvision_units_are_read_in_any_spelling(tmp_path, unit):
+    pytest.importorskip("pybv")
+    raw({"Cz": sine(), "Oz": sine()}).export(path := tmp_path / "a.vhdr", verbose="error")
+    path.write_text(path.read_text("utf-8").replace("0.1,µV", f"0.1,{unit}", 1), "utf-8")
+    assert f"Cz,,0.1,{unit}\n" in path.read_text("utf-8")
+    assert_allclose(band_power(path, **WINDOW)["log_power"], [log_power_of_sine()] * 12, atol=1e-3)
+
+
+@pytest.mark.parametrize("factor", [1e6, 1e3, 1e-6])
+def test_a_wrong_unit_in_any_format_is_corrected_with_a_warning(factor):
+    table, said = told({"S7": raw({"Cz": sine() * factor, "Oz": np.zeros(2500)})}, **WINDOW)
+    assert_allclose(table["log_power"], np.full(6, log_power_of_sine()), atol=1e-4)
+    assert "S7: the unit of the EEG is wrong" in said
+
+
+def test_sizes_that_no_unit_explains_are_told():
+    with pytest.raises(ValueError, match="flat, or its unit is wrong"):
+        band_power(raw({"Cz": sine() / 1e3}))
+    _, said = told(raw({"Cz": sine(), "Fz": sine(), "Oz": sine() * 1e6}), **WINDOW)
+    assert "Oz (too large to be EEG)" in said
+    _, said = told([raw({"Cz": sine() * gain}) for gain in (1, 2, 100)], **WINDOW)
+    assert said.startswith("3: its amplitude is 50 times")
+
+
+@pytest.mark.parametrize("process", PROCESSING)
+def test_dead_channels_and_dropouts_are_found_after_processing(process):
+    dropout = noise(1) + 300
+    dropout[1125:1375] = 0
+    hiss = 320 + noise(2) / 50
+    channels = {"Cz": noise(0), "Pz": dropout, "Fz": np.full(2500, 320.0), "Oz": hiss}
+    with mne.use_log_level("error"):
+        table, said = told(PROCESSING[process](raw(channels)), **WINDOW)
+    assert "left out Fz, Oz (flat" in said
+    times = table.groupby("electrode")["time"].agg(set)
+    assert len(times["Cz"]) == 6
+    assert {2.5, 7.5} <= times["Pz"] and not {4.5, 5.5} & times["Pz"]
+
+
+def test_a_quiet_channel_beside_a_loud_one_is_kept():
+    table, said = told(raw({"Cz": noise(0) / 10, "Fp1": noise(1) * 10}), **WINDOW)
+    assert (len(table), said) == (12, "")
+
+
+def test_real_recordings_raise_no_alarm(data_dir):
+    files = sorted((data_dir / "eegmat").glob("*.edf"))
+    assert len(files) == 36
+    for file in files:
+        recording = read_recording(Source(file, file.stem), None, lambda _: False)
+        assert recording.remarks == []
+        assert not recording.unusable[..., :29_950].any(), file.name
+        assert recording.unusable[..., 30_500:].all()  # They fade into padding at 60 s.
