@@ -8,14 +8,17 @@ rejection is then false, and the false discovery rate is the chance of rejecting
 """
 
 import argparse
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from lvpca_ref import LVPCAWarning
 from lvpca_ref._base.arrays import Array
 from lvpca_ref._inference.association.regressions import Predictors
-from lvpca_ref._inference.association.tests import ScoreName, adjust, run_tests
+from lvpca_ref._inference.association.scores import ScoreName
+from lvpca_ref._inference.association.tests import adjust, run_tests
 from lvpca_ref.eeg import electrode_positions, scalp_regions
 
 ELECTRODES = [
@@ -49,6 +52,7 @@ class Scenario:
     skewed: bool = False  # Exponential errors in place of normal ones.
     spread: float = 1.0  # The errors' standard deviation in the smaller group, against 1.
     robust: bool = False
+    risks: tuple[float, float] | None = None  # Of a yes/no outcome, in the two groups.
 
 
 SCENARIOS = {
@@ -57,6 +61,9 @@ SCENARIOS = {
     "correlated, 36 subjects, skewed errors": Scenario(36, reach=0.7, skewed=True),
     "correlated, errors twice as large in one group": Scenario(reach=0.7, spread=2.0),
     "the same, with robust standard errors": Scenario(reach=0.7, spread=2.0, robust=True),
+    "yes/no, correlated electrodes": Scenario(reach=0.7, risks=(0.35, 0.65)),
+    "yes/no, rare in one group": Scenario(reach=0.7, risks=(0.1, 0.4)),
+    "yes/no, 36 subjects": Scenario(36, reach=0.7, risks=(0.35, 0.65)),
 }
 
 
@@ -71,6 +78,9 @@ def draw(scenario: Scenario, rng: np.random.Generator) -> tuple[dict[ScoreName, 
         columns = np.linalg.cholesky(rho) @ rng.standard_normal((J, N))
         scores |= {("replicate", r + 1, name): columns[j] for j, name in enumerate(ELECTRODES)}
     group = (np.arange(N) < N / 3).astype(float)
+    if scenario.risks:
+        yes = (rng.random(N) < np.take(scenario.risks, group.astype(int))).astype(float)
+        return scores, Predictors(yes, group[:, None], ("group",), np.empty((N, 0)), "yes")
     errors = rng.standard_exponential(N) - 1 if scenario.skewed else rng.standard_normal(N)
     outcome = 1.5 * group + errors * np.where(group, scenario.spread, 1.0)
     return scores, Predictors(outcome, group[:, None], ("group",), np.empty((N, 0)))
@@ -80,7 +90,8 @@ def error_rates(scenario: Scenario, runs: int, seed: int) -> pd.DataFrame:
     """Give the share of runs with any rejection, by effect (rows) and correction (columns)."""
     rng, regions, erred = np.random.default_rng(seed), scalp_regions(ELECTRODES), []
     for _ in range(runs):
-        tests = run_tests(*draw(scenario, rng), ALPHA, scenario.robust)
+        with warnings.catch_warnings(action="ignore", category=LVPCAWarning):  # Of separation.
+            tests = run_tests(*draw(scenario, rng), ALPHA, scenario.robust)
         permutation_seed = int(rng.integers(2**31))
         rejected = {
             name: adjust(tests, name, regions, ALPHA, _PERMUTATIONS, permutation_seed) <= ALPHA

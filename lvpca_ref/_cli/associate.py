@@ -31,6 +31,17 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
     help="A column to adjust for; repeat for more.",
 )
 @click.option("--transform", type=click.Choice(["sqrt", "log"]), help="Applied to the outcome.")
+@click.option(
+    "--family",
+    type=click.Choice(["auto", "linear", "logistic"]),
+    default="auto",
+    help="The kind of regression.  [default: logistic if the outcome has two values]",
+)
+@click.option(
+    "--level",
+    metavar="NAME",
+    help="The level whose units have the outcome.  [default: the subjects]",
+)
 @click.option("--robust", is_flag=True, help="Standard errors that allow unequal variances (HC2).")
 @click.option("--id", "id_column", metavar="COL", help="The subjects' IDs.  [default: found]")
 @click.option(
@@ -61,6 +72,8 @@ def command(
     moderator: str | None,
     adjust_for: tuple[str, ...],
     transform: str | None,
+    family: str,
+    level: str | None,
     robust: bool,
     id_column: str | None,
     correction: str,
@@ -79,7 +92,7 @@ def command(
     Each score gets the regression `outcome ~ score * moderator`, and the p-values are corrected
     for the number of scores.
     """
-    from .._base.files import write_text
+    from .._base.files import atomic_file
     from .._inference.association import associate
     from .._model.estimator import LVPCA
     from ..io import read_table, write_table
@@ -101,7 +114,9 @@ def command(
         correction,
         adjust_for=adjust_for,
         transform=transform,
+        family=family,
         robust=robust,
+        level=level,
         id_column=id_column,
         alpha=alpha,
         n_permutations=permutations,
@@ -110,9 +125,14 @@ def command(
     report = fit / "report.html"
     page = None if out else _updated_report(report, model, table)  # Before anything is written.
     target.parent.mkdir(parents=True, exist_ok=True)
-    write_table(table, target)
-    if page is not None:
-        write_text(page, report)
+    if page is None:
+        write_table(table, target)
+    else:
+        # The report takes its place last, and only if the table could be written too.
+        with atomic_file(report) as draft:
+            draft.write(page.encode())
+            draft.flush()
+            write_table(table, target)
     click.echo(_summary(table))
     click.echo(f"\nWrote {target}" + ("." if page is None else f" and updated {report}."))
 
@@ -146,6 +166,8 @@ def _summary(table: pd.DataFrame) -> str:
     lines = [f"{facts['formula']}, {table['n'].max()} subjects by {facts['id_column']!r}"]
     if facts["reference"]:
         lines.append(f"The term 'score' is the slope where {facts['reference']}.")
+    if facts["family"] == "logistic":
+        lines.append("Logistic regression: the estimates are log odds ratios.")
     if facts["robust"]:
         lines.append("Standard errors: robust (HC2)")
     lines += [f"Correction: {facts['correction']}, at {facts['alpha']:g}", ""]

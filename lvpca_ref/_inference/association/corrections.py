@@ -79,7 +79,7 @@ def split_group_bh(tests: pd.DataFrame, groups: Mapping[str, str], alpha: float)
     adjusted = np.empty(len(p))
     components = tests.groupby(["level", "component"]).indices
     for (level, _), rows in components.items():
-        if level == "subject":
+        if level != "replicate":
             adjusted[rows] = _step_up(p[rows], len(rows))
         else:
             labels = np.array([groups[replicate] for replicate in replicates[rows]])

@@ -6,13 +6,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..._base.arrays import Array
 from ..._base.notices import collect_notes, notify
 from .corrections import check_alpha, warn_of_small_groups
 from .regressions import spread_follows_moderator
-from .subjects import Matched, as_label, find_column, match_subjects, with_index_as_column
-from .tests import ScoreName, adjust, run_tests
-from .variables import TRANSFORMS, build_predictors, tidy_column
+from .scores import Scores, subject_scores
+from .subjects import (
+    Matched,
+    as_label,
+    find_column,
+    match_subjects,
+    with_index_as_column,
+    with_key_column,
+)
+from .tests import adjust, run_tests
+from .variables import TRANSFORMS, build_predictors, tidy_column, tidy_outcome
 
 if TYPE_CHECKING:
     from ..._model.estimator import LVPCA
@@ -35,7 +42,9 @@ def associate(
     *,
     adjust_for: str | Sequence[str] = (),
     transform: str | None = None,
+    family: str = "auto",
     robust: bool = False,
+    level: str | None = None,
     id_column: str | None = None,
     alpha: float = 0.05,
     n_permutations: int = 9999,
@@ -43,8 +52,9 @@ def associate(
 ) -> pd.DataFrame:
     """Fit ``outcome ~ score * moderator`` for each score, and correct for their number.
 
-    There is a score for each subject-level component, and for each replicate-level component at
-    each replicate. Subjects are matched by ID; a warning lists those that are left out.
+    There is a score for each subject-level component, and for each component of a lower level
+    under each of its labels, such as a replicate. Subjects are matched by ID; a warning lists
+    those that are left out.
 
     Parameters
     ----------
@@ -53,7 +63,8 @@ def associate(
     covariates : DataFrame
         One row for each subject, with the IDs in a column or in the index.
     outcome : str
-        A column of numbers.
+        A column of numbers, or of two values such as case and control. The model is then for the
+        log odds of the larger number or the second category; ``attrs["formula"]`` names it.
     moderator : str, optional
         A column of numbers, or of categories, of which the first is the reference.
     groups : dict or list of str, optional
@@ -65,8 +76,13 @@ def associate(
         Further columns that enter every regression, such as age.
     transform : {"sqrt", "log"}, optional
         Applied to the outcome. The logarithm is the natural one.
+    family : {"auto", "linear", "logistic"}
+        By default logistic regression if the outcome has two values, and else least squares.
     robust : bool
         Use standard errors (HC2) that hold when the outcome's variance differs between subjects.
+    level : str, optional
+        For a model with `levels`, the level whose units have the outcome and count as subjects
+        here. By default that of the subject column, or else the first.
     id_column : str, optional
         The column of IDs, if it cannot be found.
     alpha : float
@@ -79,12 +95,13 @@ def associate(
     DataFrame
         A row for each score and term: ``level, component, replicate, effect, term, estimate,
         std_error, ci_low, ci_high, t, p_value, p_adjusted, significant, n``. Its ``attrs`` hold
-        the settings, and the subjects ``without_covariates``, ``without_scores`` and
-        ``incomplete``.
+        the settings, and the subjects ``without_covariates``, ``without_scores``,
+        ``without_data`` and ``incomplete``.
     """
     if transform is not None and transform not in TRANSFORMS:
         raise ValueError(f"transform must be 'sqrt', 'log' or None; got {transform!r}.")
-    scores = _scores(model)
+    if family not in ("auto", "linear", "logistic"):
+        raise ValueError(f"family must be 'auto', 'linear' or 'logistic'; got {family!r}.")
     frame = with_index_as_column(covariates)
     y = find_column(frame, outcome, "outcome")
     v = None if moderator is None else find_column(frame, moderator, "moderator")
@@ -93,21 +110,35 @@ def associate(
     columns = [y, *([] if v is None else [v]), *others]
     if len(set(columns)) < len(columns):
         raise ValueError("A column can be only one of outcome, moderator and covariate.")
-    for column in columns:
-        frame[column] = tidy_column(frame[column])
 
     with collect_notes() as notes:
+        scores = subject_scores(model, level)
+        if id_column is None:
+            frame, id_column = with_key_column(frame, scores.key)
+        for column in columns:
+            frame[column] = (tidy_outcome if column == y else tidy_column)(frame[column])
         correction = _checked_correction(correction, groups, alpha, n_permutations)
-        regions = _groups(model, groups) if correction == "group-bh" else {}
-        matched = match_subjects(frame, model.subjects_, columns, id_column)
-        _tell_who_is_left_out(matched)
-        predictors = build_predictors(matched.rows, y, v, others, transform)
-        rows = pd.Index(model.subjects_).get_indexer(matched.rows.index)
-        scores = {name: score[rows] for name, score in scores.items()}
-        tests = run_tests(scores, predictors, alpha, robust)
+        regions = _groups(scores, groups) if correction == "group-bh" else {}
+        matched = match_subjects(frame, scores.subjects, columns, id_column)
+        without_data = [
+            s for s, has in zip(scores.subjects, scores.observed, strict=True) if not has
+        ]
+        _tell_who_is_left_out(matched, without_data)
+        rows = matched.rows.drop(index=without_data, errors="ignore")
+        predictors = build_predictors(rows, y, v, others, transform, family)
+        _warn_of_clusters(scores, rows)
+        linear = predictors.event is None
+        if robust and not linear:
+            notify("robust is not used: the variance of a yes/no outcome follows from its mean.")
+        robust = robust and linear
+        at = pd.Index(scores.subjects).get_indexer(rows.index)
+        values = {name: score[at] for name, score in scores.values.items()}
+        tests = run_tests(values, predictors, alpha, robust)
         # In every regression, since a true interaction that one leaves out looks like variance.
-        if not robust and all(
-            spread_follows_moderator(f, predictors) for f, _ in tests.sources if f
+        if (
+            linear
+            and not robust
+            and all(spread_follows_moderator(f, predictors) for f, _ in tests.sources if f)
         ):
             notify(
                 f"The spread of {y!r} seems to depend on {v!r}, which can make p-values far too "
@@ -118,10 +149,12 @@ def associate(
     table["n"] = table.pop("n")
 
     response = f"{transform}({y})" if transform else str(y)
+    response = response if linear else f"logit P({y} = {predictors.event})"
     right = " + ".join(["score" if v is None else f"score * {v}", *map(str, others)])
     table.attrs = {
         "formula": f"{response} ~ {right}",
-        "reference": None if v is None else _reference(matched.rows[v]),
+        "reference": None if v is None else _reference(rows[v]),
+        "family": "linear" if linear else "logistic",
         "correction": CORRECTIONS[correction],
         "alpha": alpha,
         "robust": robust,
@@ -129,6 +162,7 @@ def associate(
         "id_column": matched.id_column,
         "without_covariates": matched.without_covariates,
         "without_scores": matched.without_scores,
+        "without_data": without_data,
         "incomplete": matched.incomplete,
         "notes": notes,
     }
@@ -151,26 +185,11 @@ def _checked_correction(correction: str, groups: object, alpha: float, n_permuta
     return name
 
 
-def _scores(model: "LVPCA") -> dict[ScoreName, Array]:
-    """Name every score. That of an absent replicate is a prediction, no measurement: NaN."""
-    if not hasattr(model, "levels_"):
-        raise ValueError("associate needs a fitted LVPCA model. Call its fit method first.")
-    scores = {("subject", r + 1, ""): score for r, score in enumerate(model.subject_.scores.T)}
-    if model.replicate_ is not None:
-        seen = np.where(model.observed_[:, :, None], model.replicate_.scores, np.nan)
-        for r, component in enumerate(seen.T):
-            for label, score in zip(model.replicates_, component, strict=True):
-                scores["replicate", r + 1, label] = score
-    if not scores:
-        raise ValueError("The model has no components, so there is no score to regress on.")
-    return scores
-
-
-def _groups(model: "LVPCA", groups: Mapping[str, str] | Sequence[str] | None) -> dict[str, str]:
+def _groups(scores: Scores, groups: Mapping[str, str] | Sequence[str] | None) -> dict[str, str]:
+    """The group of each label of the lowest level, which is that of its replicate."""
     from ...eeg import scalp_regions
 
-    labels = model.replicates_
-    if model.replicate_ is None or model.replicate_.scores.size == 0:
+    if not (labels := list(dict.fromkeys(scores.replicates.values()))):
         return {}
     groups = scalp_regions(labels) if groups is None else groups
     if isinstance(groups, Mapping | pd.Series):
@@ -185,7 +204,7 @@ def _groups(model: "LVPCA", groups: Mapping[str, str] | Sequence[str] | None) ->
     lacking = [label for label in labels if given.get(label) is None]
     if lacking:
         raise ValueError(f"groups has no group for the replicates {', '.join(map(repr, lacking))}.")
-    regions = {label: str(given[label]) for label in labels}
+    regions = {label: str(given[replicate]) for label, replicate in scores.replicates.items()}
     warn_of_small_groups(list(regions.values()))
     return regions
 
@@ -196,8 +215,19 @@ def _reference(moderator: pd.Series) -> str:
     return f"{moderator.name} = {value}"
 
 
-def _tell_who_is_left_out(matched: Matched) -> None:
+def _warn_of_clusters(scores: Scores, rows: pd.DataFrame) -> None:
+    for column in scores.clusters:
+        if column not in rows or (rows[column].dtype != "category" and rows[column].nunique() > 2):
+            notify(
+                f"The regressions take the units as independent, but some share a {column}. If the "
+                f"outcome depends on it, p-values are too small: adjust for {column!r} as a "
+                "category (--covariate)."
+            )
+
+
+def _tell_who_is_left_out(matched: Matched, without_data: list[str]) -> None:
     for subjects, reason in (
+        (without_data, "with no data in the model"),
         (matched.without_covariates, "with no row in the covariates"),
         (matched.without_scores, "in the covariates but not in the model"),
         (matched.incomplete, "with a missing outcome, moderator or covariate"),

@@ -21,7 +21,8 @@ def max_t(
     regression gets the same permutations, which keeps the correlation between the scores.
 
     Residuals of unequal variance cannot trade places. For robust regressions they stay with their
-    subjects and get random signs instead, which is the wild bootstrap.
+    subjects and get random signs instead, which is the wild bootstrap. For logistic regressions
+    the residuals are Pearson's, so that the statistic is that of the score test.
     """
     statistics = [_Statistic(regression, column) for regression, column in tests]
     N, robust = len(tests[0][0].used), tests[0][0].robust
@@ -55,7 +56,7 @@ class _Statistic:
     """The size of one coefficient's t, for many draws at once."""
 
     def __init__(self, regression: Regression, column: int) -> None:
-        X, y = regression.design, regression.outcome
+        X, y = regression.under_null(column)
         # With the tested column last, the last basis vector is what it adds to the others.
         self.basis = np.linalg.qr(np.column_stack([np.delete(X, column, axis=1), X[:, column]]))[0]
         others = self.basis[:, :-1]

@@ -1,11 +1,12 @@
-"""One least-squares regression for each score."""
+"""One regression for each score: least squares, or logistic."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import stdtr, stdtrit
 
 from ..._base.arrays import Array, Mask
+from .logistic import Logistic, fit_logistic
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Predictors:
     moderator: Array  # (N, K): one column, one for each category but the first, or none
     moderator_terms: tuple[str, ...]
     nuisance: Array  # (N, C)
+    event: str | None = None  # For a yes/no outcome, the value that is coded as 1.
 
     def terms(self) -> list[tuple[str, str]]:
         """Name the effect and the term of each reported column, in the design's order."""
@@ -36,9 +38,18 @@ class Regression:
     estimates: Array
     errors: Array
     p_values: Array
+    intervals: Array  # A row of two limits for each column.
     df: Array
-    residuals: Array
-    robust: bool
+    robust: bool = False
+    logistic: Logistic | None = None
+
+    def under_null(self, column: int) -> tuple[Array, Array]:
+        """A design and an outcome whose errors have one variance if this coefficient is 0."""
+        if self.logistic is None:
+            return self.design, self.outcome
+        p = self.logistic.without[column]
+        spread = np.sqrt(np.maximum(p * (1 - p), 1e-12))
+        return self.design * spread[:, None], (self.outcome - p) / spread
 
 
 def unit_columns(design: Array) -> tuple[Array, Array] | None:
@@ -50,7 +61,7 @@ def unit_columns(design: Array) -> tuple[Array, Array] | None:
     return (scaled, lengths) if np.linalg.svd(scaled, compute_uv=False)[-1] > 1e-9 else None
 
 
-def regress(score: Array, predictors: Predictors, robust: bool) -> Regression | None:
+def regress(score: Array, predictors: Predictors, robust: bool, alpha: float) -> Regression | None:
     """Fit the subjects whose score is not NaN. Give None if the coefficients are not identified."""
     from statsmodels.regression.linear_model import OLS
 
@@ -60,13 +71,24 @@ def regress(score: Array, predictors: Predictors, robust: bool) -> Regression | 
     if columns is None or np.ptp(y) == 0:
         return None
     design, lengths = columns
-    df = _robust_df(design) if robust else np.full(design.shape[1], len(y) - design.shape[1])
+    df: Array | None = np.full(design.shape[1], len(y) - design.shape[1], dtype=float)
+    if predictors.event is not None:
+        tested = len(predictors.terms())
+        if (logit := fit_logistic(design, y, tested, alpha)) is None:
+            return None
+        scale, df = lengths[:tested], np.full(tested, len(y) - design.shape[1])
+        numbers = logit.estimates / scale, logit.errors / scale, logit.p_values
+        return Regression(
+            used, design, y, *numbers, logit.intervals / scale[:, None], df, logistic=logit
+        )
+    df = _robust_df(design) if robust else df
     if df is None:
         return None
     fit = OLS(y, design, hasconst=True).fit(cov_type="HC2" if robust else "nonrobust")
     p_values = 2 * stdtr(df, -np.abs(fit.tvalues))
     estimates, errors = fit.params / lengths, fit.bse / lengths
-    return Regression(used, design, y, estimates, errors, p_values, df, fit.resid, robust)
+    intervals = estimates[:, None] + np.outer(stdtrit(df, alpha / 2) * errors, [1, -1])
+    return Regression(used, design, y, estimates, errors, p_values, intervals, df, robust)
 
 
 def _robust_df(design: Array) -> Array | None:
@@ -95,4 +117,5 @@ def spread_follows_moderator(fit: Regression, predictors: Predictors) -> bool:
     if V.size == 0:
         return False
     against = np.column_stack([np.ones(len(V)), (V - V.mean(axis=0)) / V.std(axis=0)])
-    return bool(het_breuschpagan(fit.residuals, against)[1] < 0.05)
+    residuals = fit.outcome - fit.design @ np.linalg.lstsq(fit.design, fit.outcome)[0]
+    return bool(het_breuschpagan(residuals, against)[1] < 0.05)

@@ -61,6 +61,15 @@ def with_index_as_column(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(drop=counted or any(name in frame for name in frame.index.names))
 
 
+def with_key_column(frame: pd.DataFrame, key: list[str]) -> tuple[pd.DataFrame, str | None]:
+    """Find the model's own columns for its subjects. Several are joined into one ID."""
+    if len(key) < 2:
+        return frame, key[0] if key and key[0] in frame else None
+    parts = zip(*(_labels(frame[find_column(frame, name, "ID")]) for name in key), strict=True)
+    ids = [None if None in labels else ":".join(labels) for labels in parts]
+    return frame.assign(**{":".join(key): ids}), ":".join(key)
+
+
 def match_subjects(
     frame: pd.DataFrame, subjects: Sequence[str], columns: list[Any], id_column: str | None
 ) -> Matched:

@@ -12,9 +12,9 @@ from ..._base.notices import notify
 from .corrections import split_group_bh
 from .permutation import max_t
 from .regressions import Predictors, Regression, regress
+from .scores import ScoreName
 
-ScoreName = tuple[str, int, str]  # Level, component, and the replicate or "".
-_NONE = (np.nan,) * 4
+_NONE = (np.nan,) * 5
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,18 @@ def run_tests(
     scores: Mapping[ScoreName, Array], predictors: Predictors, alpha: float, robust: bool
 ) -> Tests:
     """Regress on each score. One that cannot be fitted keeps its rows, with NaN."""
-    records, sources, failed = [], [], []
+    records, sources, failed, separated = [], [], [], []
     for name, score in scores.items():
-        fit = regress(score, predictors, robust)
+        fit = regress(score, predictors, robust, alpha)
         if fit is None:
-            failed.append(f"{name[0]} component {name[1]}" + (f" at {name[2]}" if name[2] else ""))
+            failed.append(name)
+        elif fit.logistic and fit.logistic.separated:
+            separated.append(name)
         for k, term in enumerate(predictors.terms()):
             numbers = (
-                (fit.estimates[k], fit.errors[k], fit.p_values[k], fit.df[k]) if fit else _NONE
+                (fit.estimates[k], fit.errors[k], *fit.intervals[k], fit.p_values[k])
+                if fit
+                else _NONE
             )
             records.append((*name, *term, np.isfinite(score).sum(), *numbers))
             sources.append((fit, k))
@@ -44,14 +48,23 @@ def run_tests(
     if len(failed) == len(scores):
         raise ValueError(f"No regression can be fitted: {cause}.")
     if failed:
-        notify(f"No regression for {', '.join(failed)}: {cause}.")
-    columns = "level component replicate effect term n estimate std_error p_value df"
+        notify(f"No regression for {_listed(failed)}: {cause}.")
+    if separated:
+        notify(
+            f"With {_listed(separated)}, the regression separates the two outcomes, or nearly "
+            "does, so maximum likelihood gives no usable odds ratio. These rows have Firth's "
+            "penalized estimates, with tests and intervals from the penalized likelihood."
+        )
+    columns = "level component replicate effect term n estimate std_error ci_low ci_high p_value"
     table = pd.DataFrame(records, columns=columns.split())
-    half = stats.t.isf(alpha / 2, table.pop("df")) * table["std_error"]
-    table["ci_low"], table["ci_high"] = table["estimate"] - half, table["estimate"] + half
     table["t"] = table["estimate"] / table["std_error"]
     table["p_value"] = table.pop("p_value")
     return Tests(table, sources)
+
+
+def _listed(names: list[ScoreName], most: int = 12) -> str:
+    texts = [f"{level} component {r}" + (f" at {at}" if at else "") for level, r, at in names]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if texts[most:] else "")
 
 
 def adjust(
@@ -73,4 +86,6 @@ def adjust(
             sources = [tests.sources[row] for row in family.index]
             fitted = [(fit, column) for fit, column in sources if fit is not None]
             adjusted[family.index] = max_t(fitted, n_permutations, random_state)
+            if fitted[0][0].logistic:  # The score test can be more liberal than the table's.
+                adjusted[family.index] = np.maximum(adjusted[family.index], family["p_value"])
     return adjusted

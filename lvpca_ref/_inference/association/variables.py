@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..._base.arrays import Array
+from ..._base.notices import notify
 from .regressions import Predictors, unit_columns
 from .subjects import as_label
 
 TRANSFORMS = {"sqrt": np.sqrt, "log": np.log}
+_NO = {"no", "n", "false", "control", "controls", "healthy", "negative", "absent"}
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "."}
 
 
@@ -41,8 +43,23 @@ def tidy_column(values: pd.Series) -> pd.Series:
     return text.astype("category")
 
 
+def tidy_outcome(values: pd.Series) -> pd.Series:
+    """As `tidy_column`, but among words one such as "no" or "control" comes first."""
+    tidy = tidy_column(values)
+    if tidy.dtype != "category" or values.dtype == "category":
+        return tidy
+    labels = [label for label in tidy.cat.categories if label.lower() not in _MISSING]
+    labels = labels if len(labels) == 2 else list(tidy.cat.categories)
+    return tidy.cat.set_categories(sorted(labels, key=lambda label: label.lower() not in _NO))
+
+
 def build_predictors(
-    rows: pd.DataFrame, outcome: Any, moderator: Any, adjust_for: list[Any], transform: str | None
+    rows: pd.DataFrame,
+    outcome: Any,
+    moderator: Any,
+    adjust_for: list[Any],
+    transform: str | None,
+    family: str,
 ) -> Predictors:
     """Code complete rows, indexed by subject, and refuse what no score could be regressed on."""
     if len(rows) < 3:
@@ -50,7 +67,7 @@ def build_predictors(
             f"Only {len(rows)} subjects have scores and values of "
             f"{', '.join(map(repr, rows.columns))}: too few for a regression."
         )
-    y = _outcome(rows[outcome], transform)
+    y, event = _outcome(rows[outcome], transform, family)
     nothing = np.empty((len(rows), 0))
     V, terms = (nothing, []) if moderator is None else _code(rows[moderator])
     nuisance = np.hstack([nothing, *(_code(rows[column])[0] for column in adjust_for)])
@@ -76,25 +93,42 @@ def build_predictors(
                 f"Only one subject has {moderator!r} = {sizes.idxmin()!r}, so that group has no "
                 "slope. Merge it with another, or leave the subject out."
             )
-    return Predictors(y, V, tuple(terms), nuisance)
+    if event is not None and (rarer := int(min(y.sum(), len(y) - y.sum()))) < 5 * (
+        n_coefficients - 1
+    ):
+        notify(
+            f"Only {rarer} subjects have the rarer value of {outcome!r}, under five for each "
+            "coefficient. Logistic regression then has little power, and its estimates run large."
+        )
+    return Predictors(y, V, tuple(terms), nuisance, event)
 
 
-def _outcome(values: pd.Series, transform: str | None) -> Array:
-    if values.dtype == "category":
+def _outcome(values: pd.Series, transform: str | None, family: str) -> tuple[Array, str | None]:
+    """The outcome as numbers and, if the regression is to be logistic, the value coded as 1."""
+    kinds, categories = values.nunique(), values.dtype == "category"
+    if categories and kinds > 2:
         raise ValueError(
-            f"The outcome {values.name!r} must be numbers, but holds {values.iloc[0]!r}. "
-            "Code two groups as 0 and 1."
+            f"The outcome {values.name!r} must be numbers or two categories, but holds {kinds}, "
+            f"such as {values.iloc[0]!r}. Merge them into two, or leave some subjects out."
+        )
+    if transform is not None and (categories or family == "logistic"):
+        raise ValueError(f"A yes/no outcome such as {values.name!r} takes no transform.")
+    if family == "logistic" and kinds > 2:
+        raise ValueError(
+            f"Logistic regression needs an outcome with two values; {values.name!r} has {kinds}."
         )
     y = _code(values)[0][:, 0]
+    if kinds == 2 and family != "linear" and transform is None:
+        return (y == y.max()).astype(float), as_label(values.iloc[int(y.argmax())])
     if transform is None:
-        return y
+        return y, None
     outside = y < 0 if transform == "sqrt" else y <= 0
     if outside.any():
         raise ValueError(
             f"Subject {values.index[outside][0]!r} has {values.name!r} = {y[outside][0]:g}, which "
             f"has no {transform}. Shift the outcome, or choose another transform."
         )
-    return TRANSFORMS[transform](y)
+    return TRANSFORMS[transform](y), None
 
 
 def _code(values: pd.Series) -> tuple[Array, list[str]]:

@@ -125,6 +125,26 @@ def test_the_prediction_for_an_absent_replicate_is_not_regressed_on():
     assert first["p_adjusted"].isna().tolist() == [False, False, True, False, False]
 
 
+def test_a_subject_without_any_data_is_left_out():
+    model, sheet = study()
+    model.observed_[:2], model.subject_.scores[:2] = False, 0
+    with pytest.warns(LVPCAWarning, match="2 with no data in the model: S00, S01"):
+        table = associate(model, sheet, "y")
+    fit = smf.ols("y ~ score", sheet.assign(score=model.subject_.scores[:, 0])[2:]).fit()
+    assert table["p_value"][0] == pytest.approx(fit.pvalues["score"])
+    assert (set(table["n"]), table.attrs["without_data"]) == ({38}, ["S00", "S01"])
+
+
+def test_a_categorical_of_numbers_is_a_factor():
+    model, sheet = study()
+    sheet["site"] = pd.Categorical(np.arange(40) % 3 + 1, categories=[3, 1, 2, 9])
+    table = associate(model, sheet, "y", adjust_for="site")
+    data = sheet.assign(score=model.subject_.scores[:, 0]).astype({"site": int})
+    assert table["p_value"][0] == pytest.approx(
+        smf.ols("y ~ score + C(site)", data).fit().pvalues["score"]
+    )
+
+
 def test_groups_of_unequal_spread_are_pointed_to_robust_errors():
     model, sheet = study(N=100)
     sheet["y"] = np.random.default_rng(1).standard_normal(100) * np.where(sheet["sex"] == "M", 3, 1)
@@ -161,7 +181,11 @@ def test_a_categorical_column_sets_the_reference():
     ("changes", "options", "message"),
     [
         ({}, {"outcome": "Z"}, "outcome 'Z' is not a column.*'code', 'y'"),
-        ({}, {"outcome": "sex"}, "must be numbers"),
+        ({}, {"outcome": "site"}, "must be numbers or two categories"),
+        ({}, {"outcome": "sex", "transform": "log"}, "takes no transform"),
+        ({}, {"family": "logistic"}, "'y' has 40"),
+        ({}, {"family": "poisson"}, "family must be"),
+        ({}, {"level": "site"}, r"level must be one of \['subject'\]"),
         ({}, {"moderator": "y"}, "only one of"),
         ({}, {"transform": "exp"}, "transform must be"),
         ({}, {"correction": "holm"}, "correction must be"),
