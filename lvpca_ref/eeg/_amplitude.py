@@ -86,7 +86,9 @@ def flat_or_missing(signal: Array, rate: float, typical: float | None) -> Mask:
         flat |= fast <= np.clip(0.05 * usual, min(1e-3 * typical, 0.05), _LARGEST_FLAT)
     # A window that is mostly NaN says nothing of the few samples in it.
     flat &= minimum_filter1d(finite, width)
-    return ~finite | maximum_filter1d(flat, width, mode="constant")
+    constant = maximum_filter1d(flat & (ranges == 0), width, mode="constant")
+    # The ends of a nearly flat window may be quiet EEG, so only its middle third is marked.
+    return ~finite | constant | maximum_filter1d(flat, width // 6 * 2 + 1, mode="constant")
 
 
 def _width(rate: float) -> int:

@@ -88,5 +88,5 @@ def test_real_recordings_raise_no_alarm(data_dir):
     for file in files:
         recording = read_recording(Source(file, file.stem), None, lambda _: False)
         assert recording.remarks == []
-        assert not recording.unusable[..., :29_950].any(), file.name
-        assert recording.unusable[..., 30_500:].all()  # They fade into padding at 60 s.
+        assert not recording.unusable[..., :30_000].any(), file.name
+        assert recording.unusable[..., 30_500:].all()  # The last 2 s are padding.
