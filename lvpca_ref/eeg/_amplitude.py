@@ -7,13 +7,13 @@ import math
 import re
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import convolve1d, maximum_filter1d, minimum_filter1d
 
 from .._base.arrays import Array, Mask
 
 _SECONDS = 0.2
 _TYPICAL = 30.0
-LARGEST = 1e4  # Not even artefacts keep a channel above this for most of a recording.
+LARGEST = 1e4  # Beyond any brain, eye or muscle: a wrong unit, or the jump at a dropout.
 SMALLEST = 0.2  # Below an amplifier's own noise.
 _LARGEST_FLAT = 2.0  # A stretch that varies more than this is never called flat.
 _LARGEST_OFFSET = 1e6
@@ -65,8 +65,8 @@ def unit_correction(medians: Array, uppers: Array, largest_value: float) -> floa
     return 1.0
 
 
-def flat_or_missing(signal: Array, rate: float, typical: float | None) -> Mask:
-    """Find the samples of an (epochs, samples) array that are not finite or in a flat stretch.
+def implausible(signal: Array, rate: float, typical: float | None) -> Mask:
+    """Find the samples of an (epochs, samples) array that are not finite, flat or too large.
 
     `typical` is the size of the recording's living channels. None stands for a signal that is no
     scalp voltage, and is flat only where it is constant up to rounding.
@@ -78,17 +78,21 @@ def flat_or_missing(signal: Array, rate: float, typical: float | None) -> Mask:
         flat = ranges <= 1e-9 * np.abs(values).max()
     else:
         flat = ranges <= min(_LARGEST_FLAT, 0.1 * typical)
-        # A high-pass filter fills a dropout with slow waves. Second differences remove those.
+        # A high-pass filter fills a dropout with slow waves, and resampling with ripples at the
+        # Nyquist frequency. Second differences remove the first, and smoothing the second.
         lag = max(round(rate / 50), 1)
-        padded = np.pad(values, ((0, 0), (lag, lag)), mode="reflect")
-        fast = _running_range(padded[:, 2 * lag :] - 2 * values + padded[:, : -2 * lag], width)
-        usual = np.quantile(fast[finite], 0.75) if finite.any() else 0.0
+        padded = np.pad(convolve1d(values, [0.25, 0.5, 0.25]), ((0, 0), (lag, lag)), mode="reflect")
+        differences = padded[:, 2 * lag :] - 2 * padded[:, lag:-lag] + padded[:, : -2 * lag]
+        fast = _running_range(differences, width)
+        living = fast[finite & ~flat]
+        usual = np.quantile(living, 0.75) if living.size else 0.0
         flat |= fast <= np.clip(0.05 * usual, min(1e-3 * typical, 0.05), _LARGEST_FLAT)
-    # A window that is mostly NaN says nothing of the few samples in it.
-    flat &= minimum_filter1d(finite, width)
+    complete = minimum_filter1d(finite, width)  # A window with NaN says nothing of the rest of it.
+    flat &= complete
     constant = maximum_filter1d(flat & (ranges == 0), width, mode="constant")
     # The ends of a nearly flat window may be quiet EEG, so only its middle third is marked.
-    return ~finite | constant | maximum_filter1d(flat, width // 6 * 2 + 1, mode="constant")
+    huge = (ranges > LARGEST) & complete & (typical is not None)
+    return ~finite | huge | constant | maximum_filter1d(flat, width // 6 * 2 + 1, mode="constant")
 
 
 def _width(rate: float) -> int:

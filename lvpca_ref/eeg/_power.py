@@ -11,7 +11,7 @@ from ._morlet import Wavelets, binned_power
 from ._recordings import Recording
 from ._window import Window
 
-UNUSABLE = "flat, NaN or annotated as bad"
+UNUSABLE = "flat, NaN, too large or annotated as bad"
 
 
 def tabulate(

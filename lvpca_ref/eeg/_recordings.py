@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.arrays import Array, Indices, Mask
 from .._base.notices import import_extra
-from ._amplitude import LARGEST, SMALLEST, flat_or_missing, sizes, unit_correction
+from ._amplitude import LARGEST, SMALLEST, implausible, sizes, unit_correction
 from ._channels import Channel, choose_channels
 from ._files import Opened, open_file, open_object
 from ._marks import Mark, joins, marked_samples
@@ -147,9 +147,10 @@ def _check_amplitudes(
         )
     living = medians[is_eeg & ~too_large & (uppers >= SMALLEST)]
     size = float(np.quantile(living, 0.75)) if living.size else 0.0
-    unusable = marked.copy()
+    unusable = np.empty_like(marked)
     for row in range(len(names)):
-        unusable[:, row] |= flat_or_missing(signals[:, row], rate, size if is_eeg[row] else None)
+        unmarked = np.where(marked[:, row], np.nan, signals[:, row])
+        unusable[:, row] = implausible(unmarked, rate, size if is_eeg[row] else None)
     unusable[:, too_large | (is_eeg & (uppers < SMALLEST))] = True
     return unusable, size, too_large
 

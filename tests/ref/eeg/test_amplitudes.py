@@ -77,6 +77,14 @@ def test_dead_channels_and_dropouts_are_found_after_processing(process):
     assert {2.5, 7.5} <= times["Pz"] and not {4.5, 5.5} & times["Pz"]
 
 
+def test_a_dropout_from_a_large_offset_is_found_under_the_ripples_of_resampling():
+    signal = noise(0) + 2e4
+    signal[750:1750] = 0
+    recording = raw({"Cz": signal}).resample(128, verbose="error")
+    table, _ = told(recording, bands=ALPHA, start=1, stop=9, step=1)
+    assert table["time"].tolist() == [1.5, 8.5]
+
+
 def test_a_quiet_channel_beside_a_loud_one_is_kept():
     table, said = told(raw({"Cz": noise(0) / 10, "Fp1": noise(1) * 10}), **WINDOW)
     assert (len(table), said) == (12, "")
