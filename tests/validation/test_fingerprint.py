@@ -1,4 +1,6 @@
 import ast
+import runpy
+import sys
 from dataclasses import replace
 from functools import partial
 
@@ -7,6 +9,9 @@ import pytest
 from lvpca_ref import LVPCA, simulate
 from lvpca_ref.steps import PAPER, unbiased_moments
 from validation.study.fingerprint import NOT_NUMERICAL, PACKAGES, full_digest, library_digest
+from validation.study.measures import measure
+from validation.study.registry import ESTIMATORS, SETTINGS
+from validation.study.studies import STUDIES
 
 from .test_harness import cell
 
@@ -47,7 +52,7 @@ def test_numerical_modules_import_nothing_that_the_digest_leaves_out():
 
 
 def test_a_function_keeps_its_digest_through_comments_and_layout():
-    assert full_digest(cell(PLAIN)["f"]) == full_digest(cell(DRESSED)["f"])
+    assert full_digest(cell(PLAIN)["f"]) == full_digest(cell(DRESSED)["f"]) is not None
 
 
 def test_everything_that_a_function_depends_on_changes_its_digest():
@@ -62,6 +67,7 @@ def test_everything_that_a_function_depends_on_changes_its_digest():
         cell(PLAIN + "def g(x, y): return f(x)")["f"],
         cell("def f(x): return g(x, a=1)")["f"],
         cell("def f(x): return g(x, b=1)")["f"],
+        *cell("both = lambda x: 1, lambda x: 2")["both"],
         closing_over(PAPER),
         closing_over(replace(PAPER, moments=unbiased_moments)),
         closing_over(LVPCA(alpha=1)),
@@ -69,13 +75,30 @@ def test_everything_that_a_function_depends_on_changes_its_digest():
         partial(simulate, n_subjects=10),
         partial(simulate, n_subjects=11),
     ]
-    assert len({full_digest(variant) for variant in variants}) == len(variants)
+    assert len({full_digest(variant) for variant in variants} - {None}) == len(variants)
 
 
 @pytest.mark.parametrize("source", ["import own\ndef f(): own.g()", "def f(): from own import g"])
 def test_a_module_of_ones_own_is_followed(source, tmp_path, monkeypatch):
+    monkeypatch.delitem(sys.modules, "own", raising=False)
     (tmp_path / "own.py").write_text("LEVEL = 1\ndef g(): return LEVEL")
     monkeypatch.syspath_prepend(tmp_path)
     before = full_digest(cell(source)["f"])
     monkeypatch.setattr("own.LEVEL", 2)
     assert full_digest(cell(source)["f"]) != before
+
+
+def test_a_file_edited_after_its_import_gives_no_digest(tmp_path):
+    (path := tmp_path / "edited.py").write_text(PLAIN)
+    loaded = runpy.run_path(str(path))["f"]
+    before = full_digest(loaded)
+    path.write_text(PLAIN.replace("2", "30"))
+    assert before is not None and full_digest(loaded) is None
+    assert full_digest(runpy.run_path(str(path))["f"]) not in (None, before)
+
+
+def test_every_registered_function_has_a_digest():
+    functions = [
+        f for kind in (ESTIMATORS, SETTINGS) for one in kind.values() for f in one.values()
+    ]
+    assert len(STUDIES) == len(ESTIMATORS) and full_digest(functions, measure) is not None

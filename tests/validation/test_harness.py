@@ -1,9 +1,11 @@
 import json
+import linecache
 import os
 import signal
 import subprocess
 import sys
 from dataclasses import replace
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,8 @@ import pytest
 from lvpca_ref import LVPCA, simulate
 from validation.pages import ROOT, write_atomically
 from validation.study import Estimate, fingerprint, harness, run_study
+
+pytestmark = pytest.mark.filterwarnings("error:The runs of")
 
 
 def small(seed):
@@ -32,9 +36,11 @@ def numbers(runs):
 
 
 def cell(source, **names):
-    """Definitions as a notebook has them: in __main__, with no file behind them."""
+    """Definitions as a notebook has them: in __main__, with their source only in linecache."""
+    name = f"/cells/{uuid4().hex}.py"
+    linecache.cache[name] = (len(source), None, source.splitlines(keepends=True), name)
     space = {"__name__": "__main__", "np": np, "Estimate": Estimate, "simulate": simulate, **names}
-    exec(source, space)
+    exec(compile(source, name, "exec"), space)
     return space
 
 
@@ -133,6 +139,15 @@ def test_an_edited_notebook_never_gets_the_old_results(tmp_path, change):
     pd.testing.assert_frame_equal(new, run(NOTEBOOK.replace(*change), "fresh"))
 
 
+def test_the_runs_of_a_function_without_source_are_never_reused(tmp_path):
+    space = {"__name__": "__main__", "pca": pca}
+    exec("def typed(Y): return pca(Y)", space)
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="cannot be reused"):
+            run_study([space["typed"]], [small], 1, folder=tmp_path)
+    assert len(list(tmp_path.glob("*/0.json"))) == 2
+
+
 def test_data_from_a_changed_file_never_get_the_old_results(tmp_path):
     def from_file(seed):
         return replace(small(seed), Y=np.load(tmp_path / "Y.npy"))
@@ -156,11 +171,11 @@ def test_changed_library_code_never_gets_the_old_results(tmp_path, monkeypatch):
 
 def test_joblib_and_dask_give_the_same_numbers_as_one_process(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    space = cell(NOTEBOOK)
 
     def run(folder, **how):
-        methods = [fitted, space["mine"]]
-        return numbers(run_study(methods, [space["own"]], 3, folder=tmp_path / folder, **how))
+        space = cell(NOTEBOOK + "def borrowed(Y): return pca(Y)", pca=pca)
+        methods = [fitted, space["mine"], space["borrowed"]]
+        return numbers(run_study(methods, [space["own"]], 2, folder=tmp_path / folder, **how))
 
     expected = run("serial")
     pd.testing.assert_frame_equal(run("joblib", n_jobs=2), expected, check_exact=True)

@@ -7,18 +7,16 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from lvpca_ref import LVPCA, simulate
-from lvpca_solvers import FantopeProblem, solve
+from lvpca_ref import simulate
 from validation.pages import ROOT, refresh_page
-from validation.study import Estimate, settings
+from validation.study import Estimate, settings, summarize
 from validation.study.__main__ import main
 from validation.study.claims import claims
-from validation.study.designs import cost_of_gaps
-from validation.study.habits import Habits, alpha_first, hasty_admm, whole_lines
 from validation.study.published import PUBLISHED
 from validation.study.registry import ESTIMATORS, SETTINGS, estimator, setting
+from validation.study.spot_check import differences
 from validation.study.studies import STUDIES
-from validation.study.tables import against_best_row, beside_published
+from validation.study.tables import against_best_row, beside_published, cost_of_gaps, three_recipes
 
 PAGE = ROOT / "docs" / "validation.md"
 
@@ -48,6 +46,7 @@ def test_one_function_enters_the_tables_and_only_a_full_study_is_published(tmp_p
     def flat(Y):
         return Estimate(np.ones((3, 51)), np.ones((3, 51)))
 
+    estimator("the same", "others")(flat)
     (tmp_path / "docs").mkdir()
     page = tmp_path / "docs" / "validation.md"
     shutil.copy(PAGE, page)
@@ -56,7 +55,9 @@ def test_one_function_enters_the_tables_and_only_a_full_study_is_published(tmp_p
     assert page.read_text() == PAGE.read_text()
     assert CliRunner().invoke(main, arguments).exit_code == 0
     # A constant is orthogonal to the sine: sqrt(2 * 51) = 10.10.
-    assert re.search(r"\| second \| flat lines \|.* 10.10 \[10.10, 10.10\]", page.read_text())
+    details = (tmp_path / "validation/results/others.md").read_text()
+    assert re.search(r"\| second \| flat lines \|.* 10.10 \[10.10, 10.10\]", details)
+    assert "| second | 1.00 [1.00, 1.00] |" in page.read_text()
     assert set(pd.read_csv(tmp_path / "validation/results/others.csv").runs) == {6}
 
 
@@ -74,7 +75,9 @@ def test_every_study_is_complete_and_each_table_stands_once_in_the_docs():
     assert set(ESTIMATORS) == set(SETTINGS) == set(STUDIES)
     names = [name for name in STUDIES if name != "tiny"]
     blocks = [f"{name} {key}" for name in names for key in (*STUDIES[name].tables, "source")]
-    assert sorted(re.findall("<!-- begin (.*?) -->", PAGE.read_text())) == sorted(blocks)
+    assert sorted(re.findall("<!-- begin (.*?) -->", PAGE.read_text())) == sorted(
+        [*blocks, "recipes", "real"]
+    )
 
 
 def like_the_paper():
@@ -109,12 +112,7 @@ def test_the_cost_of_gaps_compares_each_data_set_with_itself():
     names = [f"{what}_{name}" for what in ("error", "eigenvalue") for name in PUBLISHED["error"]]
     whole = pd.DataFrame(sizes, columns=names)
     runs = pd.concat([whole.assign(setting="a"), (0.8 * whole).assign(setting="b")])
-    assert cost_of_gaps(runs.assign(estimator="e")).w2.tolist() == [
-        "0.80 [0.80, 0.80]",
-        "-20.0 [-20.0, -20.0]",
-        "20.0 [20.0, 20.0]",
-        "100%",
-    ]
+    assert cost_of_gaps(runs.assign(estimator="e")).w2.tolist() == ["0.80", "20.0%", "100%"]
 
 
 def test_the_settings_are_what_their_labels_say():
@@ -123,7 +121,7 @@ def test_the_settings_are_what_their_labels_say():
     assert absent.mean() == 0.2
     assert np.isnan(gaps[~absent]).mean() == pytest.approx(0.1, abs=0.003)
     assert np.array_equal(gaps[~np.isnan(gaps)], whole[~np.isnan(gaps)])
-    assert (np.isfinite(settings.sparsely_sampled(0, 9, {}).Y).sum(axis=3) == 5).all()
+    assert (np.isfinite(settings.sparsely_sampled(0, 9).Y).sum(axis=3) == 5).all()
     contrasts, dense = settings.contrasts(0).replicate_components, settings.dense(0)
     assert np.abs(contrasts.mean(axis=1)).max() < 1e-4
     for phi in (contrasts, dense.subject_components, dense.replicate_components):
@@ -132,41 +130,21 @@ def test_the_settings_are_what_their_labels_say():
     assert dense.replicate_components.all()
 
 
-def test_the_eeg_folds_hold_out_every_subject_once(data_dir):
-    splits = [settings.eeg(seed) for seed in range(6)]
-    marks = [{subject.tobytes() for subject in split.held_out} for split in splits]
-    assert len(set().union(*marks)) == 36
-    assert not marks[0] & {subject.tobytes() for subject in splits[0].Y}
+def test_a_table_of_few_data_sets_is_not_published(tmp_path):
+    result = CliRunner().invoke(main, ["missing", "--seeds", "9", "--publish", "--root", tmp_path])
+    assert result.exit_code == 2 and "50 data sets" in result.output
+    assert min(study.n_seeds for name, study in STUDIES.items() if name != "tiny") >= 50
 
 
-def test_without_habits_the_rule_is_the_papers_and_each_habit_moves_what_it_names():
-    Y = simulate(30, n_points=12, random_state=0).Y
-    plain, paper = Habits().fit(Y, n_components=2), LVPCA(2, delta=0.3, recipe="paper").fit(Y)
-    np.testing.assert_allclose(plain.subject_components, paper.subject_.components, atol=1e-4)
-    np.testing.assert_allclose(plain.replicate_components, paper.replicate_.components, atol=1e-4)
-
-    top = 12 * np.linalg.eigvalsh(paper.replicate_.covariance)[-1]
-    assert plain.extras["gamma_w1"] == 0
-    stepped = Habits(step_up=True, quarter=True).fit(Y, alpha=0, lam=0).extras["gamma_w1"]
-    assert stepped == pytest.approx(top / 4 * np.expm1(1 / 9) / np.expm1(1))
-
-    def second_lam(score, alphas, lams):
-        return 0, 1
-
-    narrow, wide = (
-        Habits(wide=w, search=second_lam).fit(Y, n_components=1).extras["lam_z1"] for w in (0, 1)
-    )
-    assert wide == pytest.approx(4 * narrow)
+def test_the_table_of_recipes_marks_only_errors_well_above_the_published(tmp_path):
+    runs = like_the_paper().query("estimator == '(α, λ, ρ)'").assign(estimator="authors")
+    runs[["error_z1", "error_z2", "error_z3"]] *= [2, 1.2, 0.5]
+    summarize(runs).to_csv(tmp_path / "authors.csv")
+    row = three_recipes(tmp_path).iloc[1].tolist()
+    assert row == ['`"authors"`', "**0.98**", "1.09", "1.09", "0.34", "0.41", "0.66", "1.03"]
 
 
-def test_the_other_searches_find_the_top_of_a_hill():
-    for search in (alpha_first, whole_lines):
-        assert search(lambda i, j: 1000 - (i - 3) ** 2 - (j - 6) ** 2, 5, 9) == (3, 6)
-
-
-def test_the_hasty_admm_reaches_the_optimum_if_it_is_not_stopped():
-    X = np.random.default_rng(0).standard_normal((12, 12))
-    problem = FantopeProblem(X @ X.T, [6, 6], alpha=0.2, lam=0.5, deflate=np.eye(12)[:1])
-    optimum = solve(problem, "cvxpy").H
-    np.testing.assert_allclose(hasty_admm(problem, omega=1e-14, max_iter=9999), optimum, atol=1e-4)
-    assert np.abs(hasty_admm(problem) - optimum).max() > 1e-3
+def test_the_spot_check_sees_a_moved_figure_and_a_lost_one():
+    stored = pd.DataFrame({"estimator": "e", "seed": [0, 1, 2], "error_z1": 1.0})
+    runs = stored.assign(error_z1=[1, 1.5, np.nan], seconds=3)
+    assert differences(stored, runs).tolist() == [0, 0.5, np.inf]

@@ -38,9 +38,9 @@ def _ratio(runs: pd.DataFrame, top: str, bottom: str, component: str) -> tuple[s
 
 
 def _errors(runs: pd.DataFrame) -> Iterator[Row]:
-    for rival, words in ((ALPHA_ONLY, "α alone"), (LAM_ONLY, "λ alone"), (NEITHER, "neither")):
+    for other, words in ((ALPHA_ONLY, "α alone"), (LAM_ONLY, "λ alone"), (NEITHER, "neither")):
         for component in ("z1", "z2", "z3"):
-            theirs, ours = _ratio(runs, BOTH, rival, component)
+            theirs, ours = _ratio(runs, BOTH, other, component)
             claim = f"Both penalties beat {words} on {component} (error ratio below 1)"
             yield claim, theirs, f"{ours:.2f}", verdict([ours], high=1)
     theirs, ours = _ratio(runs, NO_RHO, BOTH, "z3")

@@ -1,16 +1,14 @@
-"""Digests of the code behind a result, blind to comments, docstrings and layout.
-
-The two packages are digested by their source. Estimators and settings may come from a notebook and
-have none, so they are digested by their bytecode and by everything that it refers to.
-"""
+"""Digests of the source text and the values behind a result, blind to comments and layout."""
 
 import ast
-import dis
 import hashlib
+import inspect
 import sys
 import sysconfig
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, partial
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from site import getsitepackages, getusersitepackages
@@ -18,7 +16,6 @@ from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import joblib
-import numpy as np
 
 import lvpca_ref
 import lvpca_solvers
@@ -29,6 +26,7 @@ NOT_NUMERICAL = frozenset(
     {"io", "plots", "eeg", "testing", "_cli", "_report", "_inference", "__main__"}
 )
 _INSTALLED = (*PACKAGES, sysconfig.get_path("stdlib"), getusersitepackages(), *getsitepackages())
+_NO_SOURCE = "no source"
 
 
 def digest(texts: Iterable[str]) -> str:
@@ -42,12 +40,12 @@ def library_digest(packages: Iterable[Path] = PACKAGES) -> str:
         for path in sorted(package.rglob("*.py")):
             name = path.relative_to(package).with_suffix("")
             if name.parts[0] not in NOT_NUMERICAL:
-                texts += [name.as_posix(), _bare_source(path.read_bytes())]
+                texts += [name.as_posix(), _bare_source(path.read_text(encoding="utf-8"))]
     return digest(texts)
 
 
 @cache
-def _bare_source(source: bytes) -> str:
+def _bare_source(source: str) -> str:
     tree = ast.parse(source)
     for node in ast.walk(tree):
         holders = (ast.Module, ast.ClassDef, ast.FunctionDef)
@@ -60,40 +58,47 @@ def _bare_source(source: bytes) -> str:
 LOADED = library_digest()
 
 
-class Code(str):
-    """A part of a description that is code, as opposed to a value."""
+def full_digest(*things: Any) -> str | None:
+    """Of the library, and of functions with their arguments, helpers and constants.
+
+    None if some function's source is unknown, so that a change in it would go unnoticed.
+    """
+    texts = [x if isinstance(x, str) else _source(x)[0] for x in _describe(things, ())]
+    return None if _NO_SOURCE in texts else digest([LOADED, *texts])
 
 
-def full_digest(*things: Any) -> str:
-    """Of functions with their constants, defaults, helpers and data."""
-    return digest([LOADED, *_describe(things, [])])
+def imported_functions(*things: Any) -> tuple[FunctionType, ...]:
+    """The functions behind `things` that a worker imports for itself. Others are sent to it."""
+    found = dict.fromkeys(x for x in _describe(things, ()) if not isinstance(x, str))
+    named = (f for f in found if getattr(sys.modules.get(f.__module__), f.__name__, None) is f)
+    return tuple(f for f in named if f.__module__ != "__main__")
 
 
-def code_digest(*things: Any) -> str:
-    """Of the code alone, which must be the same in every worker whatever state it has built up."""
-    pieces = {piece for piece in _describe(things, []) if isinstance(piece, Code)}
-    return digest([LOADED, *sorted(pieces)])
+def source_digest(functions: Iterable[FunctionType]) -> str:
+    """Of the library and of these functions' own text, which must be the same in every worker."""
+    return digest([LOADED, *(_source(function)[0] for function in functions)])
 
 
-def _describe(thing: Any, path: list[Any]) -> Iterator[str]:
-    if any(thing is outer for outer in path):
+def _describe(thing: Any, outer: tuple[int, ...]) -> Iterator[str | FunctionType]:
+    if id(thing) in outer:
         yield "itself"
-    elif isinstance(thing, str | bytes | int | float | complex | None):
-        yield repr(thing)
-    elif isinstance(thing, CodeType):
-        yield Code(_instructions(thing))
-    elif isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
-        yield f"{thing.dtype}{thing.shape}{hashlib.sha256(thing.tobytes()).hexdigest()}"
-    elif isinstance(thing, set | frozenset):
-        yield from sorted(digest(_describe(member, path)) for member in thing)
+        return
+    if isinstance(thing, FunctionType) and not _is_installed(thing.__module__):
+        yield thing
+        closure = [cell.cell_contents for cell in thing.__closure__ or ()]
+        parts = [_source(thing)[1], closure, thing.__defaults__, thing.__kwdefaults__]
+    elif (found := _parts(thing)) is None:
+        yield joblib.hash(thing)
+        return
     else:
-        for part in _parts(thing):
-            yield from _describe(part, [*path, thing])
-        yield "end"
+        parts = found
+    for part in parts:
+        yield from _describe(part, (*outer, id(thing)))
+    yield "end"
 
 
-def _parts(thing: Any) -> list[Any]:
-    """What an object's behaviour depends on."""
+def _parts(thing: Any) -> list[Any] | None:
+    """What an object's behaviour depends on, or None for a plain value."""
     if isinstance(thing, list | tuple):
         return list(thing)
     if isinstance(thing, Mapping):
@@ -104,97 +109,74 @@ def _parts(thing: Any) -> list[Any]:
         return [thing.__func__, thing.__self__]
     if isinstance(thing, property):
         return [thing.fget]
-    if isinstance(thing, ModuleType):
-        return _module_parts(thing)
-    if isinstance(thing, FunctionType):
-        closure = [cell.cell_contents for cell in thing.__closure__ or ()]
-        if _is_installed(thing.__module__):
-            return [_name(thing), [held for held in closure if _is_plain(held)]]
-        defaults = [thing.__defaults__, thing.__kwdefaults__]
-        return [thing.__code__, defaults, closure, _referred_to(thing)]
-    if isinstance(thing, type):
-        if _is_installed(thing.__module__):
-            return [_name(thing)]
-        own = {name: part for name, part in vars(thing).items() if _is_behaviour(name)}
-        return [thing.__bases__, sorted(own.items())]
+    if isinstance(thing, ModuleType | FunctionType | type):
+        module = thing.__name__ if isinstance(thing, ModuleType) else thing.__module__
+        if _is_installed(module):
+            release = getattr(sys.modules.get(module.partition(".")[0]), "__version__", "")
+            held = [cell.cell_contents for cell in getattr(thing, "__closure__", None) or ()]
+            plain = [x for x in held if isinstance(x, FunctionType | tuple | str | int | float)]
+            arrays = [x for x in held if hasattr(x, "dtype")]
+            return [module, getattr(thing, "__qualname__", ""), str(release), plain, arrays]
+        own = [item for item in vars(thing).items() if _is_written(*item)]
+        return [getattr(thing, "__bases__", ()), own]
     if hasattr(thing, "__wrapped__"):  # A cached function, a class method or a static one.
         return [thing.__wrapped__]
-    kind = type(thing)
-    if hasattr(thing, "__dict__") and (_is_ours(kind) or not _is_installed(kind.__module__)):
-        return [kind, sorted(vars(thing).items())]
+    home = type(thing).__module__
+    if hasattr(thing, "__dict__") and (home.startswith("lvpca_") or not _is_installed(home)):
+        return [type(thing), vars(thing)]
+    return None
+
+
+def _source(function: FunctionType) -> tuple[str, list[Any]]:
+    """A function's text, and the globals and the modules that the text names."""
+    code = function.__code__
     try:
-        return [joblib.hash(thing)]
-    except Exception as error:
-        raise ValueError(
-            f"An estimator or setting refers to a {kind.__name__}, which cannot be pickled, so a "
-            "change in it would go unnoticed. Create it inside the function."
-        ) from error
+        whole = "".join(inspect.findsource(code)[0])
+        if Path(code.co_filename).exists() and code not in _compiled(whole):
+            return _NO_SOURCE, []  # The file was edited after it was imported.
+        if code.co_name == "<lambda>":  # Its line may hold others, and need not be a statement.
+            source, place = whole, list(code.co_positions())
+        else:
+            source, place = textwrap.dedent(inspect.getsource(code)), []
+        nodes = [] if place else list(ast.walk(ast.parse(source)))
+    except (OSError, SyntaxError):
+        return _NO_SOURCE, []
+    names = {name for inner in _nested(code) for name in inner.co_names}
+    used: list[Any] = [
+        (x, function.__globals__[x]) for x in sorted(names & {*function.__globals__})
+    ]
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            used += [import_module(alias.name) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            name = "." * node.level + (node.module or "")
+            used.append(import_module(name, function.__globals__.get("__package__")))
+    return f"{_bare_source(source)} {place}", used
 
 
-def _instructions(code: CodeType) -> str:
-    """The bytecode without what depends on line breaks or on a docstring."""
-    steps = [s for s in dis.get_instructions(code) if s.opname not in ("NOP", "EXTENDED_ARG")]
-    lines = [f"{code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]}"]
-    for step in steps:
-        argument = step.argval
-        if step.opcode in dis.hasjrel or step.opcode in dis.hasjabs:
-            argument = sum(other.offset < step.argval for other in steps)
-        elif step.opcode in dis.hasconst and step.arg is not None:
-            argument = digest(_describe(code.co_consts[step.arg], []))
-        lines.append(f"{step.opname} {argument}")
-    return "\n".join(lines)
+@cache
+def _compiled(source: str) -> list[CodeType]:
+    return list(_nested(compile(source, "", "exec", dont_inherit=True)))
 
 
-def _referred_to(function: FunctionType) -> list[tuple[str, Any]]:
-    """The globals that a function reads, and the modules that it imports as it runs."""
-    found, codes = {}, [function.__code__]
-    for code in codes:
-        codes += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
-        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-        for index, step in enumerate(steps):
-            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in function.__globals__:
-                found[step.argval] = function.__globals__[step.argval]
-            elif step.opname == "IMPORT_NAME":
-                level, names = steps[index - 2].argval, steps[index - 1].argval
-                module = __import__(step.argval, function.__globals__, None, names or ["_"], level)
-                found[f"import {module.__name__}"] = module
-    return sorted(found.items(), key=lambda item: item[0])
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)
 
 
-def _module_parts(module: ModuleType) -> list[Any]:
-    if _is_installed(module.__name__):
-        return [module.__name__, _version(module.__name__)]
-    return sorted(item for item in vars(module).items() if not item[0].startswith("__"))
-
-
-def _is_installed(module: str | None) -> bool:
+@cache
+def _is_installed(module: str) -> bool:
     """Whether a name and a version say all there is to say of the module's contents."""
-    if module in sys.builtin_module_names:
-        return True
-    file = getattr(sys.modules.get(module or ""), "__file__", None)
+    file = getattr(sys.modules.get(module), "__file__", None)
     if module == "__main__" or file is None:
-        return False
+        return module in sys.builtin_module_names
     return any(Path(file).is_relative_to(str(folder)) for folder in _INSTALLED)
 
 
-def _is_ours(kind: type) -> bool:
-    return kind.__module__.partition(".")[0] == "lvpca_ref"
-
-
-def _is_plain(held: Any) -> bool:
-    return isinstance(held, FunctionType | np.ndarray | tuple | str | int | float)
-
-
-def _is_behaviour(name: str) -> bool:
-    """Leave out what Python and dataclasses add to a class for their own bookkeeping."""
-    return name in ("__init__", "__post_init__", "__call__") or not (
-        name.endswith("__") or name == "_abc_impl"
-    )
-
-
-def _name(thing: FunctionType | type) -> str:
-    return f"{thing.__module__}.{thing.__qualname__} {_version(thing.__module__)}"
-
-
-def _version(module: str) -> str:
-    return str(getattr(sys.modules.get(module.partition(".")[0]), "__version__", ""))
+def _is_written(name: str, member: Any) -> bool:
+    """Leave out what Python and dataclasses add to a class or a module."""
+    if name.endswith("__") and isinstance(member, FunctionType):
+        return not inspect.unwrap(member).__code__.co_filename.startswith("<string>")
+    return not name.endswith("__") and name != "_abc_impl"

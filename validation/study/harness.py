@@ -10,8 +10,11 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from threading import Lock
+from types import FunctionType
 from typing import Any
+from uuid import uuid4
 
+import joblib
 import pandas as pd
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
@@ -19,6 +22,7 @@ from threadpoolctl import threadpool_limits
 from lvpca_ref import LVPCA, LVPCAWarning, Simulation
 from lvpca_ref._base.checks import check_count
 from lvpca_ref._base.notices import import_extra
+from lvpca_ref._base.progress import progress_display
 from lvpca_solvers import ConvergenceWarning
 
 from ..pages import write_atomically
@@ -42,10 +46,11 @@ class _Run:
     setting: Setting
     estimator: Estimator
     seed: int
+    imported: tuple[FunctionType, ...]
     code: str
 
     def __call__(self) -> dict[str, float]:
-        if fingerprint.code_digest(self.setting, self.estimator, measure) != self.code:
+        if fingerprint.source_digest(self.imported) != self.code:
             raise RuntimeError(
                 f"{self.label}: this worker has other code, or other versions of Python, numpy or "
                 "scipy, than the process that started the study. Restart both from one checkout."
@@ -111,21 +116,31 @@ def run_study(
     for design, setting in designs.items():
         sample = _sample(design, setting)
         for method, estimator in methods.items():
-            cell = Path(folder, fingerprint.full_digest(setting, sample, estimator, measure))
-            code = fingerprint.code_digest(setting, estimator, measure)
+            if (key := fingerprint.full_digest(setting, sample, estimator, measure)) is None:
+                warnings.warn(
+                    f"The runs of {method!r} on {design!r} cannot be reused: the source of a "
+                    "function is unknown, or its file has changed since it was imported. Define it "
+                    "in a file or a notebook, and restart Python after editing a file.",
+                    stacklevel=2,
+                )
+            cell = Path(folder, key or uuid4().hex)
+            imported = fingerprint.imported_functions(setting, estimator, measure)
+            label, code = f"{method!r} on {design!r}", fingerprint.source_digest(imported)
             for seed in numbers:
                 rows[design, method, seed] = path = cell / f"{seed}.json"
-                runs[path] = _Run(f"{method!r} on {design!r}", setting, estimator, seed, code)
+                runs[path] = _Run(label, setting, estimator, seed, imported, code)
 
     # Seed by seed, so that an interrupted study has as many runs of one method as of another.
     missing = sorted((path for path in runs if _read(path) is None), key=lambda p: runs[p].seed)
-    meter = _Meter(len(runs), len(missing), progress)
+    if progress:
+        print(f"{len(runs) - len(missing)} of {len(runs)} runs are already done.", file=sys.stderr)
     if missing:
         jobs = {path: runs[path] for path in missing}
-        with closing(_on_dask(jobs, scheduler) if scheduler else _on_joblib(jobs, n_jobs)) as done:
-            for path, result in done:
+        results = _on_dask(jobs, scheduler) if scheduler else _on_joblib(jobs, n_jobs)
+        with closing(results), progress_display("Study", progress) as show:
+            for count, (path, result) in enumerate(results, start=1):
                 write_atomically(path, json.dumps(result))
-                meter.step()
+                show(count / len(jobs), f"{len(runs) - len(jobs) + count} of {len(runs)} runs")
     keys = ("setting", "estimator", "seed")
     return pd.DataFrame(
         dict(zip(keys, row, strict=True)) | json.loads(path.read_text())
@@ -152,7 +167,7 @@ def _sample(label: str, setting: Setting) -> Simulation | Split:
         first, second = setting(0), setting(0)
     if not isinstance(first, Simulation | Split):
         raise ValueError(f"The setting {label!r} must return a Simulation or a Split.")
-    if fingerprint.full_digest(first) != fingerprint.full_digest(second):
+    if joblib.hash(first.Y) != joblib.hash(second.Y):
         raise ValueError(
             f"The setting {label!r} gave two data sets for one seed. Draw all random numbers from "
             "the seed, as in simulate(random_state=seed)."
@@ -186,21 +201,3 @@ def _on_dask(jobs: dict[Path, _Run], address: str) -> Results:
         }
         for future in distributed.as_completed(paths, loop=client.loop):
             yield paths[future], future.result()
-
-
-class _Meter:
-    """One line that rewrites itself on a terminal, and at most twenty lines anywhere else."""
-
-    def __init__(self, total: int, missing: int, shown: bool) -> None:
-        self.total, self.missing, self.shown = total, missing, shown
-        self.done, self.start = 0, time.monotonic()
-        if shown:
-            print(f"{total - missing} of {total} runs are already done.", file=sys.stderr)
-
-    def step(self) -> None:
-        self.done += 1
-        live, left = sys.stderr.isatty(), self.missing - self.done
-        if self.shown and (live or 20 * self.done % self.missing < 20):
-            minutes = (time.monotonic() - self.start) / self.done * left / 60
-            text = f"{self.total - left} of {self.total} runs, about {minutes:.0f} min left  "
-            print(text, end="\r" if live and left else "\n", file=sys.stderr, flush=True)

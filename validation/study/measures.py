@@ -11,6 +11,9 @@ import numpy as np
 from lvpca_ref import LVPCA, Simulation
 from lvpca_ref._base.arrays import Array
 
+from .accuracy import COMPARED, against_curves
+from .truths import Truth
+
 # The paper's letters for the two levels.
 LETTERS = {"subject": "z", "replicate": "w"}
 
@@ -69,6 +72,8 @@ def measure(answer: LVPCA | Estimate, data: Simulation | Split) -> dict[str, flo
         found = dict(_held_out(estimate, data))
     else:
         found = dict(_against_truth(estimate, data))
+    if isinstance(data, Truth) and isinstance(answer, LVPCA):
+        found.update(against_curves(answer, data))
     return {name: float(value) for name, value in {**estimate.extras, **found}.items()}
 
 
@@ -78,14 +83,17 @@ def _against_truth(estimate: Estimate, truth: Simulation) -> Iterator[tuple[str,
         found = _components(estimate, level, true.shape[1])
         eigenvalues = getattr(estimate, f"{level}_eigenvalues")
         scores = getattr(estimate, f"{level}_scores")
-        for r, phi in enumerate(true):
+        yield f"count_{letter}", len(found)
+        for r, phi in enumerate(true[:COMPARED] if isinstance(truth, Truth) else true):
             name = f"{letter}{r + 1}"
             if r >= len(found):  # Giving up must not pay: this is the largest error there is.
                 yield f"error_{name}", np.sqrt(2 * phi.size)
                 yield f"sensitivity_{name}", 0
+                yield f"zeroed_{name}", 1
                 continue
             sign = 1 if found[r] @ phi >= 0 else -1
             yield f"error_{name}", np.linalg.norm(sign * found[r] - phi)
+            yield f"zeroed_{name}", np.sum(phi[found[r] == 0] ** 2) / np.sum(phi**2)
             zero = np.abs(phi) < 1e-12
             yield f"sensitivity_{name}", np.mean(found[r, ~zero] != 0)
             if zero.any():

@@ -1,9 +1,7 @@
 """The data of the studies. Each function turns a seed into a data set with its truth."""
 
-import os
 from dataclasses import replace
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 
@@ -11,16 +9,16 @@ from lvpca_ref import Simulation, simulate
 from lvpca_ref._base.arrays import Array
 from lvpca_ref._data.simulation import paper_components
 
-from .measures import Split
 from .registry import setting
+from .truths import TRUTHS
 
 COMPLETE, INCOMPLETE = "the paper's setting", "with gaps"
 SPARSE_SIZES = (50, 200, 800)
-EEG_FOLDS = 6
+UNEVEN_NOISE = ("AR(0.7) noise", "noise rising over time", "noise unequal between variates")
+CONTAMINATED = ("one blink", "one subject on another scale")
 
 
-@setting(COMPLETE, "paper", "habits", "causes", "search", "stopping", "heavier", "zeros")
-@setting(COMPLETE, "recommended", "ideas", "others", "missing")
+@setting(COMPLETE, "paper", "authors", "recommended", "ideas", "others", "missing")
 def paper_setting(seed: int) -> Simulation:
     return simulate(random_state=seed)
 
@@ -94,41 +92,25 @@ def with_gaps(seed: int) -> Simulation:
     return data
 
 
-def sparsely_sampled(seed: int, n_subjects: int, shapes: dict) -> Simulation:
+def sparsely_sampled(seed: int, n_subjects: int) -> Simulation:
     """Each variate of each curve is seen at 5 of 40 times, drawn at random."""
-    data = simulate(n_subjects, n_points=40, **shapes, random_state=seed)
+    data = simulate(n_subjects, n_points=40, random_state=seed)
     ranks = np.random.default_rng([seed, 1]).random(data.Y.shape).argsort(axis=-1)
     data.Y[ranks >= 5] = np.nan
     return data
 
 
-for kind, given in (("localized", {}), ("dense", DENSE)):
-    for N in SPARSE_SIZES:
-        setting(f"{kind}, N = {N}", "sparse")(partial(sparsely_sampled, n_subjects=N, shapes=given))
+for N in SPARSE_SIZES:
+    setting(f"N = {N}", "sparse")(partial(sparsely_sampled, n_subjects=N))
 
-
-def band_power_file() -> Path | None:
-    folder = os.environ.get("LVPCA_DATA")
-    path = Path(folder or "", "eegmat", "band_power.csv")
-    return path if folder and path.exists() else None
-
-
-@cache
-def _band_power() -> Array:
-    from lvpca_ref.io import read_curves
-
-    if (path := band_power_file()) is None:
-        raise ValueError("Set LVPCA_DATA to the folder that has eegmat/band_power.csv.")
-    columns: dict = {"replicate": "electrode", "variate": "band", "value": "log_power"}
-    return read_curves(path, **columns).to_array()
-
-
-@setting("EEG band power", "eeg")
-def eeg(seed: int) -> Split:
-    """Six seeds in a row hold out each subject once; the next six deal the subjects anew."""
-    Y, (deal, fold) = _band_power(), divmod(seed, EEG_FOLDS)
-    held_out = np.random.default_rng(deal).permutation(len(Y)) % EEG_FOLDS == fold
-    return Split(Y[~held_out], Y[held_out])
+# Those on which three components a level are compared with smoothing alone.
+for label, truth in TRUTHS.items():
+    if label not in ("pure noise", *CONTAMINATED):
+        setting(label, "truths")(truth)
+for label in ("local", "Matérn", *UNEVEN_NOISE, "pure noise", *CONTAMINATED):
+    setting(label, "defaults")(TRUTHS[label])
+for label in ("Brownian", "shared shapes"):
+    setting(label, "stability")(TRUTHS[label])
 
 
 @setting("small", "tiny")

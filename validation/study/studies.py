@@ -1,58 +1,67 @@
-"""The studies: how many data sets each has, and its tables under their names in the docs."""
+"""The studies: how many data sets each has, and its tables."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import pandas as pd
 
-from . import estimators, ideas, settings  # noqa: F401  (importing them enters their functions)
+from . import estimators, ideas, settings, truth_tables  # noqa: F401  (they register functions)
 from .claims import claims
-from .designs import cost_of_gaps, held_out
-from .tables import against_best_row, beside_published, comparison, component_medians, medians
+from .tables import (
+    against_best_row,
+    beside_published,
+    comparison,
+    component_medians,
+    cost_of_gaps,
+    error_ratios,
+    mean_errors,
+    medians,
+)
 
 Table = Callable[[pd.DataFrame], pd.DataFrame]
+
+# No table of the manual rests on fewer data sets.
+FEWEST_SEEDS = 50
 
 
 @dataclass(frozen=True)
 class Study:
-    """Its estimators and settings enter themselves; see `registry`."""
+    """Its estimators and settings enter themselves; see `registry`.
+
+    `tables` go into the manual, and with `details` into validation/results. A study that is not
+    `routine` runs only when it is named.
+    """
 
     n_seeds: int
     tables: dict[str, Table]
-
-
-def _beside(*measures: str) -> dict[str, Table]:
-    return {measure: partial(beside_published, measure=measure) for measure in measures}
+    details: dict[str, Table] = field(default_factory=dict)
+    routine: bool = True
 
 
 _SCORES = {f"scores_{level}{r}": f"{level}{r}" for level in "zw" for r in (1, 2, 3)}
 _REST = {"rho_error": "ρ", "noise_variance": "σ²"}
-_SUBJECT_LEVEL = {
-    f"{measure}_z{r}": f"{measure} z{r}" for measure in ("error", "specificity") for r in (1, 2, 3)
+_AS_IN_PAPER: dict[str, Table] = {
+    **{
+        measure: partial(beside_published, measure=measure)
+        for measure in ("error", "mad", "specificity", "sensitivity")
+    },
+    "bias": partial(component_medians, measure="bias", spec=".3f"),
+    "scores": partial(medians, columns=_SCORES | _REST, spec=".3f"),
+    "claims": claims,
 }
+_ERRORS: dict[str, Table] = {"error": comparison}
 
 STUDIES = {
-    "paper": Study(
-        200,
-        {
-            **_beside("error", "mad", "specificity", "sensitivity"),
-            "bias": partial(component_medians, measure="bias", spec=".3f"),
-            "scores": partial(medians, columns=_SCORES | _REST, spec=".3f"),
-            "claims": claims,
-        },
-    ),
-    "causes": Study(40, {"error": against_best_row}),
-    "habits": Study(40, _beside("error", "specificity", "sensitivity")),
-    "search": Study(20, {"error": comparison}),
-    "stopping": Study(20, {"error": partial(medians, columns=_SUBJECT_LEVEL)}),
-    "heavier": Study(40, {"error": partial(medians, columns=_SUBJECT_LEVEL)}),
-    "zeros": Study(20, _beside("specificity")),
-    "recommended": Study(200, {"error": against_best_row}),
-    "ideas": Study(40, {"error": comparison}),
-    "others": Study(30, {"error": comparison}),
-    "eeg": Study(12, {"explained": held_out}),
-    "missing": Study(100, {"cost": cost_of_gaps}),
-    "sparse": Study(20, {"error": comparison}),
-    "tiny": Study(6, {"error": comparison}),
+    "truths": Study(50, {"components": truth_tables.components, "scores": truth_tables.scores}),
+    "defaults": Study(50, {"counts": truth_tables.counts}),
+    "stability": Study(50, {"change": truth_tables.stability}),
+    "recommended": Study(200, {}, {"error": against_best_row}),
+    "ideas": Study(50, {"ratio": error_ratios}, _ERRORS),
+    "others": Study(50, {"ratio": error_ratios}, _ERRORS),
+    "missing": Study(50, {"cost": cost_of_gaps}),
+    "sparse": Study(50, {"mean": mean_errors}, _ERRORS),
+    "paper": Study(200, {}, _AS_IN_PAPER, routine=False),
+    "authors": Study(200, {}, {"error": against_best_row}, routine=False),
+    "tiny": Study(6, {}, _ERRORS, routine=False),
 }

@@ -1,5 +1,7 @@
 """Tables that any study can have. Each takes the runs, and has a row for whatever is in them."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -84,6 +86,22 @@ def beside_published(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
     return without_lone_setting(pd.DataFrame(rows))
 
 
+def error_ratios(runs: pd.DataFrame) -> pd.DataFrame:
+    """The last columns of `comparison`, without the estimator that the others are compared with."""
+    table = comparison(runs)
+    kept = [name for name in ("setting", "estimator", "error ratio", "support") if name in table]
+    table = table.loc[table["error ratio"] != "1", kept]
+    return table.drop(columns="estimator") if table.estimator.nunique() == 1 else table
+
+
+def mean_errors(runs: pd.DataFrame) -> pd.DataFrame:
+    """The geometric mean of the median errors, with a column for each estimator."""
+    cells = runs.groupby(KEYS, sort=False)[runs.columns].apply(
+        lambda cell: f"{error_ratio(by_component(cell, 'error'), np.ones((1, 1))):.2f}"
+    )
+    return cells.unstack(sort=False).reset_index()
+
+
 def against_best_row(runs: pd.DataFrame) -> pd.DataFrame:
     """As `comparison`, but the ratio is to the first row of the paper's Table 2."""
     best = {name: table.loc[[PROPOSED]].to_numpy() for name, table in PUBLISHED.items()}
@@ -96,6 +114,34 @@ def against_best_row(runs: pd.DataFrame) -> pd.DataFrame:
     support = support_score(best["specificity"], best["sensitivity"])
     first |= {"estimator": "*published*", "error ratio": "1", "support": f"{support:.3f}"}
     return pd.concat([pd.DataFrame([first]), table])[table.columns]
+
+
+def cost_of_gaps(runs: pd.DataFrame) -> pd.DataFrame:
+    """The second setting against the first, data set by data set."""
+    (_, whole), (_, gaps) = runs.groupby("setting", sort=False)
+    table = {"figure": ["error ratio", "median change of the eigenvalue", "changes over 10%"]}
+    for name in COMPONENTS:
+        errors = [part[[f"error_{name}"]].to_numpy() for part in (gaps, whole)]
+        after, before = (part[f"eigenvalue_{name}"].to_numpy() for part in (gaps, whole))
+        change = np.abs(after / before - 1)
+        ratio, typical = error_ratio(*errors), np.nanmedian(change)
+        table[name] = [f"{ratio:.2f}", f"{typical:.1%}", f"{np.mean(~(change <= 0.1)):.0%}"]
+    return pd.DataFrame(table)
+
+
+def three_recipes(results: Path) -> pd.DataFrame:
+    """The published row above each recipe's median errors, from the summaries in `results`."""
+    theirs = PUBLISHED["error"].loc[PROPOSED]
+    rows = [["*published*", *(f"{value:.2f}" for value in theirs), "1"]]
+    for study, label in (("paper", PROPOSED), ("authors",) * 2, ("recommended",) * 2):
+        if (path := results / f"{study}.csv").exists():
+            found = of(pd.read_csv(path), label).set_index("measure")["median"]
+            ours = found[[f"error_{name}" for name in COMPONENTS]].to_numpy()
+            marks = np.where(ours > (1 + FAR) * theirs, "**", "")
+            cells = [f"{mark}{value:.2f}{mark}" for mark, value in zip(marks, ours, strict=True)]
+            ratio = error_ratio(ours[None], theirs.to_numpy()[None])
+            rows.append([f'`"{study}"`', *cells, f"{ratio:.2f}"])
+    return pd.DataFrame(rows, columns=["recipe", *COMPONENTS, "error ratio"])
 
 
 def without_lone_setting(table: pd.DataFrame) -> pd.DataFrame:
