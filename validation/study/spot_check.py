@@ -11,6 +11,7 @@ import sys
 import pandas as pd
 
 from ..pages import ROOT
+from . import estimators, settings  # noqa: F401  (they register functions)
 from .harness import run_study
 from .registry import ESTIMATORS, SETTINGS
 
