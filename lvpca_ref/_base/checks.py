@@ -9,12 +9,17 @@ import numpy as np
 from .arrays import Array
 
 
-def real_array(values: Any, name: str, *, allow_nan: bool = False) -> Array:
-    """Return a float copy of `values`. A masked entry becomes NaN."""
+def real_array(values: Any, name: str, *, allow_nan: bool = False, share: bool = False) -> Array:
+    """Return a float copy of `values`. A masked entry becomes NaN.
+
+    With `share`, an array whose memory is read-only is not copied.
+    """
     try:
         if np.asarray(values).dtype.kind in "cmM":
             raise TypeError(f"got {np.asarray(values).dtype}")
-        array = np.array(values, dtype=float, order="C")
+        array = np.array(
+            values, dtype=float, order="C", copy=None if share and _is_frozen(values) else True
+        )
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from error
     if np.ma.isMaskedArray(values):
@@ -28,6 +33,12 @@ def real_array(values: Any, name: str, *, allow_nan: bool = False) -> Array:
     if not allow_nan and not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, without NaN or infinity.")
     return array
+
+
+def _is_frozen(values: Any) -> bool:
+    if type(values) is not np.ndarray or values.flags.writeable:
+        return False
+    return values.base is None or _is_frozen(values.base)
 
 
 def check_count(value: Any, name: str, minimum: int = 1) -> int:

@@ -14,6 +14,7 @@ from .. import __version__
 COMMANDS: dict[str, str] = {
     "demo": ".demo",
     "fit": ".fit",
+    "score": ".score",
     "band-power": ".band_power",
     "associate": ".associate",
     "oracle": ".oracle",

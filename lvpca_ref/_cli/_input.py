@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,14 +15,19 @@ from ._options import file_options, together
 
 if TYPE_CHECKING:
     from .._data.curves import Curves
+    from .._data.preparation import Preparation
+    from .._model.estimator import LVPCA
 
 option = click.option
+PREPARATION = "preparation.json"
 
 # The arguments of read_curves.
 _READING = (
     *("subject", "replicate", "variate", "time", "value", "variates", "shape", "n_points"),
-    *("sheet", "encoding", "decimal", "exclude"),
+    *("sheet", "encoding", "decimal", "exclude", "average", "days", "axes", "date_format"),
 )
+# These describe one file, and say nothing about the next.
+_OF_ONE_FILE = ("exclude", "encoding", "decimal")
 
 
 def _exclusions(ctx: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
@@ -57,7 +63,15 @@ reading_options = together(
         callback=_values.shape,
         help="Subjects, replicates, variates and points of a file that holds only numbers.",
     ),
+    option(
+        "--axes",
+        metavar="A,B,C",
+        callback=_values.names,
+        help="An array's axes in order, as in time,subject,variate.",
+    ),
     file_options,
+    option("--date-format", metavar="%d/%m/%Y", help="The order of a date, if it is in doubt."),
+    option("--average", is_flag=True, default=None, help="Average rows with the same labels."),
     option(
         "--exclude",
         metavar="COLUMN=LABEL",
@@ -67,6 +81,7 @@ reading_options = together(
     ),
 )
 preparation_options = together(
+    option("--days", is_flag=True, default=None, help="Cut each series of time stamps into days."),
     option(
         "--variates",
         metavar="A,B",
@@ -97,36 +112,126 @@ class Input:
 
     curves: Curves
     origin: dict[str, Any]
+    preparation: Preparation
     notes: list[str]
     arguments: dict[str, Any]
 
 
 def load_input(data: Path, options: dict[str, Any]) -> Input:
     """Read and prepare `data`. The options that are not about that go on to the model."""
-    from ..io import read_curves
+    from .._data import preparation
+    from ..io._curves import load_curves
+    from ..io._reading import Reading
 
     given = {name: value for name, value in options.items() if value not in (None, ())}
     reading = {name: given.pop(name) for name in _READING if name in given}
     if "n_points" in reading and given.get("sampling") == "sparse":
         reading["align"] = "nearest"
-    if formulas := [given[name] for name in ("levels", "mean") if name in given]:
-        reading["factors"] = list(dict.fromkeys(x for text in formulas for x in _columns(text)))
+    if "levels" in given or "mean" in given:
+        reading["factors"] = _formulas(given)
+    if reading.get("days") and "levels" not in given:
+        # One subject's third day has nothing in common with another's.
+        given = {"rho": "independent", "replicate_means": False} | given
 
-    curves = read_curves(data, **reading)
+    done, n_bins = preparation.Preparation(), given.pop("n_bins", None)
+    curves = load_curves(data, Reading(**reading, n_bins=n_bins), done)
     origin: dict[str, Any] = {"file": data.name, **reading}
     notes = []
     if left_out := reading.get("exclude"):
         listed = (", ".join(f"{key} {label!r}" for key, label in one.items()) for one in left_out)
         notes.append(f"Left out on request: {'; '.join(listed)}.")
-    if n_bins := given.pop("n_bins", None):
-        curves, origin["bin"] = curves.bin(n_bins), n_bins
+    if reading.get("average"):
+        notes.append("Rows with the same labels and time were averaged.")
+    if reading.get("days"):
+        notes.append("Each series was cut into days at midnight. Time is the hour of the day.")
+    if n_bins:
+        done.binnings, origin["bin"] = preparation.find_binnings(curves, n_bins), n_bins
+        curves = preparation.binned(curves, done.binnings)
         notes.append(f"Neighbouring points were averaged, down to {n_bins} for each variate.")
     if given.pop("standardize", False):
-        raw, curves = curves, curves.standardize()
-        origin["divided_by"] = _divisors(raw, curves)
+        done.divisors = origin["divided_by"] = preparation.standard_deviations(curves)
+        curves = preparation.divided(curves, done.divisors)
         divisors = ", ".join(f"{name} by {by:.6g}" for name, by in origin["divided_by"].items())
         notes.append(f"To give the variates equal variance, they were divided: {divisors}.")
-    return Input(curves, origin, notes, {**given, **_arrays_for(curves, given)})
+    return Input(curves, origin, done, notes, {**given, **_arrays_for(curves, given)})
+
+
+def load_like_fit(folder: Path, model: LVPCA, data: Path, options: dict[str, Any]) -> Curves:
+    """Read `data`, and prepare it as the curves were that gave the results in `folder`."""
+    import numpy as np
+
+    from .._data import preparation
+    from ..io._curves import load_curves
+    from ..io._reading import Reading
+
+    origin, done = _recorded(folder, model)
+    given = {name: value for name, value in options.items() if value not in (None, ())}
+    kept = {*_READING, "align", "factors"} - set(_OF_ONE_FILE)
+    if Path(origin.get("file", "")).suffix.lower() != data.suffix.lower():
+        kept -= {"sheet", "shape", "axes"}
+    if {"shape", "axes"} & set(given):
+        kept -= {"shape", "axes", "subject", "replicate", "variate", "time", "value"}
+    reading = {name: value for name, value in origin.items() if name in kept} | given
+    reading["count_subjects"] = "shape" not in given
+    if "factors" not in reading and (formulas := _formulas(model.get_params())):
+        reading["factors"] = formulas
+    curves = load_curves(data, Reading(**reading), done)
+
+    if len(curves.variates) == len(model.variates_) == 1 and "1" in (
+        *curves.variates,
+        *model.variates_,
+    ):
+        curves = curves._replace(variates=model.variates_)  # A lone variate needs no name.
+    unit = getattr(model, "time_unit_", None)
+    if unit and curves.time_unit and unit != curves.time_unit:
+        raise ValueError(f"{data}: the times are in {curves.time_unit}, but the fit's in {unit}.")
+    if "bin" in origin and not (folder / PREPARATION).exists():
+        binnings = preparation.find_binnings(curves, origin["bin"])
+        grids = dict(zip(model.variates_, model.times_, strict=True))
+        done.binnings = {
+            name: one
+            for name, one in binnings.items()
+            if one.grid.shape == np.shape(grids.get(name)) and np.allclose(one.grid, grids[name])
+        }
+    curves = preparation.divided(preparation.binned(curves, done.binnings), done.divisors)
+    return preparation.onto_grids(curves, model.variates_, model.times_, model.mean_)
+
+
+def _recorded(folder: Path, model: LVPCA) -> tuple[dict[str, Any], Preparation]:
+    """The flags and the preparation of a fit. Version 0.1.0 recorded only the flags."""
+    from .._data.preparation import Preparation
+    from .._data.resampling import Resampling
+
+    try:
+        origin = json.loads((folder / "summary.json").read_bytes())["input"] or {}
+        if (folder / PREPARATION).exists():
+            return origin, Preparation.from_json((folder / PREPARATION).read_text())
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise ValueError(
+            f"{folder}: summary.json or {PREPARATION} is damaged ({error}). Fit again."
+        ) from error
+    done = Preparation(divisors=origin.get("divided_by", {}))
+    if "n_points" in origin:
+        for name, grid in zip(model.variates_, model.times_, strict=True):
+            if 1 < grid.size < origin["n_points"]:
+                grid = _before_binning(grid, origin["n_points"])
+            done.resamplings[name] = Resampling(origin.get("align", "smooth"), grid)
+    return origin, done
+
+
+def _before_binning(grid: Any, size: int) -> Any:
+    """The even grid of `size` points whose runs have the means `grid`."""
+    import numpy as np
+
+    starts = np.arange(grid.size + 1) * size // grid.size
+    centres = (starts[:-1] + starts[1:] - 1) / 2
+    return np.polyval(np.polyfit(centres, grid, 1), np.arange(size))
+
+
+def _formulas(arguments: dict[str, Any]) -> list[str]:
+    """The columns that `levels` and `mean` name."""
+    texts = [arguments[name] for name in ("levels", "mean") if arguments.get(name)]
+    return list(dict.fromkeys(name for text in texts for name in _columns(text)))
 
 
 def _columns(formula: str) -> list[str]:
@@ -146,9 +251,9 @@ def _arrays_for(curves: Curves, given: dict[str, Any]) -> dict[str, Any]:
             )
         arrays["rho"] = read_matrix(rho, curves.replicates)
     if "roughness" in given:
-        arrays["roughness"] = read_matrix(given["roughness"], sum(curves.block_sizes))
+        arrays["roughness"] = read_matrix(given["roughness"], curves)
     if "point_weights" in given:
-        arrays["point_weights"] = read_vector(given["point_weights"], sum(curves.block_sizes))
+        arrays["point_weights"] = read_vector(given["point_weights"], curves)
     if weights := given.get("variate_weights"):
         if unknown := sorted(set(weights) - set(curves.variates)):
             raise ValueError(
@@ -156,16 +261,3 @@ def _arrays_for(curves: Curves, given: dict[str, Any]) -> dict[str, Any]:
             )
         arrays["variate_weights"] = [weights.get(name, 1.0) for name in curves.variates]
     return arrays
-
-
-def _divisors(raw: Curves, scaled: Curves) -> dict[str, float]:
-    """New data must be divided by the same numbers before the saved model can score it."""
-    import numpy as np
-
-    from .._data.grid import block_slices
-
-    def size(curves: Curves, block: slice) -> float:
-        return float(np.nanmax(np.abs(curves.values[..., block])))
-
-    blocks = zip(raw.variates, block_slices(raw.block_sizes), strict=True)
-    return {name: size(raw, block) / size(scaled, block) for name, block in blocks}

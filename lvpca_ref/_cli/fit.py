@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from . import _values
-from ._input import load_input, preparation_options, reading_options
+from ._input import PREPARATION, load_input, preparation_options, reading_options
 from ._options import together
 from ._terminal import held_warnings, print_summary, progress_bar
 
@@ -82,7 +82,7 @@ run_options = together(
 def command(data: Path, out: str, quiet: bool, **options: Any) -> None:
     """Fit the curves in DATA, and write components, scores and a report.
 
-    DATA is a long or wide table (csv, tsv, txt, xlsx, RData) or an array (npy, npz, mat).
+    DATA is a long or wide table or an array: csv, txt, xlsx, ods, RData, rds, mat, npy, npz.
     Columns with usual names are found without flags.
 
     \b
@@ -106,6 +106,7 @@ def command(data: Path, out: str, quiet: bool, **options: Any) -> None:
     # So that the report and the saved model carry them.
     model.notes_ = (*notes, *loaded.notes, *model.notes_)
     with staged(out) as draft:
+        (draft / PREPARATION).write_text(loaded.preparation.to_json())
         summary = write_files(model, curves, draft, loaded.origin)
     print_summary(summary)
     click.echo(f"\nThe results are written. Start with {Path(out, 'report.html')}")

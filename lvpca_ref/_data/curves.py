@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, Mask
 from .._base.checks import check_count, real_array
 from .._base.labels import coded_labels, label_text
-from .grid import block_slices, check_grid, quadrature_weights
+from .grid import check_grid
+from .preparation import binned, divided, find_binnings, standard_deviations
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +68,7 @@ class Curves:
         time_unit: str | None = None,
         value_unit: str | None = None,
     ) -> None:
-        array = real_array(values, "The data", allow_nan=True)
+        array = real_array(values, "The data", allow_nan=True, share=True)
         grids = _grids_for(array.shape, times)
         array = array.reshape(*array.shape[:2], -1)
         array.flags.writeable = False
@@ -188,10 +189,12 @@ class Curves:
         n_points: int | None = None,
         align: str = "smooth",
         factors: Sequence[str] | None = None,
+        average: bool = False,
     ) -> Curves:
         """Build curves from a long table with one row for each measurement.
 
         Labels are put in natural order ("S2" before "S10"), so the order of rows never matters.
+        Variates keep the order of a categorical column.
 
         Parameters
         ----------
@@ -201,18 +204,20 @@ class Curves:
         n_points : int, optional
             Move the curves onto this many even steps for each variate. By default the grid of
             a variate is all the times at which it occurs.
-        align : {"smooth", "nearest"}
+        align : {"smooth", "nearest", "average"}
             How they are moved. "smooth" fits a penalized spline to each curve. "nearest" puts
             each value on the closest grid point and leaves the other points missing, which is
-            the input for ``LVPCA(sampling="sparse")``.
+            the input for ``LVPCA(sampling="sparse")``. "average" takes means in equal bins.
         factors : list of str, optional
             Further columns to keep for `levels` and `mean`, each with one value for each curve.
             A curve is then a combination of subject, factors and replicate that occurs.
+        average : bool
+            Average rows that have the same labels and time, which are otherwise refused.
         """
         from .long_table import curves_from_frame
 
         columns = subject, replicate, variate, time, value
-        return curves_from_frame(frame, *columns, n_points, align, factors)
+        return curves_from_frame(frame, *columns, n_points, align, factors, average)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the long table ``subject, replicate, variate, time, value``.
@@ -281,34 +286,15 @@ class Curves:
 
     def standardize(self) -> Curves:
         """Divide each variate by one number, so that its variance, averaged over time, is 1."""
-        values = self.values.copy()
-        weights = quadrature_weights(self.times)
-        for name, block in zip(self.variates, block_slices(self.block_sizes), strict=True):
-            rows = np.ma.masked_invalid(values[..., block].reshape(-1, block.stop - block.start))
-            variance = np.ma.average(rows.var(axis=0, ddof=1), weights=weights[block])
-            if not variance > (1e-14 * np.abs(rows).max()) ** 2:
-                raise ValueError(
-                    f"Variate {name!r} does not vary between curves, so it cannot be "
-                    "standardized. Leave it out."
-                )
-            values[..., block] /= np.sqrt(variance)
-        return self.with_values(values)
+        return divided(self, standard_deviations(self))
 
     def bin(self, n_points: int) -> Curves:
         """Average runs of neighbouring points, so that no variate has more than `n_points`.
 
-        A bin's time is the mean of its times. A bin is missing only if all its points are.
+        A bin's time is the mean of its times. Curves with their own times get bins of equal
+        width instead. A bin is missing only if all its points are.
         """
-        from .resampling import bin_variate
-
-        n_points = check_count(n_points, "n_points")
-        blocks = block_slices(self.block_sizes)
-        binned = [
-            bin_variate(self.values[..., block], grid, n_points)
-            for block, grid in zip(blocks, self.times, strict=True)
-        ]
-        values = np.concatenate([values for values, _ in binned], axis=-1)
-        return self._on_grids(values, [grid for _, grid in binned])
+        return binned(self, find_binnings(self, check_count(n_points, "n_points")))
 
     def _replace(self, **fields: Any) -> Curves:
         """A copy with other fields, which are not checked."""

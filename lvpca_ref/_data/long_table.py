@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from .._base.arrays import Array, Indices
-from .._base.checks import check_count
-from .._base.labels import coded_labels, combined_codes
+from .._base.labels import coded_labels, combined_codes, label_text
+from .._base.notices import notify
 from .curve_keys import varying_factor
 from .curves import Curves
-from .resampling import ALIGNMENTS
+from .resampling import Resampling, check_alignment, even_grid, resample
 
 # Times that are each used by hardly any curve would ask for gigabytes of NaN.
 _MOST_CELLS, _MOST_CELLS_PER_ROW = 50_000_000, 20
+# More repeated rows than this are curves that a forgotten column would tell apart.
+MOST_REPEATS = 0.1
 
 
 def curves_from_frame(
@@ -26,14 +28,17 @@ def curves_from_frame(
     n_points: int | None,
     align: str,
     factors: Sequence[str] | None,
+    average: bool = False,
+    span: tuple[float, float] | None = None,
+    resamplings: dict[str, Resampling] | None = None,
 ) -> Curves:
-    """Do the work of `Curves.from_frame`."""
-    if align not in ALIGNMENTS:
-        raise ValueError(f"align must be one of {sorted(ALIGNMENTS)}, got {align!r}.")
-    if n_points is not None:
-        n_points = check_count(n_points, "n_points", minimum=2)
-    elif align != "smooth":
-        raise ValueError(f"align={align!r} needs n_points, the size of the common grid.")
+    """Do the work of `Curves.from_frame`.
+
+    With a `span`, the grid is the centres of equal parts of it. A variate that has an entry in
+    `resamplings` follows it, and one that is moved onto a new grid gets an entry.
+    """
+    resamplings = {} if resamplings is None else resamplings
+    check_alignment(n_points, align)
     if subject is None and not factors:
         raise ValueError("Name the column of subjects, or the factors that tell the curves apart.")
     _check_columns(
@@ -42,6 +47,7 @@ def curves_from_frame(
     i, subjects = _coded_labels(frame, subject)
     j, replicates = _coded_labels(frame, replicate)
     m, variates = _coded_labels(frame, variate)
+    m, variates = _in_given_order(frame, variate, m, variates)
     t, y = _numbers(frame, time, may_be_empty=False), _numbers(frame, value, may_be_empty=True)
     curve, n_curves = i * len(replicates) + j, len(subjects) * len(replicates)
     codes: dict[str, Indices] = {}
@@ -63,8 +69,20 @@ def curves_from_frame(
         grid, point = _distinct_times(t[rows])
         # Sorting makes every later sum run in one order, whatever the order of the rows.
         order = np.lexsort((point, curve[rows]))
+        twins = np.flatnonzero((np.diff(curve[rows[order]]) == 0) & (np.diff(point[order]) == 0))
+        if twins.size and (
+            average or (align != "smooth" and twins.size <= MOST_REPEATS * rows.size)
+        ):
+            if not average:
+                notify(
+                    f"{twins.size:,} rows repeat the time of another in their curve, and were "
+                    "averaged with it. To confirm this, pass average=True (--average)."
+                )
+            order = np.lexsort((y[rows], point, curve[rows]))
+            firsts_at = np.delete(np.arange(rows.size), twins + 1)
+            y[rows[order[firsts_at]]] = _means(y[rows[order]], firsts_at)
+            order, twins = order[firsts_at], twins[:0]
         rows, point = rows[order], point[order]
-        twins = np.flatnonzero((np.diff(curve[rows]) == 0) & (np.diff(point) == 0))
         if twins.size:
             first, second = rows[twins[0]], rows[twins[0] + 1]
             where = [(subject, subjects[i[first]]), (replicate, replicates[j[first]])]
@@ -72,10 +90,12 @@ def curves_from_frame(
             who = ", ".join(f"{key} {label!r}" for key, label in [*where, (variate, name)] if key)
             raise ValueError(
                 f"Duplicate rows: {who} has two rows for {time} {t[first]:g} (rows "
-                f"{frame.index[first]} and {frame.index[second]}). Remove the duplicate, or name "
-                "the column that tells them apart as the replicate, the variate or a factor."
+                f"{frame.index[first]} and {frame.index[second]}). Remove the duplicate, name "
+                "the column that tells them apart as the replicate, the variate or a factor, or "
+                "average them with average=True (--average)."
             )
-        if n_points is None:
+        how = resamplings.get(name)
+        if how is None and n_points is None:
             if n_curves * grid.size > max(_MOST_CELLS, _MOST_CELLS_PER_ROW * rows.size):
                 raise ValueError(
                     f"The curves do not share their times: variate {name!r} has {grid.size:,} "
@@ -86,16 +106,13 @@ def curves_from_frame(
             block[curve[rows], point] = y[rows]
         else:
             rows = rows[~np.isnan(y[rows])]
-            if rows.size == 0 or np.ptp(t[rows]) == 0:
-                raise ValueError(
-                    f"Variate {name!r} has values at fewer than two times, so it cannot be put "
-                    f"on a grid of {n_points} points."
-                )
-            grid = np.linspace(t[rows].min(), t[rows].max(), n_points)
-            block = ALIGNMENTS[align](curve[rows], t[rows], y[rows], n_curves, grid)
+            how = how or even_grid(name, t[rows], n_points or 0, align, span)
+            block, resamplings[name] = resample(name, how, curve[rows], t[rows], y[rows], n_curves)
+            grid = how.grid
         blocks.append(block)
         grids.append(grid)
     values = np.concatenate(blocks, axis=1)
+    values.flags.writeable = False  # Curves then needs no copy.
     if factors is None:
         values = values.reshape(len(subjects), len(replicates), -1)
         names = {"subject": subject, "replicate": replicate or "replicate"}
@@ -106,6 +123,23 @@ def curves_from_frame(
     if replicate is not None:
         design[replicate] = np.array(replicates, dtype=object)[j[firsts]]
     return Curves.from_rows(values, design, variates, grids, subject=subject, replicate=replicate)
+
+
+def _in_given_order(
+    frame: pd.DataFrame, column: str | None, codes: Indices, labels: list[str]
+) -> tuple[Indices, list[str]]:
+    """Follow a categorical column's order, unless that is merely alphabetical."""
+    if column is None or not isinstance(dtype := frame[column].dtype, pd.CategoricalDtype):
+        return codes, labels
+    given = [text for text in dict.fromkeys(map(label_text, dtype.categories)) if text in labels]
+    if not dtype.ordered and given in (sorted(given), sorted(given, key=str.casefold)):
+        return codes, labels
+    return np.array([given.index(label) for label in labels])[codes], given
+
+
+def _means(y: Array, starts: Indices) -> Array:
+    counts = np.add.reduceat((~np.isnan(y)).astype(float), starts)
+    return np.add.reduceat(np.nan_to_num(y), starts) / np.where(counts > 0, counts, np.nan)
 
 
 def _check_columns(frame: pd.DataFrame, **roles: str | None) -> None:
@@ -158,9 +192,9 @@ def _numbers(frame: pd.DataFrame, column: str, may_be_empty: bool) -> Array:
     if cells.dtype.kind in "cmM":
         raise ValueError(
             f"Column {column!r} holds {cells.dtype} values. Convert them to real numbers, such "
-            "as seconds since the start of each curve."
+            "as seconds since the start of each curve. `read_curves` does that for a file."
         )
-    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, copy=True, na_value=np.nan)
     wrong = ~np.isfinite(numbers)
     if may_be_empty:
         wrong &= cells.notna().to_numpy()

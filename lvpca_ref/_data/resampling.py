@@ -1,68 +1,109 @@
-"""Moving one variate's curves onto another grid: binning, pre-smoothing and snapping."""
+"""Move one variate's curves, each with its own times, onto a common grid."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from .._base.arrays import Array, Indices, Mask
-from .grid import quadrature_weights
+from .._base.checks import check_count
+from .._base.notices import notify
 from .splines import difference_penalty, spline_basis
 
+_ALIGNMENTS = ("average", "nearest", "smooth")
 # A smoothed value is kept up to this many of the curve's mean gaps from its nearest observation.
 _REACH = 3.0
 _MOST_SPLINES = 60
 
 
-def bin_variate(values: Array, times: Array, n_points: int) -> tuple[Array, Array]:
-    """Average `values` (..., P) over `n_points` runs of neighbours; return them and the times."""
-    if times.size <= n_points:
-        return values, times
-    starts = np.arange(n_points) * times.size // n_points
-    cells = quadrature_weights([times])
-    seen = ~np.isnan(values)
+@dataclass(frozen=True)
+class Resampling:
+    """A grid and the way onto it. Smoothing also has the mean's splines and its own strength."""
 
-    def average(x: Array, weights: Array) -> Array:
-        total = np.add.reduceat(weights, starts, axis=-1)
-        return np.add.reduceat(x * weights, starts, axis=-1) / np.where(total > 0, total, np.nan)
-
-    # Averaging deviations keeps a steep mean curve from turning a gap into a signal.
-    curves = tuple(range(values.ndim - 1))
-    counts = seen.sum(axis=curves)
-    mean = np.nansum(values, axis=curves) / np.maximum(counts, 1)
-    deviations = average(np.where(seen, values - mean, 0.0), seen * cells)
-    return deviations + average(mean, cells * (counts > 0)), average(times, cells)
+    align: str
+    grid: Array
+    mean: Array | None = None
+    strength: float | None = None
 
 
-def snap_to_grid(curve: Indices, t: Array, y: Array, n_curves: int, grid: Array) -> Array:
-    """Put each value on its nearest grid point, averaging those that meet. Shape (curves, K)."""
-    cell = curve * grid.size + np.searchsorted((grid[:-1] + grid[1:]) / 2, t)
-    counts = np.bincount(cell, minlength=n_curves * grid.size)
-    sums = np.bincount(cell, y, minlength=n_curves * grid.size)
-    return (sums / np.where(counts > 0, counts, np.nan)).reshape(n_curves, grid.size)
+def check_alignment(n_points: int | None, align: str) -> None:
+    if align not in _ALIGNMENTS:
+        raise ValueError(f"align must be one of {list(_ALIGNMENTS)}, got {align!r}.")
+    if n_points is not None:
+        check_count(n_points, "n_points", minimum=2)
+    elif align != "smooth":
+        raise ValueError(f"align={align!r} needs n_points, the size of the common grid.")
 
 
-def smooth_onto_grid(curve: Indices, t: Array, y: Array, n_curves: int, grid: Array) -> Array:
-    """Evaluate a penalized spline through each curve on `grid`. Shape (curves, K).
+def even_grid(
+    variate: str, t: Array, n_points: int, align: str, span: tuple[float, float] | None = None
+) -> Resampling:
+    """Steps from the first time to the last; for bins or a `span`, the centres of equal parts."""
+    if t.size == 0 or np.ptp(t) == 0:
+        raise ValueError(
+            f"Variate {variate!r} has values at fewer than two times, so it cannot be put on a "
+            f"grid of {n_points} points."
+        )
+    if span is None and align != "average":
+        return Resampling(align, np.linspace(t.min(), t.max(), n_points))
+    start, stop = span or (t.min(), t.max())
+    return Resampling(align, start + (np.arange(n_points) + 0.5) * (stop - start) / n_points)
+
+
+def within_range(variate: str, times: Array, grid: Array, covered: Array | None = None) -> Mask:
+    """Which times lie within half a step of the grid, or within `covered`. Warns of the others."""
+    steps = np.diff(grid) if grid.size > 1 else np.array([1e-6 * abs(grid[0])])
+    ends = [grid[0] - 0.500001 * steps[0], grid[-1] + 0.500001 * steps[-1]]
+    ends += [] if covered is None else [covered[0], covered[-1]]
+    inside = (times >= min(ends)) & (times <= max(ends))
+    if not inside.all():
+        message = (
+            f"Variate {variate!r} has times from {times.min():g} to {times.max():g}, but the "
+            f"model's run from {grid[0]:g} to {grid[-1]:g}."
+        )
+        if not inside.any():
+            raise ValueError(f"{message} Give them in the same unit and from the same origin.")
+        notify(f"{message} The {(~inside).sum():,} outside that range are left out.")
+    return inside
+
+
+def resample(
+    variate: str, how: Resampling, curve: Indices, t: Array, y: Array, n_curves: int
+) -> tuple[Array, Resampling]:
+    """Return values of shape (curves, K), and `how` with what it has learnt from these curves.
 
     The rows must be sorted by curve, then time. The pooled mean is smoothed first and each
     curve's deviation from it second, so that features which all curves share are not flattened.
     """
-    n_splines = min(grid.size + 2, _MOST_SPLINES)
-    design = spline_basis(t, grid[0], grid[-1], n_splines)
-    mean = _fit_splines(design, y, [slice(0, y.size)])[0]
+    grid = how.grid
+    if not (inside := within_range(variate, t, grid)).all():
+        curve, t, y = curve[inside], t[inside], y[inside]
+    edges = (grid[:-1] + grid[1:]) / 2
+    if how.align == "average":
+        edges -= 1e-9 * np.diff(grid)  # A time on an edge starts a bin.
+    cell = curve * grid.size + np.searchsorted(edges, t)
+    counts = np.bincount(cell, minlength=n_curves * grid.size)
+    sums = np.bincount(cell, y, minlength=n_curves * grid.size)
+    values = (sums / np.where(counts > 0, counts, np.nan)).reshape(n_curves, grid.size)
 
     present, starts, counts = np.unique(curve, return_index=True, return_counts=True)
-    values = snap_to_grid(curve, t, y, n_curves, grid)  # Stands for a curve with a single value.
     runs = [slice(a, a + size) for a, size in zip(starts, counts, strict=True) if size > 1]
-    if runs:
-        coefficients = mean + _fit_splines(design, y - design @ mean, runs)
-        smooth = (spline_basis(grid, grid[0], grid[-1], n_splines) @ coefficients.T).T
-        near = np.array([_within_reach(t[run], grid) for run in runs])
-        values[present[counts > 1]] = np.where(near, smooth, np.nan)
-    return values
+    if how.align != "smooth" or not runs:  # A curve with a single value is not smoothed either.
+        return values, how
+    n_splines = min(grid.size + 2, _MOST_SPLINES)
+    design = spline_basis(t, grid[0], grid[-1], n_splines)
+    mean = _fit_splines(design, y, [slice(0, y.size)], None)[0][0] if how.mean is None else how.mean
+    deviations, strength = _fit_splines(design, y - design @ mean, runs, how.strength)
+    smooth = (spline_basis(grid, grid[0], grid[-1], n_splines) @ (mean + deviations).T).T
+    near = np.array([_within_reach(t[run], grid) for run in runs])
+    values[present[counts > 1]] = np.where(near, smooth, np.nan)
+    return values, replace(how, mean=mean, strength=strength)
 
 
-def _fit_splines(design: sparse.csr_array, y: Array, runs: list[slice]) -> Array:
-    """Coefficients for each run of rows, with one smoothing parameter chosen by pooled GCV."""
+def _fit_splines(
+    design: sparse.csr_array, y: Array, runs: list[slice], strength: float | None
+) -> tuple[Array, float]:
+    """Coefficients for each run of rows, with one smoothing parameter, by default from GCV."""
     from scipy.linalg import eigh
 
     penalty = difference_penalty(design.shape[1])
@@ -85,13 +126,11 @@ def _fit_splines(design: sparse.csr_array, y: Array, runs: list[slice]) -> Array
         residual = max(total - np.sum(z**2 * gain * (2 - s * gain)), 1e-12 * total)
         return float(residual / max(n_rows - np.sum(s * gain), 1e-6) ** 2)
 
-    strength = min(np.logspace(-4, 7, 45), key=gcv)
-    return np.einsum("cab,cb->ca", np.array(bases), z / (s + strength * (1 - s)))
+    if strength is None:
+        strength = float(min(np.logspace(-4, 7, 45), key=gcv))
+    return np.einsum("cab,cb->ca", np.array(bases), z / (s + strength * (1 - s))), strength
 
 
 def _within_reach(t: Array, grid: Array) -> Mask:
     nearest = t[np.searchsorted((t[:-1] + t[1:]) / 2, grid)]
     return np.abs(grid - nearest) <= max(_REACH * np.diff(t).mean(), (grid[1] - grid[0]) / 2)
-
-
-ALIGNMENTS = {"smooth": smooth_onto_grid, "nearest": snap_to_grid}

@@ -1,30 +1,90 @@
-"""The rows of an Excel worksheet, as the text that its user sees."""
+"""The rows of a worksheet, as the text that its user sees.
+
+openpyxl reads xlsx, because calamine shows neither formulas nor number formats, and gives an
+error cell as an empty one. calamine reads the other kinds of workbook.
+"""
 
 import datetime
 import io
 import re
 import warnings
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
+from .._base.labels import label_text
 from ._limits import FileError, check_cells, decoding, open_zip
-from ._sheet import Row, Source
+from ._numbers import is_number
+from ._sheet import Row, Source, Uncalculated
+
+Merged = Sequence[tuple[int, int, int, int]]  # First column, first row, last column, last row.
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+_HEADER_ROWS = 10
 
 
 def open_workbook(path: Path, data: bytes, sheet: str | None) -> Source:
-    """Return the rows of the named worksheet, or of the only one that holds a table."""
+    """Return the rows of the named worksheet of an xlsx file, or of the only one with a table."""
+    from openpyxl.utils import range_boundaries
+
     with decoding(path, "Excel"):
-        with open_zip(path, data) as archive:
-            has_formulas = any(
-                re.search(rb"<(\w+:)?f[ >]", archive.read(name))
-                for name in archive.namelist()
-                if "worksheets/" in name
-            )
-        values = _choose(path, _load(data, formulas=False), sheet)
-        formulas = _load(data, formulas=True)[values.title] if has_formulas else None
-    return Source(path, _rows(path, values, formulas), unit="row")
+        archive = open_zip(path, io.BytesIO(data), table=True)
+        settings = archive.read("xl/workbook.xml")
+        if _STRICT.search(settings):
+            data = _without_strict_names(archive)
+        book = _load(data, formulas=False)
+        visible = {one.title: one.sheet_state == "visible" for one in book.worksheets}
+        name = _choose(path, visible, sheet, lambda name: book[name].iter_rows(values_only=True))
+        xml = archive.read(book[name]._worksheet_path)
+        ranges = re.findall(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml)
+        merged = [range_boundaries(text.decode()) for text in ranges]
+        formulas = _load(data, formulas=True)[name] if re.search(rb"<(\w+:)?f[ >]", xml) else None
+    # A program that cannot calculate stores 0 for each result, and asks Excel to do it on opening.
+    zero_is_blank = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
+
+    def rows() -> Iterator[list[str]]:
+        written = repeat(()) if formulas is None else formulas.iter_rows()
+        for row, sources in zip(book[name].iter_rows(), written, strict=False):
+            cells = [_text(cell.value, cell.number_format) for cell in row]
+            for k, source in enumerate(sources):
+                blank = not cells[k] or (zero_is_blank and cells[k] == "0")
+                if source.data_type == "f" and blank and row[k].data_type == "n":
+                    cells[k] = Uncalculated(getattr(source.value, "text", source.value))
+            yield cells
+
+    return Source(path, _numbered(path, rows(), merged), unit="row")
+
+
+def open_other_workbook(path: Path, data: bytes, sheet: str | None) -> Source:
+    """The same for xls, xlsb and ods."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    def cells(name: str) -> Any:
+        found = book.get_sheet_by_name(name)
+        check_cells(path, (found.total_height + 1) * (found.total_width + 1))
+        return found.to_python(skip_empty_area=False)
+
+    with decoding(path, "spreadsheet"):
+        if data.startswith(b"PK"):
+            open_zip(path, io.BytesIO(data), table=True)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        shown = {one.name: one.visible == SheetVisibleEnum.Visible for one in book.sheets_metadata}
+        name = _choose(path, shown, sheet, cells)
+        ranges = book.get_sheet_by_name(name).merged_cell_ranges or ()
+        merged = [(a[1] + 1, a[0] + 1, b[1] + 1, b[0] + 1) for a, b in ranges]
+        rows = ([_text(value) for value in row] for row in cells(name))
+    return Source(path, _numbered(path, rows, merged), unit="row")
+
+
+def _without_strict_names(archive: zipfile.ZipFile) -> bytes:
+    """Strict Open XML differs from the usual kind in the addresses of its namespaces."""
+    usual = io.BytesIO()
+    with zipfile.ZipFile(usual, "w") as copy:
+        for name in archive.namelist():
+            address = rb"http://schemas.openxmlformats.org/\1/2006/"
+            copy.writestr(name, _STRICT.sub(address, archive.read(name)))
+    return usual.getvalue()
 
 
 def _load(data: bytes, *, formulas: bool) -> Any:
@@ -38,49 +98,71 @@ def _load(data: bytes, *, formulas: bool) -> Any:
     return book
 
 
-def _choose(path: Path, book: Any, name: str | None) -> Any:
-    def holds_table(worksheet: Any) -> bool:
-        rows = islice(worksheet.iter_rows(values_only=True), 200)
-        return sum(sum(cell is not None for cell in row) > 1 for row in rows) > 1
+def _choose(
+    path: Path, visible: Mapping[str, bool], name: str | None, rows: Callable[[str], Iterable[Any]]
+) -> str:
+    def holds_table(title: str) -> bool:
+        top = islice(rows(title), 200)
+        return sum(sum(cell not in (None, "") for cell in row) > 1 for row in top) > 1
 
     if name is not None:
-        found = [one for one in book.worksheets if one.title.casefold() == name.casefold()]
+        found = [title for title in visible if title.casefold() == name.casefold()]
         problem = f"there is no worksheet {name!r}"
     else:
-        visible = [one for one in book.worksheets if one.sheet_state == "visible"]
-        found = [one for one in visible if holds_table(one)] or visible[:1]
+        shown = [title for title in visible if visible[title]]
+        found = list(filter(holds_table, shown)) or shown[:1]
         problem = "it is not clear which worksheet holds the data"
     if len(found) != 1:
-        titles = ", ".join(map(repr, book.sheetnames))
+        titles = ", ".join(map(repr, visible))
         raise FileError(f"{path}: {problem}. Name one of {titles} with --sheet.")
     return found[0]
 
 
-def _rows(path: Path, values: Any, formulas: Any) -> Iterator[Row]:
+def _numbered(path: Path, rows: Iterable[list[str]], merged: Merged) -> Iterator[Row]:
+    """Repeat a merged cell in each row that it covers, and join a header of two rows."""
+    starting: dict[int, list[tuple[int, int, int]]] = {}
+    for left, top, right, bottom in merged:
+        starting.setdefault(top, []).append((left - 1, right, bottom))
+    running: dict[int, tuple[str, int]] = {}
+    header: list[str] = []
+    groups: dict[int, str] = {}
     count = 0
     with decoding(path, "Excel"):
-        written = repeat(None) if formulas is None else formulas.iter_rows(values_only=True)
-        for number, (row, sources) in enumerate(zip(values.iter_rows(), written, strict=False), 1):
-            count += len(row) + 1
+        for number, cells in enumerate(rows, 1):
+            spans = starting.get(number, [])
+            width = max([*running, *groups, *(left for left, _, _ in spans)], default=-1) + 1
+            cells += [""] * (width - len(cells))
+            count += len(cells) + 1
             check_cells(path, count)
-            cells = [_text(cell) for cell in row]
-            for column, source in enumerate(sources or ()):
-                # A formula that was never calculated must not pass for a missing value.
-                if source is not None and not cells[column] and row[column].data_type == "n":
-                    cells[column] = str(source)
+            running = {k: (text, end) for k, (text, end) in running.items() if end >= number}
+            running |= {left: (cells[left], end) for left, _, end in spans if end > number}
+            for k, (text, _) in running.items():
+                cells[k] = text
+
+            wide = [(left, right) for left, right, _ in spans if right - left > 1 and cells[left]]
+            if groups and not header:  # The names of the variates stood above these times.
+                header = [f"{groups[k]}_{x}" if k in groups else x for k, x in enumerate(cells)]
+                continue
+            if header:  # pandas gives the names of the index a third row.
+                if is_names := not any(cells[min(groups) :]) and not any(map(is_number, cells)):
+                    header[: min(groups)] = cells[: min(groups)]
+                yield number - 1, header
+                header, groups = [], {}
+                if is_names:
+                    continue
+            elif number <= _HEADER_ROWS and len(wide) > 1 and not any(map(is_number, cells)):
+                groups = {k: cells[left] for left, right in wide for k in range(left, right)}
+                continue
             yield number, cells
 
 
-def _text(cell: Any) -> str:
-    value = cell.value
+def _text(value: Any, number_format: str | None = None) -> str:
     if value is None:
         return ""
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, int | float) and float(value).is_integer() and abs(value) < 1e15:
-        # The number 7 in the format 000 is the ID 007.
-        padded = re.fullmatch("0+", cell.number_format or "")
-        return str(int(value)).zfill(len(padded[0]) if padded else 0)
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return str(value.date())
-    return str(value)
+    if isinstance(value, int | float) and re.fullmatch("0+", number_format or ""):
+        return label_text(value).zfill(len(number_format or ""))  # 7 in the format 000 is ID 007.
+    if isinstance(value, datetime.datetime) and value.date() <= datetime.date(1900, 1, 2):
+        value -= datetime.datetime(1899, 12, 31)  # A clock time from 24:00 on.
+    return label_text(value)

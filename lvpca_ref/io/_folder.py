@@ -20,6 +20,7 @@ FIT_FILES = (
     "components.png",
     "report.html",
     "model.npz",
+    "preparation.json",
     "summary.json",
 )
 DEMO_FILES = ("comparison.csv", "comparison.png")

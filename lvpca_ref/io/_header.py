@@ -19,16 +19,22 @@ _SAMPLE = 60  # The rows from which the form of the table is judged.
 _CELLS_PER_CHUNK = 100_000
 
 
-def build_sheet(source: Source, decimal: str | None = None, *, plain: bool = False) -> Sheet:
+def build_sheet(
+    source: Source | Sheet, decimal: str | None = None, *, plain: bool = False
+) -> Sheet:
     """Collect the rows. The first below any title is the header, unless it is all numbers.
 
     Where `plain` numbers are expected, one number in that row is enough to make it data.
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
+    if isinstance(source, Sheet):
+        return _without_extras(replace(source, decimal=decimal))
     rows = table_rows(source)
     top = list(islice(rows, _SAMPLE))
     is_data = _is_numeric(top[0][1]) or (plain and any(map(is_number, _filled(top[0][1]))))
+    if not top[0][1][0].strip() and all(row[0].strip() for _, row in top[1:]):
+        is_data &= plain and _is_numeric(top[-1][1])  # Times as names, above row names.
     header = [] if is_data else top.pop(0)[1]
     if not top:
         raise FileError(f"{source.path}: there is a header, but no rows of data below it.")
@@ -160,6 +166,8 @@ def _without_extras(sheet: Sheet) -> Sheet:
     if not names:
         # Within a block of numbers an empty column is a point that nobody has.
         return replace(sheet, cells=cells[:, keep[0] : keep[-1] + 1])
+    if not keep:
+        return sheet
     first = keep[0]
     if names[first] in ("", "Unnamed: 0"):
         row_names = [text.strip() for text in cells[:, first]]

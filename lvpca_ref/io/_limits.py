@@ -8,15 +8,16 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-MAX_BYTES = 500_000_000
+MAX_BYTES = 1_250_000_000
+MAX_TABLE_BYTES = 500_000_000  # As text, a table takes several times its size in memory.
 MAX_CELLS = 30_000_000
-MAX_VALUES = 50_000_000
+MAX_VALUES = 150_000_000
 
 _PACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,
 }
 
@@ -40,11 +41,12 @@ def decoding(path: Path, kind: str) -> Iterator[None]:
         ) from error
 
 
-def check_bytes(path: Path, size: int, state: str = "unpacked") -> None:
-    if size > MAX_BYTES:
+def check_bytes(path: Path, size: int, state: str = "unpacked", *, table: bool = False) -> None:
+    limit = min(MAX_BYTES, MAX_TABLE_BYTES) if table else MAX_BYTES
+    if size > limit:
         raise FileError(
             f"{path}: the file is too large: {state}, it is over the limit of "
-            f"{MAX_BYTES / 1e6:,.0f} MB. Keep fewer columns or time points."
+            f"{limit / 1e6:,.0f} MB. Keep fewer columns or time points."
         )
 
 
@@ -64,34 +66,41 @@ def check_values(path: Path, count: int, what: str, advice: str = "Keep fewer po
         )
 
 
-def read_bytes(path: Path) -> bytes:
-    """Return the content of a file, unpacked if it is gzip, bzip2 or xz."""
+@contextmanager
+def opened(path: Path, *, table: bool = False) -> Iterator[IO[bytes]]:
+    """Open a file of acceptable size."""
     try:
-        check_bytes(path, path.stat().st_size, "on disk")
+        check_bytes(path, path.stat().st_size, "on disk", table=table)
         with path.open("rb") as file:
-            data = _read_within_limit(path, file)
+            yield file
     except OSError as error:
         raise FileError(f"{path}: cannot read the file: {error.strerror}.") from error
+
+
+def read_bytes(path: Path, *, table: bool = False) -> bytes:
+    """Return the content of a file, unpacked if it is gzip, bzip2 or xz."""
+    with opened(path, table=table) as file:
+        data = _read_within_limit(path, file, table)
     for magic, unpack in _PACKERS.items():
         if data.startswith(magic):
             with decoding(path, "compressed"), unpack(io.BytesIO(data)) as file:
-                data = _read_within_limit(path, file)
+                data = _read_within_limit(path, file, table)
             break
     if not data:
         raise FileError(f"{path}: the file is empty.")
     return data
 
 
-def _read_within_limit(path: Path, file: Any) -> bytes:
+def _read_within_limit(path: Path, file: IO[bytes], table: bool) -> bytes:
     content = io.BytesIO()
     while block := file.read(1 << 22):
-        check_bytes(path, content.tell() + len(block))
+        check_bytes(path, content.tell() + len(block), table=table)
         content.write(block)
     return content.getvalue()
 
 
-def open_zip(path: Path, data: bytes) -> zipfile.ZipFile:
+def open_zip(path: Path, file: IO[bytes], *, table: bool = False) -> zipfile.ZipFile:
     """Open an archive of acceptable size. `zipfile` stops at the sizes that it declares."""
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    check_bytes(path, sum(member.file_size for member in archive.infolist()))
+    archive = zipfile.ZipFile(file)
+    check_bytes(path, sum(member.file_size for member in archive.infolist()), table=table)
     return archive

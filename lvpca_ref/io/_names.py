@@ -2,6 +2,10 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+
+from ._limits import FileError
 
 _USUAL = {
     "subject": "subject subj sub id participant patient person",
@@ -9,8 +13,11 @@ _USUAL = {
     "variate": "variate band tract variable measure",
     "time": "time times t timepoint timems timesec seconds position location argvals",
     "value": "value values y logpower power amplitude signal",
+    # Taken for the times only where no column has a name of the first kind.
+    "stamp": "timestamp datetime clock clocktime timeofday timemin minute minutes hour hours",
+    "date": "date",
+    "sensor": "electrode channel",  # The replicates, where trials or visits are factors too.
 }
-ROLES = tuple(_USUAL)
 
 
 def simplified(name: str) -> str:
@@ -26,7 +33,26 @@ def is_usual(name: str, role: str) -> bool:
     return key in _USUAL[role].split()
 
 
+def role_of(name: str) -> str | None:
+    """The role of an axis or a vector of labels with this name, such as `channels` or `subjIDs`."""
+    for role in ("subject", "replicate", "variate", "time"):
+        if is_usual(name, role) or is_usual(re.sub("(s|_?labels?|_?list)$", "", name), role):
+            return role
+    return None
+
+
 def listed(names: list[str] | tuple[str, ...], most: int = 10) -> str:
     """Names for a message, shortened if there are many."""
     shown = ", ".join(repr(name[:40]) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def chosen_variates(path: Path, present: list[str], wanted: Sequence[str]) -> list[str]:
+    """The variates that the user asked for, in that order, as the file spells them."""
+    kept: list[str] = []
+    for name in wanted:
+        alike = [other for other in present if simplified(other) == simplified(name)]
+        if not alike:
+            raise FileError(f"{path}: there is no variate {name!r}. Found {listed(present)}.")
+        kept += [name] if name in alike else alike
+    return list(dict.fromkeys(kept))

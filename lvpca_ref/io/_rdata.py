@@ -1,35 +1,40 @@
-"""R's RData and rds files: data frames become tables, and matrices stay arrays."""
+"""R's RData and rds files, with the names, factors and times that R keeps in attributes."""
 
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._base.labels import label_text
-from ._limits import FileError, check_cells, check_values, decoding
-from ._sheet import Source
-from ._stored import StoredArray, choose
+from ._limits import FileError, check_values, decoding
+from ._sheet import Declared
+from ._times import UNITS
+from ._variables import Table, Unreadable, Variables, Vector
+
+_DEEPEST = 4
+_NOT_DATA = {"fd", "fdSmooth", "POSIXlt", "dist"}  # Their arrays are not values at times.
 
 
-class _Frame:
-    def __init__(self, columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> None:
-        self.columns, self.row_names = columns, attributes["row.names"]
+def read_r(path: Path, data: bytes) -> Variables:
+    """Return the objects in the file, and those inside its lists."""
+    found: dict[tuple[str, ...], Vector | Table | Unreadable] = {}
 
+    def add(key: tuple[str, ...], item: Any) -> None:
+        attributes = _attributes(item)
+        classes, names = set(attributes.get("class", ())), attributes.get("names")
+        is_list = item.info.type.name == "VEC" and not classes & {"data.frame", *_NOT_DATA}
+        if is_list and names and len(key) < _DEEPEST:
+            for name, member in zip(names, item.value, strict=True):
+                add((*key, name), member)
+        else:
+            found[key] = _convert(item)
 
-def open_r(path: Path, data: bytes, name: str | None) -> Source | StoredArray:
-    """Return the named object, or the only data frame or array in the file."""
     with decoding(path, "R data"):
         content = _parse(path, data)
-        # A workspace also holds functions and models, which may be beyond the converter.
-        usable = {
-            key: value
-            for key, value in (_entries(content) or {path.stem: content}).items()
-            if {"dim", "row.names"} & set(_entries(value.attributes))
-        }
-        chosen = _convert(usable[choose(path, list(usable), name)])
-        return _as_table(path, chosen) if isinstance(chosen, _Frame) else _as_array(path, chosen)
+        for key, item in ({(k,): x for k, x in _entries(content).items()} or {(): content}).items():
+            add(key, item)
+    return found
 
 
 def _parse(path: Path, data: bytes) -> Any:
@@ -48,9 +53,15 @@ def _parse(path: Path, data: bytes) -> Any:
         key: bounded(expand) if key.startswith(b"compact") else expand
         for key, expand in rdata.parser.DEFAULT_ALTREP_MAP.items()
     }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # That an rds file is an rds file.
-        return rdata.parser.parse_data(data, altrep_constructor_dict=expanders).object
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # That an rds file is an rds file.
+            return rdata.parser.parse_data(data, altrep_constructor_dict=expanders).object
+    except (NotImplementedError, KeyError) as error:
+        raise FileError(
+            f"{path}: the file holds a kind of R object that cannot be read here, such as a raw "
+            f"vector ({str(error)[:80]}). Save the data alone with saveRDS(), or as csv."
+        ) from error
 
 
 def _entries(pairs: Any) -> dict[str, Any]:
@@ -58,58 +69,89 @@ def _entries(pairs: Any) -> dict[str, Any]:
     entries = {}
     while pairs is not None and pairs.info.type.name == "LIST":
         symbol = pairs.tag.referenced_object or pairs.tag
-        entries[symbol.value.value.decode(errors="replace")], pairs = pairs.value
+        entries[_text(symbol.value)], pairs = pairs.value
     return entries
 
 
-def _convert(content: Any) -> Any:
-    import rdata
-
-    classes: dict[Any, Any] = {"data.frame": _Frame, "factor": _factor, "ordered": _factor}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # One for each class, such as a tibble, that has no reader.
-        return rdata.conversion.convert(content, classes, default_encoding="utf-8")
+def _text(char: Any) -> str:
+    try:
+        return str((char.value or b"").decode())
+    except UnicodeDecodeError:
+        return str(char.value.decode("cp1252", errors="replace"))
 
 
-def _factor(codes: Any, attributes: Mapping[str, Any]) -> Any:
-    return np.array([None, *attributes["levels"]], dtype=object)[np.ma.filled(codes, 0)]
+def _attributes(item: Any) -> dict[str, Any]:
+    return {name: _plain(value) for name, value in _entries(item.attributes).items()}
 
 
-def _plain(values: Any) -> Any:
-    return values.values if hasattr(values, "coords") else np.asanyarray(values)
+def _plain(item: Any) -> Any:
+    if item.info.type.name == "STR":
+        return [_text(char) for char in item.value]
+    return item.value if isinstance(item.value, np.ndarray) else item
 
 
-def _texts(values: Any) -> list[str]:
-    def text(value: Any) -> str:
-        if value is None or value != value:
-            return ""
-        if isinstance(value, bool):
-            return str(value).upper()
-        return label_text(value)
+def _convert(item: Any) -> Vector | Table | Unreadable:
+    kind, attributes = item.info.type.name, _attributes(item)
+    classes = attributes.get("class", [])
+    if kind == "VEC" and "data.frame" in classes:
+        rows = attributes.get("row.names")
+        columns = [_convert(column) for column in item.value]
+        flat = [Unreadable("a table") if isinstance(x, Table) else x for x in columns]
+        named = list(zip(attributes.get("names", ()), flat, strict=True))
+        return Table(named, rows if isinstance(rows, list) else None)
+    if kind not in ("STR", "INT", "REAL", "LGL", "CPLX") or _NOT_DATA.intersection(classes):
+        what = "a list of separate curves or vectors" if kind == "VEC" else "no array or table"
+        return Unreadable(f"an object of class {classes[0]}" if classes else what)
 
-    return [text(value) for value in values.tolist()]
-
-
-def _as_table(path: Path, frame: _Frame) -> Source:
-    arrays = {str(name): _plain(values) for name, values in frame.columns.items()}
-    check_cells(path, sum(values.size for values in arrays.values()))
-    columns = []
-    if np.asarray(frame.row_names).dtype.kind in "UO":
-        columns.append(["", *_texts(np.asarray(frame.row_names))])
-    for name, values in arrays.items():
-        if values.ndim == 2:  # Functional data in R often has a whole matrix as one column.
-            columns += [[f"{name}_{k}", *_texts(one)] for k, one in enumerate(values.T, 1)]
-        else:
-            columns.append([name, *_texts(values)])
-    if len({len(column) for column in columns}) > 1:
-        raise FileError(f"{path}: the columns of the data frame are not equally long.")
-    return Source(path, enumerate(map(list, zip(*columns, strict=True))), unit="row")
+    values, declared = _values(item, attributes)
+    labels = {0: attributes["names"]} if "names" in attributes else {}
+    axes = []
+    if "dim" in attributes:
+        values, labels = values.reshape(attributes["dim"].tolist(), order="F"), {}
+    if (names := attributes.get("dimnames")) is not None:
+        labels = {k: _plain(x) for k, x in enumerate(names.value) if x.info.type.name == "STR"}
+        axes = _attributes(names).get("names", [])
+    return Vector(values, labels, axes or [""] * values.ndim, declared)
 
 
-def _as_array(path: Path, array: Any) -> StoredArray:
-    labels = {}
-    if array.ndim == 4 and hasattr(array, "coords"):
-        for role, axis in zip(("subjects", "replicates", "variates", "times"), array.dims):  # noqa: B905
-            if axis in array.coords:
-                labels[role] = array.coords[axis].values
-    return StoredArray(path, _plain(array), labels)
+def _values(item: Any, attributes: dict[str, Any]) -> tuple[Any, Declared]:
+    values, classes = _plain(item), attributes.get("class", [])
+    if isinstance(values, list):
+        return np.array(values, dtype=object), Declared(is_text=True)
+    if "factor" in classes:
+        levels = tuple(attributes["levels"])
+        texts = np.array(["", *levels], dtype=object)[np.ma.filled(values, 0)]
+        return texts, Declared(levels=levels)
+    if "integer64" in classes:  # The bits of a whole number, kept in a double.
+        return np.ma.masked_equal(values.view(np.int64), np.iinfo(np.int64).min), Declared()
+    if (
+        "haven_labelled" in classes
+        and np.isin(values[values == values], attributes["labels"]).all()
+    ):
+        return values, Declared(levels=())
+    if not {"Date", "POSIXct", "hms", "ITime", "times"}.intersection(classes):
+        unit = attributes["units"][0] if "difftime" in classes else ""
+        return values, Declared(unit=UNITS.get(unit))
+
+    per_unit = 86400e3 if {"Date", "times"}.intersection(classes) else 1e3
+    with np.errstate(invalid="ignore"):
+        numbers = np.ma.filled(np.ma.masked_invalid(values).astype(float), np.nan)
+        elapsed = np.round(numbers * per_unit).astype("m8[ms]")
+    if not {"Date", "POSIXct", "dates"}.intersection(classes):
+        return elapsed, Declared()
+    stamps = np.datetime64("1970-01-01") + elapsed
+    if "POSIXct" not in classes:
+        return stamps, Declared()
+    utc = pd.DatetimeIndex(stamps, tz="UTC")
+    try:
+        local = utc.tz_convert(attributes.get("tzone", [""])[0] or "unknown")
+    except (KeyError, ValueError):
+        remark = (
+            "the times have no known time zone, so they are read as UTC. For local days, set one "
+            'in R, as in attr(x, "tzone") <- "Europe/Paris".'
+        )
+        return stamps, Declared(remark=remark)
+    clock = local.tz_localize(None).to_numpy()
+    if np.unique((clock - stamps)[~np.isnat(stamps)]).size > 1:  # Summer time begins or ends.
+        return np.where(local.isna(), "", local.astype(str).to_numpy(object)), Declared()
+    return clock, Declared()

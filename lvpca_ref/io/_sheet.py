@@ -2,15 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._base.arrays import Array, Indices
+from .._base.arrays import Array, Indices, Mask
 from .._base.notices import notify
 from ._formulas import unescape
 from ._limits import FileError
@@ -30,6 +30,23 @@ class Source:
     delimiter: str | None = None  # None: not text, so empty cells at a row's end are left out.
     quoted: bool = False
     ends_cleanly: bool = True
+    left_out: tuple[str, ...] = ()  # Columns that have no single value in each row.
+
+
+@dataclass(frozen=True)
+class Declared:
+    """What R or MATLAB says about a column, which its text does not show."""
+
+    levels: tuple[str, ...] | None = None  # Of a factor.
+    is_text: bool = False
+    unit: str | None = None
+    remark: str | None = None  # A warning, for when the column holds the times.
+
+
+class Uncalculated(str):
+    """The text of a formula whose result the workbook does not hold."""
+
+    ADVICE = "is a formula that was never calculated. Open the workbook and save it again."
 
 
 def tidy(text: str) -> str:
@@ -48,10 +65,14 @@ class Sheet:
     cells: NDArray[np.object_]
     lines: Indices
     decimal: str | None = None
+    declared: Mapping[str, Declared] = field(default_factory=dict)
 
     def where(self, row: int, column: int) -> str:
         name = repr(self.names[column]) if self.names else column + 1
         return f"{self.source.path}, {self.source.unit} {self.lines[row]:,}, column {name}"
+
+    def only(self, rows: Mask) -> "Sheet":
+        return replace(self, cells=self.cells[rows], lines=self.lines[rows])
 
     def has(self, name: str) -> bool:
         return simplified(name) in map(simplified, self.names)
@@ -61,6 +82,11 @@ class Sheet:
         found = [k for k, other in enumerate(self.names) if other == name] or [
             k for k, other in enumerate(self.names) if simplified(other) == simplified(name)
         ]
+        if not found and name in self.source.left_out:
+            raise FileError(
+                f"{self.source.path}: the column {name!r} is a list, with no single value in each "
+                "row. Unnest it, so that each value has a row or a column of its own."
+            )
         if len(found) != 1:
             problem = "more than one column is" if found else "no column is"
             raise FileError(
@@ -72,6 +98,10 @@ class Sheet:
     def labels(self, column: int) -> pd.Categorical:
         """A column as text. An empty cell is the label ''."""
         codes, texts = pd.factorize(self.cells[:, column])
+        for k, text in enumerate(texts if self.source.unit == "row" else ()):
+            if isinstance(text, Uncalculated):
+                notify(f"{self.where(int(np.argmax(codes == k)), column)}: {text!r} {text.ADVICE}")
+                break
         merged, labels = pd.factorize(np.array([tidy(text) for text in texts], dtype=object))
         return pd.Categorical.from_codes(merged[codes], labels)
 
@@ -107,6 +137,8 @@ class Sheet:
         numbers = [to_number(text, mark, grouped=grouped) for text in texts]
         if None in numbers:
             index = numbers.index(None)
+            if isinstance(distinct[index], Uncalculated):
+                raise refuse(index, f"is not a number: it {Uncalculated.ADVICE}")
             if is_number(texts[index]):
                 raise refuse(
                     index,

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.files import write_text
+from .._base.labels import natural_key
 from .._base.notices import notify
 from ._formats import FilePath, open_file
 from ._formulas import escape
@@ -16,7 +17,7 @@ from ._header import build_sheet
 from ._limits import FileError
 from ._names import is_usual, simplified
 from ._numbers import is_missing, is_number
-from ._sheet import Sheet, Source
+from ._sheet import Declared, Sheet, Source, tidy
 
 # Leading zeros, or more digits than a float keeps, mark a code and not an amount.
 _CODE = re.compile(r"0\d+|\d{16,}")
@@ -35,12 +36,12 @@ def read_table(
     Parameters
     ----------
     path : str or path
-        Delimited text, an xlsx workbook, or a data frame in an RData or rds file.
+        Delimited text, a workbook, or a table in an R or MATLAB file.
     labels : collection of str
         Columns to keep as text even if they look like numbers. Those with a usual name for
         subjects, and those with entries such as ``007``, are kept so anyway.
     sheet : str, optional
-        The worksheet, or the R object, if the file has several.
+        The worksheet, or the variable, if the file has several.
     encoding, decimal : str, optional
         The text encoding and the decimal mark, where the file leaves them in doubt.
 
@@ -48,15 +49,15 @@ def read_table(
     -------
     pandas.DataFrame
         Columns of numbers are numeric, with NaN where a value is missing. The others are text,
-        in which only an empty cell is missing.
+        in which only an empty cell is missing. Factors of R and MATLAB are categorical.
     """
-    source = open_file(path, name=sheet, encoding=encoding)
-    if not isinstance(source, Source):
+    source = open_file(path, name=sheet, encoding=encoding, want="table")
+    if not isinstance(source, Source | Sheet):
         raise FileError(f"{path}: this is an array, and a table with named columns is needed.")
     table = build_sheet(source, decimal)
     if not table.names:
         raise FileError(
-            f"{path}, {source.unit} {table.lines[0]}: the table starts with numbers. "
+            f"{path}, {table.source.unit} {table.lines[0]}: the table starts with numbers. "
             "Add a header that names the columns."
         )
     name, count = Counter(table.names).most_common(1)[0]
@@ -78,6 +79,11 @@ def _text(table: Sheet, column: int) -> Any:
 
 def typed_column(table: Sheet, column: int) -> Any:
     labels = table.labels(column)
+    declared = table.declared.get(table.names[column], Declared())
+    if declared.levels is not None:
+        used = sorted(set(labels.categories) - {""}, key=natural_key)
+        order = [tidy(level) for level in declared.levels if tidy(level) in used]
+        return labels.set_categories(list(dict.fromkeys([*order, *used])))
     present = [text for text in labels.categories if not is_missing(text)]
     words = [text for text in present if not is_number(text)]
     if any(map(_CODE.fullmatch, present)):
@@ -86,6 +92,9 @@ def typed_column(table: Sheet, column: int) -> Any:
     def where(text: str) -> str:
         return f"{table.where(int(np.argmax(labels == text)), column)}: {text[:40]!r}"
 
+    if declared.is_text and present and not words:
+        notify(f"{where(present[0])} is stored as text, so the column is read as categories.")
+        return _text(table, column)
     if not words:
         values = table.numbers([column])[:, 0]
         whole = all(re.fullmatch(r"-?\d{1,15}", text) for text in labels.categories)

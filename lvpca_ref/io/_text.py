@@ -69,7 +69,7 @@ def _as_utf8(path: Path, data: bytes, encoding: str | None) -> bytes:
         line = text.count("\n", 0, control.start()) + 1
         raise FileError(
             f"{path}, line {line:,}: there is binary data here, so the file is damaged or is not "
-            "text. The formats are csv, tsv, txt, xlsx, npy, npz, mat, RData and rds."
+            "text. The formats are csv, tsv, txt, xlsx, xls, ods, npy, npz, mat, RData and rds."
         )
     if guessed_at is not None:
         line = text.count("\n", 0, guessed_at) + 1

@@ -1,0 +1,102 @@
+"""Refuse or question what looks like a mistake in a table of curves."""
+
+import numpy as np
+import pandas as pd
+
+from .._base.arrays import Array, Indices
+from .._base.notices import notify
+from ._layouts import Layout
+from ._limits import FileError
+from ._names import listed
+from ._sheet import Sheet
+
+_MISSING_CODES = (-9999, -999, -99, 999, 9999)
+_SUMMARY_ROWS = ("total", "sum", "mean", "average")
+
+
+def checked_labels(sheet: Sheet, column: int) -> pd.Categorical:
+    labels = sheet.labels(column)
+
+    def where(label: str) -> str:
+        return sheet.where(int(np.argmax(labels == label)), column)
+
+    for label in labels.categories:
+        if not label:
+            merged = " Merged cells count as empty here." * (sheet.source.path.suffix == ".ods")
+            raise FileError(
+                f"{where(label)}: the label is empty. Fill it in, or remove the row.{merged}"
+            )
+        if "\n" in label or "\r" in label:
+            raise FileError(
+                f"{where(label)}: the label runs over several lines. Look for a stray quotation "
+                "mark, or remove the line break."
+            )
+    sheet.question_spelling(column, labels)
+    if labels[-1].casefold() in _SUMMARY_ROWS and (labels == labels[-1]).sum() == 1:
+        raise FileError(
+            f"{where(labels[-1])}: the row {labels[-1]!r} looks like a summary of the others. "
+            "Remove it, or give it another label."
+        )
+    return labels
+
+
+def refuse_duplicates(sheet: Sheet, layout: Layout, keys: pd.DataFrame, allowed: float) -> None:
+    """`keys` has what should tell the rows apart. The share `allowed` of them may repeat."""
+    repeated = keys.duplicated().to_numpy()
+    count = int(repeated.sum())
+    if count <= allowed * len(keys):
+        return
+    second = int(np.argmax(repeated))
+    first = int(
+        np.argmax(keys.groupby(list(keys), dropna=False).ngroup().pipe(lambda x: x == x[second]))
+    )
+    time = layout.roles.get("time")
+    used = sorted({*layout.roles.values(), *layout.factors.values()} - {time})
+    who = ", ".join(
+        f"{sheet.names[k]} {sheet.cells[first, k].strip()!r}" for k in used if k is not None
+    )
+    when = "" if time is None else f" for {sheet.names[time]} {sheet.cells[first, time].strip()}"
+    differ = np.flatnonzero(sheet.cells[first] != sheet.cells[second])
+    others = [sheet.names[k] for k in differ if k != time and k not in layout.values]
+    unnamed = [f"--{role}" for role in ("replicate", "variate") if role not in layout.roles]
+    raise FileError(
+        f"{sheet.source.path}: duplicate rows: {who} has two rows{when} ({sheet.source.unit}s "
+        f"{sheet.lines[first]:,} and {sheet.lines[second]:,})."
+        + (f" In all, {count:,} rows repeat an earlier one." if count > 1 else "")
+        + (f" These two differ in {listed(others, 4)}." if others else "")
+        + " Remove one, average them with --average, or name the column that tells them apart "
+        + f"with {' or '.join([*unnamed, '--levels'])}."
+    )
+
+
+def question_missing_codes(sheet: Sheet, layout: Layout, values: Array) -> None:
+    coded = np.isin(values, _MISSING_CODES)
+    if coded.any() and np.nanmax(np.abs(values[~coded]), initial=0) < abs(values[coded]).min() / 5:
+        row, k = np.argwhere(coded)[0]
+        notify(
+            f"{sheet.where(row, layout.values[k])}: {values[row, k]:g} is read as a measurement, "
+            "though it is far from all others. If it stands for a missing value, empty the cell."
+        )
+
+
+def check_ending(sheet: Sheet, curve: Indices, values: Array) -> None:
+    """Text does not declare its length, but a cut seldom falls just after a line break."""
+    if sheet.source.ends_cleanly or not curve.size:
+        return
+    counts = pd.Series(values).groupby(curve).count()
+    if len(counts) > 2 and list(counts.index[counts < counts.max()]) == [curve[-1]]:
+        raise FileError(
+            f"{sheet.source.path}, line {sheet.lines[-1]:,}: the file seems cut short: it ends "
+            "without a line break, in the only curve that has gaps. Copy or export it again, or, "
+            "if it is whole, add a line break at its end."
+        )
+    question_last_number(sheet)
+
+
+def question_last_number(sheet: Sheet) -> None:
+    *above, last = (len(text) for text in sheet.cells[-1000:, -1])
+    if not sheet.source.ends_cleanly and len(above) > 10 and last < min(above):
+        notify(
+            f"{sheet.where(-1, sheet.cells.shape[1] - 1)}: the file ends without a line break, in "
+            "a cell that is shorter than those above it. Check that it was not cut short."
+        )
