@@ -98,7 +98,8 @@ def _likelihood(X: Array, y: Array, beta: Array, firth: bool) -> float:
     value = float(special.log_expit((2 * y - 1) * eta).sum())
     if firth:
         weights = special.expit(eta) * special.expit(-eta)
-        value += np.linalg.slogdet((X.T * weights) @ X)[1] / 2
+        with np.errstate(divide="ignore"):  # A step too far has likelihood 0, and is halved.
+            value += np.linalg.slogdet((X.T * weights) @ X)[1] / 2
     return value
 
 
