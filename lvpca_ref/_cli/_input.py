@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,18 +15,15 @@ from ._options import file_options, together
 if TYPE_CHECKING:
     from .._data.curves import Curves
     from .._data.preparation import Preparation
-    from .._model.estimator import LVPCA
 
 option = click.option
 PREPARATION = "preparation.json"
 
 # The arguments of read_curves.
-_READING = (
+READING = (
     *("subject", "replicate", "variate", "time", "value", "variates", "shape", "n_points"),
     *("sheet", "encoding", "decimal", "exclude", "average", "days", "axes", "date_format"),
 )
-# These describe one file, and say nothing about the next.
-_OF_ONE_FILE = ("exclude", "encoding", "decimal")
 
 
 def _exclusions(ctx: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
@@ -124,11 +120,11 @@ def load_input(data: Path, options: dict[str, Any]) -> Input:
     from ..io._reading import Reading
 
     given = {name: value for name, value in options.items() if value not in (None, ())}
-    reading = {name: given.pop(name) for name in _READING if name in given}
+    reading = {name: given.pop(name) for name in READING if name in given}
     if "n_points" in reading and given.get("sampling") == "sparse":
         reading["align"] = "nearest"
     if "levels" in given or "mean" in given:
-        reading["factors"] = _formulas(given)
+        reading["factors"] = formula_columns(given)
     if reading.get("days") and "levels" not in given:
         # One subject's third day has nothing in common with another's.
         given = {"rho": "independent", "replicate_means": False} | given
@@ -156,85 +152,13 @@ def load_input(data: Path, options: dict[str, Any]) -> Input:
     return Input(curves, origin, done, notes, {**given, **_arrays_for(curves, given)})
 
 
-def load_like_fit(folder: Path, model: LVPCA, data: Path, options: dict[str, Any]) -> Curves:
-    """Read `data`, and prepare it as the curves were that gave the results in `folder`."""
-    import numpy as np
-
-    from .._data import preparation
-    from ..io._curves import load_curves
-    from ..io._reading import Reading
-
-    origin, done = _recorded(folder, model)
-    given = {name: value for name, value in options.items() if value not in (None, ())}
-    kept = {*_READING, "align", "factors"} - set(_OF_ONE_FILE)
-    if Path(origin.get("file", "")).suffix.lower() != data.suffix.lower():
-        kept -= {"sheet", "shape", "axes"}
-    if {"shape", "axes"} & set(given):
-        kept -= {"shape", "axes", "subject", "replicate", "variate", "time", "value"}
-    reading = {name: value for name, value in origin.items() if name in kept} | given
-    reading["count_subjects"] = "shape" not in given
-    if "factors" not in reading and (formulas := _formulas(model.get_params())):
-        reading["factors"] = formulas
-    curves = load_curves(data, Reading(**reading), done)
-
-    if len(curves.variates) == len(model.variates_) == 1 and "1" in (
-        *curves.variates,
-        *model.variates_,
-    ):
-        curves = curves._replace(variates=model.variates_)  # A lone variate needs no name.
-    unit = getattr(model, "time_unit_", None)
-    if unit and curves.time_unit and unit != curves.time_unit:
-        raise ValueError(f"{data}: the times are in {curves.time_unit}, but the fit's in {unit}.")
-    if "bin" in origin and not (folder / PREPARATION).exists():
-        binnings = preparation.find_binnings(curves, origin["bin"])
-        grids = dict(zip(model.variates_, model.times_, strict=True))
-        done.binnings = {
-            name: one
-            for name, one in binnings.items()
-            if one.grid.shape == np.shape(grids.get(name)) and np.allclose(one.grid, grids[name])
-        }
-    curves = preparation.divided(preparation.binned(curves, done.binnings), done.divisors)
-    return preparation.onto_grids(curves, model.variates_, model.times_, model.mean_)
-
-
-def _recorded(folder: Path, model: LVPCA) -> tuple[dict[str, Any], Preparation]:
-    """The flags and the preparation of a fit. Version 0.1.0 recorded only the flags."""
-    from .._data.preparation import Preparation
-    from .._data.resampling import Resampling
-
-    try:
-        origin = json.loads((folder / "summary.json").read_bytes())["input"] or {}
-        if (folder / PREPARATION).exists():
-            return origin, Preparation.from_json((folder / PREPARATION).read_text())
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise ValueError(
-            f"{folder}: summary.json or {PREPARATION} is damaged ({error}). Fit again."
-        ) from error
-    done = Preparation(divisors=origin.get("divided_by", {}))
-    if "n_points" in origin:
-        for name, grid in zip(model.variates_, model.times_, strict=True):
-            if 1 < grid.size < origin["n_points"]:
-                grid = _before_binning(grid, origin["n_points"])
-            done.resamplings[name] = Resampling(origin.get("align", "smooth"), grid)
-    return origin, done
-
-
-def _before_binning(grid: Any, size: int) -> Any:
-    """The even grid of `size` points whose runs have the means `grid`."""
-    import numpy as np
-
-    starts = np.arange(grid.size + 1) * size // grid.size
-    centres = (starts[:-1] + starts[1:] - 1) / 2
-    return np.polyval(np.polyfit(centres, grid, 1), np.arange(size))
-
-
-def _formulas(arguments: dict[str, Any]) -> list[str]:
+def formula_columns(arguments: dict[str, Any]) -> list[str]:
     """The columns that `levels` and `mean` name."""
     texts = [arguments[name] for name in ("levels", "mean") if arguments.get(name)]
-    return list(dict.fromkeys(name for text in texts for name in _columns(text)))
+    return list(dict.fromkeys(name for text in texts for name in columns_of(text)))
 
 
-def _columns(formula: str) -> list[str]:
+def columns_of(formula: str) -> list[str]:
     names = (a or b.strip() for a, b in re.findall(r"`([^`]+)`|([^+/:*()`]+)", formula))
     return [name for name in names if name not in ("", "1")]
 

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from ._input import load_like_fit, reading_options
+from ._input import PREPARATION, READING, formula_columns, reading_options
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .._base.arrays import Array
     from .._data.curves import Curves
+    from .._data.preparation import Preparation
     from .._model.estimator import LVPCA
+
+# These describe one file, and say nothing about the next.
+_OF_ONE_FILE = ("exclude", "encoding", "decimal")
 
 
 @click.command("score", short_help="Score new curves with an earlier fit.")
@@ -28,6 +34,7 @@ def command(folder: Path, data: Path, out: Path, **options: Any) -> None:
 
     DATA is read with the fit's flags, unless others are given here. Its curves may have their own
     times. They are cut into days, put on the grid, binned and standardized as the fit's were.
+    What the fit excluded is left out again, except for subjects and other units of a level.
     """
     from .._model.estimator import LVPCA
     from ..io import write_table
@@ -38,9 +45,83 @@ def command(folder: Path, data: Path, out: Path, **options: Any) -> None:
     if out.resolve() in (data.resolve(), *((folder / name).resolve() for name in FIT_FILES)):
         raise ValueError(f"--out would replace {out}, which is input here. Choose another name.")
     model = LVPCA.load(folder / "model.npz")
-    curves = load_like_fit(folder, model, data, options)
+    curves = _load_like_fit(folder, model, data, options)
     write_table(_scores(model, curves), out)
     click.echo(f"The scores of {int(curves.observed.sum()):,} curves are written to {out}")
+
+
+def _load_like_fit(folder: Path, model: LVPCA, data: Path, options: dict[str, Any]) -> Curves:
+    """Read `data`, and prepare it as the curves were that gave the results in `folder`."""
+    import numpy as np
+
+    from .._data import preparation
+    from ..io._curves import load_curves
+    from ..io._reading import Reading
+
+    origin, done = _recorded(folder, model)
+    given = {name: value for name, value in options.items() if value not in (None, ())}
+    kept = {*READING, "align", "factors"} - set(_OF_ONE_FILE)
+    if Path(origin.get("file", "")).suffix.lower() != data.suffix.lower():
+        kept -= {"sheet", "shape", "axes"}
+    if {"shape", "axes"} & set(given):
+        kept -= {"shape", "axes", "subject", "replicate", "variate", "time", "value"}
+    reading = {name: value for name, value in origin.items() if name in kept} | given
+    reading["count_subjects"] = "shape" not in given
+    if "factors" not in reading and (formulas := formula_columns(model.get_params())):
+        reading["factors"] = formulas
+    units = set(formula_columns({"levels": model.get_params().get("levels")}))
+    before = [labels for labels in origin.get("exclude", ()) if not units & set(labels)]
+    curves = load_curves(data, Reading(**reading, excluded_before=before), done)
+
+    if len(curves.variates) == len(model.variates_) == 1 and "1" in (
+        *curves.variates,
+        *model.variates_,
+    ):
+        curves = curves._replace(variates=model.variates_)  # A lone variate needs no name.
+    unit = getattr(model, "time_unit_", None)
+    if unit and curves.time_unit and unit != curves.time_unit:
+        raise ValueError(f"{data}: the times are in {curves.time_unit}, but the fit's in {unit}.")
+    if "bin" in origin and not (folder / PREPARATION).exists():
+        binnings = preparation.find_binnings(curves, origin["bin"])
+        grids = dict(zip(model.variates_, model.times_, strict=True))
+        done.binnings = {
+            name: one
+            for name, one in binnings.items()
+            if one.grid.size == len(grids.get(name, ())) and np.allclose(one.grid, grids[name])
+        }
+    curves = preparation.divided(preparation.binned(curves, done.binnings), done.divisors)
+    return preparation.onto_grids(curves, model.variates_, model.times_, model.mean_)
+
+
+def _recorded(folder: Path, model: LVPCA) -> tuple[dict[str, Any], Preparation]:
+    """The flags and the preparation of a fit. Version 0.1.0 recorded only the flags."""
+    from .._data.preparation import Preparation
+    from .._data.resampling import Resampling
+
+    try:
+        origin = json.loads((folder / "summary.json").read_bytes())["input"] or {}
+        if (folder / PREPARATION).exists():
+            return origin, Preparation.from_json((folder / PREPARATION).read_text())
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise ValueError(
+            f"{folder}: summary.json or {PREPARATION} is damaged ({error}). Fit again."
+        ) from error
+    done = Preparation(divisors=origin.get("divided_by", {}))
+    if "n_points" in origin:
+        for name, grid in zip(model.variates_, model.times_, strict=True):
+            if 1 < grid.size < origin["n_points"]:
+                grid = _before_binning(grid, origin["n_points"])
+            done.resamplings[name] = Resampling(origin.get("align", "smooth"), grid)
+    return origin, done
+
+
+def _before_binning(grid: Array, size: int) -> Array:
+    """The even grid of `size` points whose runs have the means `grid`."""
+    import numpy as np
+
+    starts = np.arange(grid.size + 1) * size // grid.size
+    centres = (starts[:-1] + starts[1:] - 1) / 2
+    return np.polyval(np.polyfit(centres, grid, 1), np.arange(size)).astype(float)
 
 
 def _scores(model: LVPCA, curves: Curves) -> pd.DataFrame:

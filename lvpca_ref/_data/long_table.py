@@ -75,8 +75,8 @@ def curves_from_frame(
         ):
             if not average:
                 notify(
-                    f"{twins.size:,} rows repeat the time of another in their curve, and were "
-                    "averaged with it. To confirm this, pass average=True (--average)."
+                    f"Rows that repeat a time in their curve ({twins.size:,} in all) were "
+                    "averaged. To confirm this, pass average=True (--average)."
                 )
             order = np.lexsort((y[rows], point, curve[rows]))
             firsts_at = np.delete(np.arange(rows.size), twins + 1)

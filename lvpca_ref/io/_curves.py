@@ -88,7 +88,7 @@ def read_curves(
 
 def load_curves(path: FilePath, how: Reading, done: Preparation) -> Curves:
     """Read curves, and put them on the grids and the time axis of `done` where it has any."""
-    content = open_file(path, name=how.sheet, encoding=how.encoding)
+    content = open_file(path, name=how.sheet, encoding=how.encoding, n_axes=len(how.axes or ()))
     if not isinstance(content, StoredArray):
         table = build_sheet(content, how.decimal, plain=bool(how.shape or how.axes))
         if table.names and not (how.shape or how.axes):
@@ -106,7 +106,8 @@ def load_curves(path: FilePath, how: Reading, done: Preparation) -> Curves:
         count = content.array.values.size // math.prod(how.shape[1:])
         how = replace(how, shape=[max(count, 1), *how.shape[1:]])
     curves = array_curves(content, how, done)
-    for labels in how.exclude:
+    known = [{"replicate": label} for label in curves.replicates]
+    for labels in [*(one for one in how.excluded_before if one in known), *how.exclude]:
         curves = curves.without(**labels)
     if how.n_points is None and how.align == "smooth":
         return curves

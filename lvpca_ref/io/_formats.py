@@ -10,7 +10,7 @@ from ._numpy import read_npy, read_npz
 from ._rdata import read_r
 from ._sheet import Sheet, Source
 from ._text import open_text
-from ._variables import StoredArray, choose
+from ._variables import StoredArray, Vector, choose
 
 FilePath = str | PathLike[str]
 
@@ -25,7 +25,12 @@ _ADVICE = {
 
 
 def open_file(
-    path: FilePath, *, name: str | None = None, encoding: str | None = None, want: str = "curves"
+    path: FilePath,
+    *,
+    name: str | None = None,
+    encoding: str | None = None,
+    want: str = "curves",
+    n_axes: int = 0,
 ) -> Source | Sheet | StoredArray:
     """Open a table or an array. `name` picks a worksheet or a variable, or else `want` does."""
     path = Path(path)
@@ -33,13 +38,16 @@ def open_file(
     if suffix in _ADVICE:
         raise FileError(f"{path}: {suffix} files are not read here. {_ADVICE[suffix]}")
     if suffix == ".npz":
-        return choose(path, read_npz(path), name, want)
+        return choose(path, read_npz(path), name, want, n_axes)
     if suffix == ".mat":
-        return choose(path, read_mat(path), name, want)
+        return choose(path, read_mat(path), name, want, n_axes)
     if suffix in (".rdata", ".rda", ".rds"):
-        return choose(path, read_r(path, read_bytes(path)), name, want)
+        return choose(path, read_r(path, read_bytes(path)), name, want, n_axes)
     if suffix == ".npy" and name is None:
-        return StoredArray(path, read_npy(path))
+        array = read_npy(path)
+        if isinstance(array, Vector):
+            return StoredArray(path, array)
+        return choose(path, {(): array}, None, want)
     data = read_bytes(path, table=True)
     if suffix in (".xls", ".xlsb", ".ods") and data.startswith((b"PK", b"\xd0\xcf")):
         return open_other_workbook(path, data, name)

@@ -33,7 +33,8 @@ def build_sheet(
     rows = table_rows(source)
     top = list(islice(rows, _SAMPLE))
     is_data = _is_numeric(top[0][1]) or (plain and any(map(is_number, _filled(top[0][1]))))
-    if not top[0][1][0].strip() and all(row[0].strip() for _, row in top[1:]):
+    no_corner = source.quoted and len(top[0][1]) == len(top[-1][1]) - 1
+    if no_corner or (not top[0][1][0].strip() and all(row[0].strip() for _, row in top[1:])):
         is_data &= plain and _is_numeric(top[-1][1])  # Times as names, above row names.
     header = [] if is_data else top.pop(0)[1]
     if not top:

@@ -99,7 +99,11 @@ def _convert(item: Any) -> Vector | Table | Unreadable:
     if any(cell.size > 1 or cell.dtype.names for cell in cells):
         return Unreadable("a cell array of arrays")
     plain = np.array([cell.item() if cell.size else None for cell in cells], dtype=object)
-    return Vector(plain.reshape(item.shape))
+    plain = plain.reshape(item.shape)
+    if plain.ndim == 2 and min(plain.shape) > 1 and all(isinstance(x, str) for x in plain[0]):
+        # A sheet as readcell gives it.
+        return Table([(column[0], Vector(column[1:])) for column in plain.T], ())
+    return Vector(plain)
 
 
 def _values_of(column: pd.Series) -> Any:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array, Indices
+from .._base.arrays import Array, Indices, Mask
 from .._base.labels import label_text, natural_key
 from .._base.notices import notify
 from .._data.curves import Curves
@@ -91,7 +91,7 @@ class Measurements:
 def measurements(sheet: Sheet, how: Reading, done: Preparation) -> Measurements:
     """Check the table, and give each of its values a row with its labels, variate and time."""
     path, layout = sheet.source.path, find_layout(sheet, how)
-    sheet, exclude = _without_excluded(sheet, layout, how.exclude)
+    sheet, exclude = _without_excluded(sheet, layout, how)
     keys, roles = _labels(sheet, layout)
     values = sheet.numbers(layout.values)
     question_missing_codes(sheet, layout, values)
@@ -149,23 +149,30 @@ def _groups(frame: pd.DataFrame, names: list[str]) -> Indices:
 
 
 def _without_excluded(
-    sheet: Sheet, layout: Layout, exclude: Sequence[Mapping[str, str]]
+    sheet: Sheet, layout: Layout, how: Reading
 ) -> tuple[Sheet, list[Mapping[str, str]]]:
     """Drop rows before anything in them is checked. Also returns what needs the finished curves."""
-    keep, later = np.ones(len(sheet.cells), dtype=bool), []
-    for labels in exclude:
-        if "day" in labels and not sheet.has("day"):
-            later.append(labels)
-            continue
-        hit = np.ones_like(keep)
-        for name, label in labels.items():
-            column = layout.roles[name] if name in layout.roles and not sheet.has(name) else None
-            cells = sheet.labels(sheet.find(name) if column is None else column)
-            hit &= np.asarray(cells == label_text(label))
-        keep &= ~hit
-        if not hit.any() or not keep.any():
-            problem = "nothing is left without" if hit.any() else "no row has"
-            raise FileError(f"{sheet.source.path}: {problem} the labels {dict(labels)} to exclude.")
+
+    def column_of(name: str) -> int | None:
+        return sheet.find(name) if sheet.has(name) else layout.roles.get(name)
+
+    def rows_with(labels: Mapping[str, str]) -> Mask:
+        columns = [sheet.find(name) if (k := column_of(name)) is None else k for name in labels]
+        pairs = zip(columns, labels.values(), strict=True)
+        return np.all([sheet.labels(k) == label_text(label) for k, label in pairs], axis=0)
+
+    keep = np.ones(len(sheet.cells), dtype=bool)
+    for labels in how.excluded_before:
+        if not {None, layout.roles.get("subject")} & set(map(column_of, labels)):
+            keep &= ~rows_with(labels)
+    later = [labels for labels in how.exclude if how.days and "day" in labels]
+    for labels in how.exclude:
+        if labels not in later:
+            if not (hit := rows_with(labels)).any():
+                raise FileError(f"{sheet.source.path}: no row has the labels {labels} to exclude.")
+            keep &= ~hit
+    if not keep.any():
+        raise FileError(f"{sheet.source.path}: every row is excluded.")
     return sheet if keep.all() else sheet.only(keep), later
 
 

@@ -7,16 +7,16 @@ from typing import IO
 import numpy as np
 
 from ._limits import FileError, check_bytes, check_values, decoding, open_zip, opened
-from ._variables import Variables, Vector
+from ._variables import Table, Variables, Vector
 
 
-def read_npy(path: Path) -> Vector:
+def read_npy(path: Path) -> Vector | Table:
     with opened(path) as file, decoding(path, "NumPy"):
         return _read(path, file)
 
 
 def read_npz(path: Path) -> Variables:
-    found = {}
+    found: dict[tuple[str, ...], Vector | Table] = {}
     with opened(path) as file, decoding(path, "NumPy"), open_zip(path, file) as archive:
         for name in archive.namelist():
             with archive.open(name) as member:
@@ -24,7 +24,7 @@ def read_npz(path: Path) -> Variables:
     return found
 
 
-def _read(path: Path, file: IO[bytes]) -> Vector:
+def _read(path: Path, file: IO[bytes]) -> Vector | Table:
     npy = np.lib.format
     first_version = npy.read_magic(file) == (1, 0)
     read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
@@ -37,4 +37,7 @@ def _read(path: Path, file: IO[bytes]) -> Vector:
     check_values(path, math.prod(shape), "the array")
     check_bytes(path, math.prod(shape) * dtype.itemsize)
     file.seek(0)
-    return Vector(npy.read_array(file, allow_pickle=False))
+    array = npy.read_array(file, allow_pickle=False)
+    if dtype.names:
+        return Table([(name, Vector(array[name])) for name in dtype.names])
+    return Vector(array)

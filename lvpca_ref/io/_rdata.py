@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.labels import label_text
 from ._limits import FileError, check_values, decoding
 from ._sheet import Declared
 from ._times import UNITS
@@ -24,7 +25,9 @@ def read_r(path: Path, data: bytes) -> Variables:
         attributes = _attributes(item)
         classes, names = set(attributes.get("class", ())), attributes.get("names")
         is_list = item.info.type.name == "VEC" and not classes & {"data.frame", *_NOT_DATA}
-        if is_list and names and len(key) < _DEEPEST:
+        if is_list and {"Ly", "Lt"} <= set(names or ()):
+            found[key] = _separate_curves(dict(zip(names or (), item.value, strict=True)))
+        elif is_list and names and len(key) < _DEEPEST:
             for name, member in zip(names, item.value, strict=True):
                 add((*key, name), member)
         else:
@@ -32,8 +35,10 @@ def read_r(path: Path, data: bytes) -> Variables:
 
     with decoding(path, "R data"):
         content = _parse(path, data)
-        for key, item in ({(k,): x for k, x in _entries(content).items()} or {(): content}).items():
-            add(key, item)
+        for name, item in _entries(content).items():
+            add((name,), item)
+        if content.info.type.name != "LIST":  # An rds file holds one object, without a name.
+            add((), content)
     return found
 
 
@@ -90,6 +95,20 @@ def _plain(item: Any) -> Any:
     return item.value if isinstance(item.value, np.ndarray) else item
 
 
+def _separate_curves(members: dict[str, Any]) -> Table | Unreadable:
+    """The package fdapace has a list of each subject's values, and one of their times."""
+    y, t = ([np.ma.filled(x.value * 1.0, np.nan) for x in members[k].value] for k in ("Ly", "Lt"))
+    if list(map(len, y)) != list(map(len, t)):
+        return Unreadable("a list whose Ly and Lt differ in their lengths")
+    ids = _attributes(members["Ly"]).get("names") or range(1, len(y) + 1)
+    if "Lid" in members:
+        given = _plain(members["Lid"])
+        ids = [_plain(x)[0] for x in given.value] if hasattr(given, "info") else given
+    subjects = np.array(list(map(label_text, ids)), dtype=object).repeat(list(map(len, y)))
+    columns = {"subject": subjects, "time": np.concatenate(t), "value": np.concatenate(y)}
+    return Table([(name, Vector(values)) for name, values in columns.items()])
+
+
 def _convert(item: Any) -> Vector | Table | Unreadable:
     kind, attributes = item.info.type.name, _attributes(item)
     classes = attributes.get("class", [])
@@ -100,7 +119,9 @@ def _convert(item: Any) -> Vector | Table | Unreadable:
         named = list(zip(attributes.get("names", ()), flat, strict=True))
         return Table(named, rows if isinstance(rows, list) else None)
     if kind not in ("STR", "INT", "REAL", "LGL", "CPLX") or _NOT_DATA.intersection(classes):
-        what = "a list of separate curves or vectors" if kind == "VEC" else "no array or table"
+        what = (
+            "a list of separate curves or vectors" if kind == "VEC" else "an R object without data"
+        )
         return Unreadable(f"an object of class {classes[0]}" if classes else what)
 
     values, declared = _values(item, attributes)
@@ -111,6 +132,9 @@ def _convert(item: Any) -> Vector | Table | Unreadable:
     if (names := attributes.get("dimnames")) is not None:
         labels = {k: _plain(x) for k, x in enumerate(names.value) if x.info.type.name == "STR"}
         axes = _attributes(names).get("names", [])
+    if "tsp" in attributes and values.ndim == 2:  # A time series for each column.
+        times = np.linspace(attributes["tsp"][0], attributes["tsp"][1], len(values))
+        labels, axes = labels | {0: [f"{time:.12g}" for time in times]}, ["time", "subject"]
     return Vector(values, labels, axes or [""] * values.ndim, declared)
 
 

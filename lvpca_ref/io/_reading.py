@@ -11,7 +11,7 @@ from ._names import role_of
 
 @dataclass
 class Reading:
-    """See `read_curves`. `n_bins` caps the grid that days with their own times are put on."""
+    """See `read_curves`. The last three are for the command line."""
 
     subject: str | None = None
     replicate: str | None = None
@@ -31,8 +31,10 @@ class Reading:
     days: bool = False
     axes: Sequence[str] | None = None
     date_format: str | None = None
-    n_bins: int | None = None
+    n_bins: int | None = None  # The most points for days that have their own times.
     count_subjects: bool = False  # Take their number from the file, and not from `shape`.
+    # What an earlier fit left out. It need not occur here, and does not apply to subjects.
+    excluded_before: Sequence[Mapping[str, str]] = ()
 
     def __post_init__(self) -> None:
         self.value, self.variates = _list(self.value), _list(self.variates)

@@ -70,30 +70,37 @@ def column_times(sheet: Sheet, column: int, date_format: str | None) -> Times:
 def on_curve_axis(where: str, times: Times, curve: Indices, done: Preparation) -> Times:
     """Turn time stamps into elapsed time, and let a night's clock times run past midnight."""
     if times.offsets is not None:
-        return _elapsed(where, times.values - times.offsets, curve, done)
+        return _elapsed(
+            where, times.values - times.offsets, " UTC" * bool(times.offsets.any()), curve, done
+        )
     if times.cycle != 24:
         return times
     if done.day_start is None:
         hours, done.day_start = np.unique(times.values), 0.0
         gaps = np.diff(hours, append=hours[0] + 24)
         k = int(np.argmax(gaps))
-        if gaps[k] > max(3, 3 * gaps[-1], 3 * np.median(gaps)) and hours[-1] < 24:
+        if (
+            gaps[k] > max(3, 3 * gaps[-1], 3 * np.median(gaps))
+            and hours[-1] < 24
+            and k + 2 < hours.size
+        ):
             done.day_start = float(hours[k] + gaps[k] / 2)
             notify(
                 f"{where}: no time lies between {hours[k]:.4g} and {hours[k + 1]:.4g} o'clock, so "
-                "the curves are taken to run past midnight: 01:00 is hour 25."
+                "the curves are taken to run past midnight: 01:00 is hour 25. If they do not, "
+                "write the times as numbers."
             )
     return Times(times.values + 24 * (times.values < done.day_start), "h")
 
 
-def _elapsed(where: str, seconds: Array, curve: Indices, done: Preparation) -> Times:
+def _elapsed(where: str, seconds: Array, zone: str, curve: Indices, done: Preparation) -> Times:
     by_curve = pd.Series(seconds).groupby(curve)
     if done.time_unit is None:
         typical = (by_curve.max() - by_curve.min()).median()
         shared = typical >= np.ptp(seconds) / 2
         unit = "days" if typical >= 3 * DAY or not (seconds % DAY).any() else "hours"
-        first = str(pd.Timestamp(seconds.min(), unit="s")).removesuffix(" 00:00:00")
-        done.time_unit = f"{unit} since {first if shared else _OWN_START}"
+        first = str(pd.Timestamp(seconds.min(), unit="s")).removesuffix("" if zone else " 00:00:00")
+        done.time_unit = f"{unit} since {first + zone if shared else _OWN_START}"
         if not shared:
             notify(
                 f"{where}: the curves cover different dates, so time counts in {done.time_unit}. "

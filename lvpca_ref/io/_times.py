@@ -77,8 +77,8 @@ def calendar_times(texts: Sequence[str], date_format: str | None = None) -> Time
         return found
     if not cells.str.fullmatch(_CLOCK).all() or np.isnan(hours := _hours(cells)).any():
         return None
-    if hours.min() >= 0 and hours.max() <= 24:
-        return Times(hours, "h", cycle=24)
+    if hours.max() <= 24:
+        return Times(hours, "h", cycle=24 if hours.min() >= 0 else None)
     # Beyond 24, 45:30 is as likely minutes and seconds. The spacing is right either way.
     return Times(hours, "h" if cells.str.count(":").max() == 2 else None)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._base.labels import label_text
 from ._limits import FileError, check_cells
-from ._names import listed, role_of
+from ._names import is_usual, listed, role_of
 from ._points import read_points
 from ._sheet import Declared, Sheet, Source, tidy
 
@@ -69,8 +69,13 @@ class StoredArray:
 Variables = Mapping[tuple[str, ...], Vector | Table | Unreadable]
 
 
-def choose(path: Path, variables: Variables, name: str | None, want: str) -> Sheet | StoredArray:
-    """Take the named variable, or the only one that can be the "curves", "table" or "vector"."""
+def choose(
+    path: Path, variables: Variables, name: str | None, want: str, n_axes: int = 0
+) -> Sheet | StoredArray:
+    """Take the named variable, or the only one that can be the "curves", "table" or "vector".
+
+    Arrays of one shape are joined along a new first axis, if that gives `n_axes`.
+    """
     variables = {**variables, **(_tables_of_vectors(variables) if want != "vector" else {})}
     usable = [key for key, found in variables.items() if _rank(key, found, want)]
     if name is not None:
@@ -81,6 +86,9 @@ def choose(path: Path, variables: Variables, name: str | None, want: str) -> She
         keys = [key for key in usable if (_rank(key, variables[key], want), -len(key)) == best]
         keys = [key for key in keys if key[-1:] == ("Y",)] or keys
         keys = keys or [key for key, x in variables.items() if isinstance(x, Unreadable)][:1]
+    alike = name is None and len(keys) > 1 and _are_alike([variables[key] for key in keys])
+    if alike and n_axes == (stack := _stacked(keys, variables)).values.ndim:
+        return StoredArray(path, stack)
     if len(keys) != 1:
         names = [".".join(key) for key in keys or usable if key]
         if not names:
@@ -89,7 +97,8 @@ def choose(path: Path, variables: Variables, name: str | None, want: str) -> She
                 "one array, or as a table with a row for each measurement."
             )
         problem = "there are several variables" if keys else f"there is no variable {name!r}"
-        raise FileError(f"{path}: {problem}. Name one of {listed(names)} with --variable.")
+        join = " Or join them along a first axis, as in --axes variate,subject,time." * alike
+        raise FileError(f"{path}: {problem}. Name one of {listed(names)} with --variable.{join}")
     key, found = keys[0], variables[keys[0]]
     if isinstance(found, Unreadable):
         raise FileError(
@@ -104,6 +113,18 @@ def choose(path: Path, variables: Variables, name: str | None, want: str) -> She
     return StoredArray(
         path, found, {other[-1]: variables[other] for other in sorted(near, key=len)}
     )
+
+
+def _are_alike(found: list[Any]) -> bool:
+    return all(isinstance(one, Vector) for one in found) and all(
+        (one.values.shape, one.labels) == (found[0].values.shape, found[0].labels) for one in found
+    )
+
+
+def _stacked(keys: list[tuple[str, ...]], variables: Variables) -> Vector:
+    arrays = [found for key in keys if isinstance(found := variables[key], Vector)]
+    labels = {axis + 1: names for axis, names in arrays[0].labels.items()}
+    return Vector(np.ma.stack([x.values for x in arrays]), {0: [key[-1] for key in keys], **labels})
 
 
 def _rank(key: tuple[str, ...], found: Vector | Table | Unreadable, want: str) -> int:
@@ -142,7 +163,9 @@ def _as_sheet(path: Path, table: Table) -> Sheet:
     check_cells(path, sum(x.values.size for _, x in columns))
     names, blocks, declared = [], [], {}
     if table.row_names:
-        columns.insert(0, ("", Vector(np.array(table.row_names, dtype=object))))
+        counts = list(table.row_names) == [str(k + 1) for k in range(len(table.row_names))]
+        name = "" if counts or any(is_usual(name, "subject") for name, _ in columns) else "id"
+        columns.insert(0, (name, Vector(np.array(table.row_names, dtype=object))))
     for name, column in columns:
         blocks.append(column.texts())
         if column.values.ndim == 1 or (column.is_flat and column.values.shape[1] == 1 and name):
