@@ -52,26 +52,37 @@ def correlation_matrix(rho: Any, n_replicates: int) -> Array:
     """Return the (J, J) correlation matrix that `rho` stands for, forgiving rounding."""
     if isinstance(rho, str):
         if rho != "independent":
-            raise ValueError(f"rho must be 'independent' or a correlation matrix, got {rho!r}.")
+            raise ValueError(
+                f"rho must be 'independent', 'estimate' or a correlation matrix, got {rho!r}."
+            )
         return np.eye(n_replicates)
-    matrix = real_array(rho, "rho")
-    problem = None
-    if matrix.shape != (n_replicates, n_replicates):
-        problem = f"it has shape {matrix.shape}"
-    elif np.abs(matrix - matrix.T).max() > 1e-6:
-        problem = "it is not symmetric"
-    elif np.abs(np.diag(matrix) - 1).max() > 1e-6:
-        problem = "its diagonal is not all ones"
-    elif (lowest := np.linalg.eigvalsh(matrix)[0]) < -1e-6:
-        problem = f"it is not positive semidefinite (smallest eigenvalue {lowest:.3g})"
-    if problem:
-        raise ValueError(
-            f"rho must be a {n_replicates} x {n_replicates} correlation matrix, with a row for "
-            f"each replicate, but {problem}."
+    matrix = unit_diagonal(rho, n_replicates)
+    if (lowest := np.linalg.eigvalsh(matrix)[0]) < -1e-6:
+        raise _no_correlation(
+            n_replicates, f"it is not positive semidefinite (smallest eigenvalue {lowest:.3g})"
         )
+    return matrix
+
+
+def unit_diagonal(rho: Any, n_replicates: int) -> Array:
+    """Return `rho`, which must be symmetric with ones on its diagonal, but may be indefinite."""
+    matrix = real_array(rho, "rho")
+    if matrix.shape != (n_replicates, n_replicates):
+        raise _no_correlation(n_replicates, f"it has shape {matrix.shape}")
+    if np.abs(matrix - matrix.T).max() > 1e-6:
+        raise _no_correlation(n_replicates, "it is not symmetric")
+    if np.abs(np.diag(matrix) - 1).max() > 1e-6:
+        raise _no_correlation(n_replicates, "its diagonal is not all ones")
     matrix = (matrix + matrix.T) / 2
     np.fill_diagonal(matrix, 1.0)
     return matrix
+
+
+def _no_correlation(size: int, problem: str) -> ValueError:
+    return ValueError(
+        f"rho must be a {size} x {size} correlation matrix, with a row for each replicate, but "
+        f"{problem}."
+    )
 
 
 def first_few(names: Sequence[str], limit: int = 3) -> str:

@@ -26,7 +26,7 @@ def label_text(label: Any) -> str:
     return str(label).removesuffix(" 00:00:00") if isinstance(label, datetime) else str(label)
 
 
-def natural_key(label: str) -> tuple[Any, ...]:
+def natural_key(label: str) -> Any:
     """Sorts numbers by value, and "S2" before "S10"."""
     if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)", label):
         return 0, float(label), label

@@ -8,6 +8,7 @@ from importlib import import_module
 from types import ModuleType
 
 _NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+_MUTED: ContextVar[bool] = ContextVar("muted", default=False)
 
 
 class LVPCAWarning(UserWarning):
@@ -16,6 +17,8 @@ class LVPCAWarning(UserWarning):
 
 def notify(message: str) -> None:
     """Warn the user. A fit also keeps these messages in its `notes_`."""
+    if _MUTED.get():
+        return
     if (notes := _NOTES.get()) is not None:
         notes.append(message)
     warnings.warn(message, LVPCAWarning, stacklevel=3)
@@ -30,6 +33,16 @@ def collect_notes() -> Iterator[list[str]]:
         yield notes
     finally:
         _NOTES.reset(token)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Silence `notify` in this thread, for work on parts of the data."""
+    token = _MUTED.set(True)
+    try:
+        yield
+    finally:
+        _MUTED.reset(token)
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -58,17 +58,26 @@ class Request:
         return any(grid is None or len(grid.values) > 1 for grid in grids)
 
 
-def read_request(params: Mapping[str, Any], level: str, n_points: int) -> Request:
-    """Pick one level's settings out of the estimator's parameters."""
-    if params["select"] not in ("cv", "rfve"):
-        raise ValueError(f"select must be 'cv' or 'rfve'; got {params['select']!r}.")
-    count = _for_level(params, "n_components", level)
+def read_request(
+    level: str,
+    levels: Sequence[str],
+    n_points: int,
+    n_components: Any,
+    given: Mapping[str, Any],
+    fve: float | None,
+    select: str,
+    rfve: float,
+) -> Request:
+    """Pick one level's settings out of those for all `levels`. `given` has the three penalties."""
+    if select not in ("cv", "rfve"):
+        raise ValueError(f"select must be 'cv' or 'rfve'; got {select!r}.")
+    count = _for_level(n_components, "n_components", level, levels)
     if count is not None:
         count = check_count(count, "n_components")
 
     penalties: dict[str, Candidates | tuple[Candidates, ...]] = {}
     for name in PENALTIES:
-        value = _for_level(params, name, level)
+        value = _for_level(given[name], name, level, levels)
         if isinstance(value, str) or not np.iterable(value):
             penalties[name] = _candidates(name, value)
             continue
@@ -84,9 +93,8 @@ def read_request(params: Mapping[str, Any], level: str, n_points: int) -> Reques
             f"n_components is {count}, but the curves have only {n_points} points (dimensions). "
             f"Ask for at most {n_points}."
         )
-    fve = DEFAULT_FVE if params["fve"] is None else check_fraction(params["fve"], "fve")
-    rfve = check_fraction(params["rfve"], "rfve")
-    return Request(count, fve, params["fve"] is None, params["select"], rfve, penalties)
+    target = DEFAULT_FVE if fve is None else check_fraction(fve, "fve")
+    return Request(count, target, fve is None, select, check_fraction(rfve, "rfve"), penalties)
 
 
 def check_fraction(value: Any, name: str) -> float:
@@ -97,6 +105,10 @@ def check_fraction(value: Any, name: str) -> float:
 
 def by_label(value: Any, labels: Sequence[str], name: str) -> Any:
     """A pandas object with labels of its own, in the order of `labels`. Others stay as they are."""
+    if isinstance(value, Mapping):
+        import pandas as pd
+
+        value = pd.Series(value).rename(index=str)
     axes = getattr(value, "axes", [])
     if all(list(axis) == list(range(len(axis))) for axis in axes):
         return value
@@ -109,12 +121,11 @@ def by_label(value: Any, labels: Sequence[str], name: str) -> Any:
     return np.asarray(value)[np.ix_(*([axis.index(label) for label in labels] for axis in own))]
 
 
-def _for_level(params: Mapping[str, Any], name: str, level: str) -> Any:
-    value = params[name]
+def _for_level(value: Any, name: str, level: str, levels: Sequence[str]) -> Any:
     if not isinstance(value, Mapping):
         return value
-    if unknown := [key for key in value if key not in LEVELS]:
-        raise ValueError(f"{name} has the key {unknown[0]!r}; the levels are {LEVELS}.")
+    if unknown := [key for key in value if key not in levels]:
+        raise ValueError(f"{name} has the key {unknown[0]!r}; the levels are {tuple(levels)}.")
     return value.get(level)
 
 

@@ -21,16 +21,21 @@ def mirrored_edge(covariance: Array, noise: float) -> float:
     return float(2 * noise + leading_eigenpairs(-covariance, 1)[0][0])
 
 
-def noise_below_spikes(scatter: Array, df: float) -> float:
-    """Estimate sigma^2 from X'X, where X is low rank plus white noise and has `df` free rows.
+def count_spikes(spectrum: Array, df: float) -> int:
+    """How many eigenvalues of X'X, largest first, stand above the white noise in the others.
 
-    Eigenvalues are set aside until the next one could be noise. Fitting a rank R uses up
-    R rows and R columns, which leaves (df - R)(n - R) degrees of freedom.
+    X has `df` free rows. Fitting a rank R uses up R rows and R columns, which leaves
+    (df - R)(n - R) degrees of freedom.
     """
-    spectrum, n = np.linalg.eigvalsh(scatter)[::-1].clip(0), len(scatter)
-    remaining = np.cumsum(spectrum[::-1])[::-1]
+    remaining, n = np.cumsum(spectrum[::-1])[::-1], len(spectrum)
     for R in range(max(min(n, int(df + 1e-6)), 1)):
-        variance = remaining[R] / ((df - R) * (n - R))
-        if spectrum[R] <= variance * noise_edge(df - R, n - R):
+        if spectrum[R] <= remaining[R] / ((df - R) * (n - R)) * noise_edge(df - R, n - R):
             break
-    return float(variance)
+    return R
+
+
+def noise_below_spikes(scatter: Array, df: float) -> float:
+    """Estimate sigma^2 from X'X, where X is low rank plus white noise and has `df` free rows."""
+    spectrum = np.linalg.eigvalsh(scatter)[::-1].clip(0)
+    R = count_spikes(spectrum, df)
+    return float(spectrum[R:].sum() / ((df - R) * (len(spectrum) - R)))

@@ -7,9 +7,9 @@ import numpy as np
 from .._base.arrays import Array, Mask
 from .._base.eigen import leading_eigenpairs
 from .._base.spikes import mirrored_edge, noise_edge
-from .._mean.centring import Centred
-from .moments import unbiased_moments
+from .._mean.centred import Centred
 from .noise import FLOOR, noise_of_residuals
+from .rho_limit import pilot_moments
 
 _MOST_DIRECTIONS = 30
 # A prediction lacks the variance that its gap leaves unknown. Gaps stay open where that, over all
@@ -32,41 +32,43 @@ def bridge_gaps(centred: Centred) -> Centred:
     Returns
     -------
     Centred
-        With a `guide`, which `unbiased_moments` and `fold_moments` then use.
+        With the predicted residuals as its `guide`, which `unbiased_moments` and `fold_moments`
+        then use.
     """
     if not centred.has_gaps or centred.sampling == "sparse":
         return centred
-    _, J, n = centred.residuals.shape
-    noise = max(noise_of_residuals(centred), FLOOR * centred.variance)
-    present = centred.seen.any(axis=2)
-    r, seen = centred.zero_filled[present], centred.seen[present]
+    # In units of the noise's standard deviation at each point.
+    sd = np.sqrt(np.maximum(noise_of_residuals(centred), FLOOR * centred.variance))
+    present, n = centred.present, len(sd)
+    r, seen = centred.flat(centred.zero_filled)[present] / sd, centred.flat(centred.seen)[present]
     missing_share = 1 - seen.mean(axis=0)
     # The first prediction rests on the noisy moments, and the second on the improved ones.
     for _ in range(2):
-        pilot = unbiased_moments(centred, np.eye(J))
-        within = pilot.subject if pilot.replicate is None else pilot.replicate
-        total = pilot.subject if pilot.replicate is None else pilot.subject + within
+        levels = [K / np.outer(sd, sd) for K in pilot_moments(centred).values()]
+        total = np.sum(levels, axis=0)
         spectrum, V = leading_eigenpairs(total, _MOST_DIRECTIONS)
-        edge = max(noise * noise_edge(len(r), n) / len(r), mirrored_edge(total, noise))
-        strong = spectrum > edge
+        strong = spectrum > max(noise_edge(len(r), n) / len(r), mirrored_edge(total, 1.0))
         if not strong.any():
             break
-        phi = V[strong] * np.sqrt(spectrum[strong] - noise)[:, None]
-        unexplained = max(noise, (np.trace(total) - np.sum(phi**2)) / n)
-
-        predictions = np.empty_like(r)
-        without_gaps = np.sum(_gain(phi, np.ones(n, dtype=bool), unexplained) * phi, axis=0)
-        for row, (values, has) in enumerate(zip(r, seen, strict=True)):
-            gain = _gain(phi, has, unexplained)
-            excess = np.sum(gain * phi, axis=0) - without_gaps
-            sure = excess * missing_share <= _TOLERANCE * np.diag(within)
-            predictions[row] = np.where(has | sure, (phi @ values / unexplained) @ gain, np.nan)
-        guide = np.full(centred.residuals.shape, np.nan)
-        guide[present] = predictions
-        centred = replace(centred, guide=guide)
+        phi = V[strong] * np.sqrt(spectrum[strong] - 1)[:, None]
+        unexplained = max(1.0, (np.trace(total) - np.sum(phi**2)) / n)
+        predictions, excess = _predict(r, seen, phi, unexplained)
+        sure = excess * missing_share <= _TOLERANCE * np.diag(levels[-1])
+        predicted = np.full(centred.rows.shape, np.nan)
+        predicted[present] = np.where(seen | sure, predictions * sd, np.nan)
+        centred = replace(centred, guide=predicted.reshape(centred.residuals.shape))
     return centred
 
 
-def _gain(phi: Array, has: Mask, noise: float) -> Array:
-    """The posterior covariance of a curve's white scores, times the loadings `phi` (R, n)."""
-    return np.linalg.inv(phi[:, has] @ phi[:, has].T / noise + np.eye(len(phi))) @ phi
+def _predict(r: Array, seen: Mask, phi: Array, noise: float) -> tuple[Array, Array]:
+    """Each curve under the loadings `phi` (R, n), and the variance that its gaps add to that."""
+    R, n = phi.shape
+    squares = (phi[:, None] * phi).reshape(R * R, n)
+    without_gaps = np.linalg.inv(phi @ phi.T / noise + np.eye(R)).ravel()
+    predictions, excess = np.empty((2, *r.shape))
+    for start in range(0, len(r), 2000):
+        rows = slice(start, start + 2000)
+        covariance = np.linalg.inv((seen[rows] @ squares.T).reshape(-1, R, R) / noise + np.eye(R))
+        predictions[rows] = np.einsum("crs,cs->cr", covariance, r[rows] @ phi.T / noise) @ phi
+        excess[rows] = (covariance.reshape(-1, R * R) - without_gaps) @ squares
+    return predictions, excess

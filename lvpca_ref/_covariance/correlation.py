@@ -1,6 +1,6 @@
 """The correlation rho between the replicates of a subject."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, Mask
 from .._base.checks import correlation_matrix, first_few
 from .._base.notices import notify
-from .._mean.centring import INDEPENDENT, Centred
-from .dissimilarity import projected_dissimilarity, summed_dissimilarity
-from .moments import check_some_pair
-from .sums import gram
+from .._mean.centred import Centred
+from .._mean.centring import INDEPENDENT
+from .anova import gram
+from .covariances import check_some_pair
+from .dissimilarity import Spread, projected_spread, summed_dissimilarity
+from .rho_limit import room_for_correlation, with_less_shared
 
 # A pair that fewer subjects have is too noisy to serve as the zero of the scale.
 _FEW_SUBJECTS = 10
@@ -32,12 +34,20 @@ class Correlation:
         The pairs that were taken to have rho = 0.
     source : {"estimated", "given", "independent", "assumed"}
         "assumed" means independence because rho could not be estimated.
+    scales : ndarray of shape (J,), or None
+        The standard deviation of each replicate's own process, of mean square 1. None means equal.
     """
 
     rho: Array
     dissimilarity: Array | None = None
     uncorrelated: Mask | None = None
     source: str = "given"
+    scales: Array | None = None
+
+    @property
+    def covariance(self) -> Array:
+        """`rho` times the scales."""
+        return self.rho if self.scales is None else self.rho * np.outer(self.scales, self.scales)
 
 
 def given_correlation(rho: ArrayLike | str, n_replicates: int) -> Correlation:
@@ -62,6 +72,7 @@ def paper_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
     -------
     Correlation
     """
+    centred = centred.by_group()
     if (trivial := _without_estimate(centred, delta)) is not None:
         return trivial
     trusted = _trusted_pairs(centred)
@@ -73,7 +84,10 @@ def paper_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
             "replicate-level components may be contrasts, which recipe='recommended' handles",
             F,
         )
-    estimate = _from_dissimilarity(F, trusted, delta)
+    # F is proportional to 1 - rho, and its largest entries give the constant.
+    uncorrelated = _most_dissimilar(F, trusted, delta)
+    rho = np.where(uncorrelated, 0.0, 1 - F / F[uncorrelated].mean())
+    estimate = Correlation(rho, F, uncorrelated, "estimated")
     if (lowest := np.linalg.eigvalsh(estimate.rho)[0]) < -1e-8:
         notify(
             f"The paper's estimate of rho is not a correlation matrix (smallest eigenvalue "
@@ -85,7 +99,10 @@ def paper_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
 def projected_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
     """Estimate rho along the leading directions of the variation within subjects.
 
-    It copes with components that are contrasts, and is always a correlation matrix.
+    Along them, two replicates have the subject's variance plus their own covariance. The pairs with
+    the least give the first part. It copes with components that are contrasts and with replicates
+    of unequal variance, and is always a correlation matrix. If the subjects' mean curves vary less
+    than the estimate implies, it is lowered to fit them, with a warning.
 
     Parameters
     ----------
@@ -97,14 +114,50 @@ def projected_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
     -------
     Correlation
     """
-    if (trivial := _without_estimate(centred, delta)) is not None:
+    grouped = centred.by_group()
+    if (trivial := _without_estimate(grouped, delta)) is not None:
         return trivial
-    trusted = _trusted_pairs(centred)
-    F = projected_dissimilarity(centred)
-    if F is None or not F.mean() > 0 or not (F[trusted] > 0).any():
-        return _assume_independence(centred, "the replicates differ by no more than noise", F)
-    raw = _from_dissimilarity(F, trusted, delta)
-    return Correlation(nearest_correlation(raw.rho), F, raw.uncorrelated, raw.source)
+    trusted, spread = _trusted_pairs(grouped), projected_spread(grouped)
+    F = None if spread is None else spread.differences
+    if spread is None or F is None or not F.mean() > 0 or not (F[trusted] > 0).any():
+        return _assume_independence(grouped, "the replicates differ by no more than noise", F)
+    estimate = _from_spread(spread, trusted, delta)
+    share, _ = room_for_correlation(centred, estimate.covariance)
+    if share == 1:
+        return estimate
+    covariance = with_less_shared(estimate.covariance, share)
+    scales = np.sqrt(np.diag(covariance))
+    rho = (covariance + covariance.T) / (2 * np.outer(scales, scales))
+    np.fill_diagonal(rho, 1.0)
+    before, after = (matrix[~np.eye(len(rho), dtype=bool)].mean() for matrix in (estimate.rho, rho))
+    notify(
+        f"The data contradict the estimate of rho: the mean over the replicates varies less than "
+        f"it implies, so the {centred.design.level_of_groups} level would get a negative variance. "
+        f"rho was lowered to fit, from a mean of {before:.2f} to {after:.2f}. How the variance "
+        "splits between the two levels is uncertain."
+    )
+    return replace(estimate, rho=rho, scales=scales / np.sqrt(np.mean(scales**2)))
+
+
+def _from_spread(spread: Spread, trusted: Mask, delta: float) -> Correlation:
+    V, pairs = spread.variances, ~np.eye(len(trusted), dtype=bool)
+    # The covariances of the curves, less their mean variance.
+    C = (V[:, None] + V - spread.differences) / 2
+    F = -2 * C * pairs
+
+    def own_variances(uncorrelated: Mask) -> Array:
+        own = V - C[uncorrelated].mean()
+        return np.maximum(own, 0.01 * np.abs(own).mean())
+
+    # Two large replicates have the lowest covariance by chance most often, so allow for its error.
+    own = own_variances(_most_dissimilar(F, trusted, delta))
+    errors = np.sqrt(np.outer(own, own) / spread.df)
+    F = (F - 2 * (errors - errors[pairs].mean())) * pairs
+    uncorrelated = _most_dissimilar(F, trusted, delta)
+    scales = np.sqrt(own_variances(uncorrelated))
+    rho = np.where(uncorrelated, 0.0, (C - C[uncorrelated].mean()) / np.outer(scales, scales))
+    rho = nearest_correlation(np.where(pairs, rho.clip(-1, 1), 1.0))
+    return Correlation(rho, F, uncorrelated, "estimated", scales / np.sqrt(np.mean(scales**2)))
 
 
 def nearest_correlation(matrix: Array) -> Array:
@@ -132,13 +185,11 @@ def nearest_correlation(matrix: Array) -> Array:
     return repaired
 
 
-def _from_dissimilarity(F: Array, trusted: Mask, delta: float) -> Correlation:
-    """F is proportional to 1 - rho, and its largest entries give the constant."""
-    candidates = F[trusted & (F > 0)]
+def _most_dissimilar(F: Array, trusted: Mask, delta: float) -> Mask:
+    """The share `delta` of the pairs with the largest F, and at least one."""
+    candidates = F[trusted & (F > 0)] if (F[trusted] > 0).any() else F[trusted]
     threshold = np.quantile(candidates, 1 - delta, method="hazen")
-    uncorrelated = trusted & ((threshold < F) | (candidates.max() == F))
-    rho = np.where(uncorrelated, 0.0, 1 - F / F[uncorrelated].mean())
-    return Correlation(rho, F, uncorrelated, "estimated")
+    return trusted & ((threshold < F) | (candidates.max() == F))
 
 
 def _without_estimate(centred: Centred, delta: float) -> Correlation | None:
@@ -147,7 +198,7 @@ def _without_estimate(centred: Centred, delta: float) -> Correlation | None:
     J = centred.residuals.shape[1]
     if J == 1:
         return Correlation(np.eye(1), source="independent")
-    check_some_pair(centred.attendance.max(axis=2))
+    check_some_pair(centred.observed_weights.max(axis=2))
     if J == 2:
         return _assume_independence(centred, "J = 2 replicates make only one pair", None)
     return None
@@ -164,7 +215,7 @@ def _assume_independence(centred: Centred, reason: str, F: Array | None) -> Corr
 
 def _trusted_pairs(centred: Centred) -> Mask:
     """The pairs that may be called uncorrelated. Refuses a pair that cannot be measured at all."""
-    together = gram(centred.attendance.max(axis=2))
+    together = gram(centred.observed_weights.max(axis=2))
     pairs = ~np.eye(len(together), dtype=bool)
 
     def names(which: Mask) -> str:

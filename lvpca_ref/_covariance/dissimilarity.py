@@ -1,5 +1,6 @@
 """F-hat: how much two replicates of a subject differ, in proportion to 1 - rho."""
 
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -8,11 +9,11 @@ from .._base.arrays import Array
 from .._base.eigen import leading_eigenpairs
 from .._base.spikes import mirrored_edge, noise_edge
 from .._data.grid import quadrature_weights
-from .._mean.centring import INDEPENDENT, Centred
-from .moments import unbiased_moments
+from .._mean.centred import Centred
+from .._mean.centring import INDEPENDENT
+from .anova import gram, ratio
 from .noise import FLOOR, noise_of_residuals
-from .sparse_moments import smoothed_moments
-from .sums import centred_count, gram, pair_difference, ratio
+from .rho_limit import pilot_moments
 
 _MOST_DIRECTIONS = 10
 
@@ -26,8 +27,8 @@ def summed_dissimilarity(centred: Centred) -> Array:
         return F
     recentre = centred.replicate_means
     for j, k in combinations(range(J), 2):
-        difference, both = pair_difference(centred, j, k, recentre)
-        counts = centred_count(both, slice(None)) if recentre else gram(both)
+        difference, both = _pair_difference(centred, j, k)
+        counts = _centred_count(both) if recentre else gram(both)
         cells = weights if centred.has_gaps else np.array([weights.sum()])
         count = cells @ counts @ cells - np.sum(np.diag(counts) * weights**2)
         if count < 1e-9:
@@ -38,7 +39,44 @@ def summed_dissimilarity(centred: Centred) -> Array:
     return F * (N - 1) / N if recentre else F
 
 
-def projected_dissimilarity(centred: Centred) -> Array | None:
+def _pair_difference(centred: Centred, j: int, k: int) -> tuple[Array, Array]:
+    """Replicate j less replicate k where a subject has both (0 elsewhere), and where that is."""
+    r, o = centred.zero_filled, centred.observed_weights
+    both = o[:, j] * o[:, k]
+    difference = (r[:, j] - r[:, k]) * both
+    if centred.replicate_means:
+        # The two means come from different subjects; this pair's own mean has no K_z in it.
+        difference -= both * ratio(difference.sum(axis=0), both.sum(axis=0))
+    return difference, both
+
+
+def _centred_count(seen: Array) -> Array:
+    """E[sum of x(a) x(b)] / cov(a, b), for independent rows less each point's available mean."""
+    together = gram(seen)
+    share = ratio(np.ones(1), np.diag(together))
+    return (1 - share[:, None] - share + together * np.outer(share, share)) * together
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """How the replicates vary along the leading directions.
+
+    Attributes
+    ----------
+    differences : (J, J) array
+        F-hat: the variance of the difference of two replicates.
+    variances : (J,) array
+        The variance of each replicate, less their mean.
+    df : float
+        About how many independent values each of these rests on.
+    """
+
+    differences: Array
+    variances: Array
+    df: float
+
+
+def projected_spread(centred: Centred) -> Spread | None:
     """F-hat along the leading eigenvectors of W = c K_w + sigma^2 I; None if all are noise.
 
     A curve's coordinate on an eigenvector v is x = u'y, where u is v on the points that the curve
@@ -49,27 +87,27 @@ def projected_dissimilarity(centred: Centred) -> Array | None:
     The middle term, which vanishes without gaps, and the noise are subtracted.
     """
     N, J, n = centred.residuals.shape
-    moments = smoothed_moments if centred.sampling == "sparse" else unbiased_moments
-    pilot = moments(centred, np.eye(J))
-    assert pilot.replicate is not None
-    noise = noise_of_residuals(centred)
-    spectrum, directions = leading_eigenpairs(pilot.replicate, _MOST_DIRECTIONS)
-    edge = _edge(centred, max(noise, FLOOR * centred.variance), pilot.replicate)
-    if spectrum[0] <= edge:
+    # In units of the noise's standard deviation at each point.
+    sd = np.sqrt(np.maximum(noise_of_residuals(centred), FLOOR * centred.variance))
+    pilot = centred.once("pilot", lambda: pilot_moments(centred))
+    Z, W = (K / np.outer(sd, sd) for K in pilot.values())
+    spectrum, directions = leading_eigenpairs(W, _MOST_DIRECTIONS)
+    if spectrum[0] <= (edge := _edge(centred, W)):
         return None
     # Close to the edge an eigenvector is partly fitted to the noise, which pulls rho towards 0.
     merits = (1 - edge / spectrum[spectrum > edge]) ** 2
-    W = pilot.replicate - noise * np.eye(n)
-    T = pilot.subject + W
+    W = W - np.eye(n)
+    T = Z + W
     # Without gaps all curves share one u, so its quadratic forms are needed only once.
-    o = centred.attendance if centred.has_gaps else np.ones((1, 1, n))
-    present = centred.attendance.max(axis=2)
+    o = centred.observed_weights if centred.has_gaps else np.ones((1, 1, n))
+    present = centred.observed_weights.max(axis=2)
 
     excess, exposure = np.zeros((2, J, J))
+    (sizes, counted), mixing = np.zeros((2, N, J)), 0.0
     for v, variance, merit in zip(directions, spectrum, merits, strict=False):
         coverage = o @ v**2
         u = o * v * ratio(np.ones(1), coverage)[..., None]
-        x = ratio(centred.zero_filled @ v, coverage)
+        x = ratio(centred.zero_filled @ (v / sd), coverage)
         weight = _outer(coverage * present)
         difference = x[:, :, None] - x[:, None, :]
         squares = weight * difference**2
@@ -79,27 +117,47 @@ def projected_dissimilarity(centred: Centred) -> Array | None:
             kept = 1 - ratio(np.sum(weight**2, axis=0), total**2)
             squares = ratio(weight * (difference - mean) ** 2, kept)
         uTu = u @ T @ u.mT
-        own = np.diagonal(uTu, axis1=1, axis2=2) + noise * np.sum(u**2, axis=2)
+        own = np.diagonal(uTu, axis1=1, axis2=2) + np.sum(u**2, axis=2)
         nuisance = own[:, :, None] + own[:, None, :] - 2 * uTu
         excess += merit / variance * np.sum(squares - weight * nuisance, axis=0)
         exposure += merit / variance * np.sum(weight * (u @ W @ u.mT), axis=0)
+        sizes += merit / variance * (x**2 - own) * (coverage > 0.5)
+        mixing += (merit / variance) ** 2 * max(v @ Z @ v, 0) * (variance - 1)
+        counted += merit / variance * (variance - 1) * (coverage > 0.5) * present
 
     np.fill_diagonal(excess, 0.0)
     np.fill_diagonal(exposure, 1.0)
     if (exposure <= 0).any():
         raise _no_overlap(centred, *np.argwhere(exposure <= 0)[0])
+    F = excess / exposure
+    signal = merits * (1 - 1 / spectrum[: merits.size])
+    variances = _unequal_part(sizes * present, counted, mixing / signal.sum() ** 2)
     # On the scale of the paper's F-hat: twice the variance per point that the pair does not share.
-    F = excess / exposure * np.sum(spectrum[: merits.size] - noise) / n
-    return (F + F.T) / 2
+    unit = (spectrum[: merits.size] - 1) @ (directions[: merits.size] ** 2 @ sd**2) / n
+    df = present.sum(axis=0).mean() * signal.sum() ** 2 / np.sum(signal**2)
+    return Spread(unit * (F + F.T) / 2, unit * variances, float(df))
 
 
-def _edge(centred: Centred, noise: float, W: Array) -> float:
-    """How large an eigenvalue of W can be by chance."""
+def _unequal_part(sizes: Array, counted: Array, mixing: float) -> Array:
+    """How far each replicate's variance is from the mean, shrunk after James and Stein.
+
+    A chance covariance with the subject's own process adds to a replicate's variance. Its own
+    variance is 4 `mixing` for each subject, and it swamps the rest when the subjects differ most.
+    """
+    typical = ratio(sizes.sum(axis=1), counted.sum(axis=1))
+    apart = ratio(np.sum(sizes - typical[:, None] * counted, axis=0), counted.sum(axis=0))
+    apart -= apart.mean()
+    chance = 4 * mixing * np.sum(ratio(np.ones(1), np.count_nonzero(counted, axis=0)))
+    return apart * max(1 - chance / (apart @ apart + 1e-300), 0)
+
+
+def _edge(centred: Centred, W: Array) -> float:
+    """How large an eigenvalue of W can be by chance, under noise of variance 1."""
     J = centred.residuals.shape[1]
-    contrasts = np.maximum(centred.attendance.sum(axis=1) - 1, 0).sum(axis=0).mean()
+    contrasts = np.maximum(centred.observed_weights.sum(axis=1) - 1, 0).sum(axis=0).mean()
     df = max(contrasts - (J - 1) * centred.replicate_means, 1.0)
-    edge = noise * noise_edge(df, len(W)) / df
-    return float(max(edge, mirrored_edge(W, noise)) if centred.has_gaps else edge)
+    edge = noise_edge(df, len(W)) / df
+    return float(max(edge, mirrored_edge(W, 1.0)) if centred.has_gaps else edge)
 
 
 def _outer(x: Array) -> Array:

@@ -1,20 +1,22 @@
 """Moment estimates for cross-validation."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Array, Indices
-from .._base.notices import LVPCAWarning
-from .._data.curves import Curves
-from .._mean.centring import Centred
-from .moments import Covariances, checked_rho, paper_moments, split_moments, unbiased_moments
-from .sparse_moments import smoothed_moments, split_smoothed_moments
+from .._base.arrays import Array, Indices, Mask
+from .._base.notices import muted
+from .._data.design import Design, Grouping
+from .._mean.centred import Centred
+from .covariances import Covariances, checked_rho
 
 Estimator = Callable[[Centred, Array], Covariances]
+
+# Units are held out together with their parent if there are this many parents, or few children.
+_MANY_PARENTS, _FEW_CHILDREN = 10, 3
 
 
 def fold_moments(
@@ -30,31 +32,52 @@ def fold_moments(
     centred : Centred
     rho : array of shape (J, J), or a Correlation
     estimator : callable
-        `paper_moments`, `unbiased_moments`, `smoothed_moments`, or a function like them, which is
-        then called on the residuals of each part.
-    folds : iterable of arrays of subject indices
+        `paper_moments`, `unbiased_moments`, `smoothed_moments`, or a function like them. It is
+        called on the residuals of each part.
+    folds : iterable of arrays of int
+        The subjects to hold out, or under `levels` the curves.
 
     Returns
     -------
     iterator of (training, held-out) pairs of Covariances
     """
-    rho = checked_rho(centred, rho)
-    N = len(centred.residuals)
-    held_out = [_checked_fold(fold, N) for fold in folds]
-    if estimator is smoothed_moments:
-        return split_smoothed_moments(centred, rho, held_out)
-    if estimator is unbiased_moments or estimator is paper_moments:
-        return split_moments(centred, rho, held_out, exact=estimator is unbiased_moments)
-
-    def estimate(rows: Indices) -> Covariances:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", LVPCAWarning)
-            return estimator(_of_subjects(centred, rows), rho)
-
-    return ((estimate(np.delete(np.arange(N), fold)), estimate(fold)) for fold in held_out)
+    rho, N = checked_rho(centred, rho), len(centred.residuals)
+    held_out = [_checked_fold(fold, N).repeat(len(centred.rows) // N) for fold in folds]
+    return (split_moments(centred, rho, estimator, rows) for rows in held_out)
 
 
-def _checked_fold(fold: ArrayLike, N: int) -> Indices:
+def split_moments(
+    centred: Centred, rho: Array, estimator: Estimator, held_out: Mask
+) -> tuple[Covariances, Covariances]:
+    """The estimates without, and from, some of the curves."""
+    with muted():
+        return estimator(centred.part(~held_out), rho), estimator(centred.part(held_out), rho)
+
+
+def independent_units(design: Design, level: Grouping, keep_groups: bool) -> Indices:
+    """For each curve, the unit with which it is held out when this level is tuned.
+
+    A level's own units are split. But its residuals add up to zero within a parent, so siblings
+    stay together where that costs little. `keep_groups` keeps correlated replicates together.
+    """
+    if keep_groups and level is design.levels[-1] and len(design.levels) > 1:
+        level = Grouping("", (), design.groups)
+    while parents := [g for g in design.levels if g.size < level.size and level.is_within(g)]:
+        parent = max(parents, key=lambda other: other.size)
+        if parent.size < _MANY_PARENTS and level.size > _FEW_CHILDREN * parent.size:
+            break
+        level = parent
+    return level.codes
+
+
+def deal(units: Indices, present: Mask, n_folds: int, seed: Any) -> list[Mask]:
+    """Deal the units that have data into folds, and give the curves of each fold."""
+    # A copy, so that levels with the same units get the same folds.
+    order = np.random.default_rng(deepcopy(seed)).permutation(np.unique(units[present]))
+    return [np.isin(units, order[k::n_folds]) for k in range(min(n_folds, len(order)))]
+
+
+def _checked_fold(fold: ArrayLike, N: int) -> Mask:
     rows = np.asarray(fold)
     if not (
         rows.ndim == 1
@@ -66,17 +89,4 @@ def _checked_fold(fold: ArrayLike, N: int) -> Indices:
             f"A fold must list some, but not all, of the subjects 0 to {N - 1}, each once; "
             f"got {rows}. There may be too few subjects for so many folds."
         )
-    return rows.astype(np.intp)
-
-
-def _of_subjects(centred: Centred, rows: Indices) -> Centred:
-    old = centred.curves
-    subjects = [old.subjects[i] for i in rows]
-    return Centred(
-        centred.residuals[rows],
-        centred.mean,
-        centred.replicate_effects,
-        Curves(old.values[rows], subjects, old.replicates, old.variates, old.times),
-        centred.replicate_means,
-        centred.sampling,
-    )
+    return np.isin(np.arange(N), rows)

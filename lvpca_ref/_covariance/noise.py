@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
-from weakref import WeakKeyDictionary
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Mask
 from .._base.notices import notify
 from .._base.spikes import noise_below_spikes
+from .._data.design import Grouping
 from .._data.grid import block_slices
-from .._mean.centring import Centred
-from .factor_noise import factor_noise
-from .sums import gram
-
-if TYPE_CHECKING:
-    from .moments import Covariances
+from .._mean.centred import Centred
+from .anova import gram
+from .covariances import Covariances
+from .noise_profile import Window, noise_profile
+from .projection import Projection
+from .sparse_noise import factor_noise, variogram_noise
 
 # The scores divide by the noise, so it never falls below this share of the data's variance.
 FLOOR = 1e-8
@@ -28,8 +29,8 @@ _WIDEST, _NARROWEST = 32, 5
 _OWN_WINDOWS = 16
 # With fewer points or curves than this in a window, the signal may fill it.
 _ROOMY = 12
-# Several steps need the noise, and with many gaps it is slow to find.
-_KNOWN: WeakKeyDictionary[Centred, float] = WeakKeyDictionary()
+# Without windows the estimates are rough, so variates must differ by this factor to be told apart.
+_CLEARLY_UNEQUAL = 3.0
 
 
 def paper_noise(
@@ -67,12 +68,28 @@ def paper_noise(
 
 
 def estimate_noise(centred: Centred, covariances: Covariances) -> float:
-    """Estimate the noise from the residuals alone, whatever the smoothing parameter.
+    """Estimate the noise variance, averaged over the points; see `estimate_noise_variances`.
+
+    Parameters
+    ----------
+    centred : Centred
+    covariances : Covariances
+
+    Returns
+    -------
+    float
+    """
+    return float(estimate_noise_variances(centred, covariances).mean())
+
+
+def estimate_noise_variances(centred: Centred, covariances: Covariances) -> Array:
+    """Estimate the variance of the white noise at each point, whatever the smoothing parameter.
 
     Within a short window of points the signal has a low rank, even if it is rough, and the
-    eigenvalues below it are noise. Where too few curves fill a window, as with sparse sampling,
-    two more estimates compete: the squared difference between neighbours, extrapolated to
-    distance 0, and the residual variance of a low-rank model.
+    eigenvalues below it are noise. The variances are equal unless the data show otherwise, and then
+    they change smoothly over time. Where too few curves fill a window, as with sparse sampling, two
+    more estimates compete: the squared difference between neighbours, extrapolated to distance 0,
+    and the residual variance of a low-rank model.
 
     Parameters
     ----------
@@ -82,122 +99,99 @@ def estimate_noise(centred: Centred, covariances: Covariances) -> float:
 
     Returns
     -------
-    float
+    ndarray of shape (n,)
     """
     K, variance = _noisy_level(covariances)
     if len(K) == 1:
         notify("With one point to a curve, noise cannot be told from signal. It is taken as 0.")
-    ceiling = covariances.c * np.trace(K) / len(K)
-    return float(max(min(noise_of_residuals(centred), ceiling), FLOOR * variance))
+    noise, ceiling = noise_of_residuals(centred), covariances.c * np.trace(K) / len(K)
+    if noise.mean() > ceiling > 0:
+        noise = noise * (ceiling / noise.mean())
+    return np.maximum(noise if ceiling > 0 else 0 * noise, FLOOR * variance)
 
 
-def noise_of_residuals(centred: Centred) -> float:
-    """The estimate of `estimate_noise`, without its bounds."""
-    if centred not in _KNOWN:
-        _KNOWN[centred] = _least_estimate(centred)
-    return _KNOWN[centred]
+def noise_of_residuals(centred: Centred) -> Array:
+    """The estimate of `estimate_noise_variances`, without its bounds."""
+    return centred.once("noise", lambda: _estimate(centred))
 
 
-def _least_estimate(centred: Centred) -> float:
-    n = centred.residuals.shape[2]
+def _estimate(centred: Centred) -> Array:
+    sizes, n = centred.curves.block_sizes, centred.rows.shape[1]
     if n == 1:
-        return 0.0
-    windows = [(w.stop - w.start, *_in_window(centred, w)) for w in _windows(centred)]
-    estimates = []
-    if 2 * sum(width for width, _, _ in windows) > n:
-        widths, df, noises = np.array(windows).T
-        estimates.append(float(np.average(noises, weights=widths)))
-        roomy = not centred.has_gaps or widths.mean() >= min(_ROOMY, n)
-        if roomy and df.mean() >= _ROOMY:
-            return estimates[0]
-    # Each way errs by taking signal for noise, in different cases, so the least is the best.
-    if (nugget := _nugget_of_variogram(centred)) is not None:
-        estimates.append(nugget / _kept_by_centring(centred))
-    if centred.has_gaps:
-        estimates.append(factor_noise(centred) / _kept_by_centring(centred))
-    return min(estimates, default=centred.variance)
+        return np.zeros(1)
+    windows = list(_windows(centred))
+    if 2 * sum(len(window.scatter) for window in windows) <= n:
+        return _without_windows(centred)
+    profile = noise_profile(windows, sizes, FLOOR * centred.variance)
+    widths, df = np.array([(len(window.scatter), window.df) for window in windows]).T
+    estimates = [
+        noise_below_spikes(window.whitened(profile), window.df) if window.df else centred.variance
+        for window in windows
+    ]
+    noise = float(np.average(estimates, weights=widths))
+    if df.mean() < _ROOMY or (centred.has_gaps and widths.mean() < min(_ROOMY, n)):
+        even = replace(centred, residuals=centred.residuals / np.sqrt(profile), _known={})
+        noise = min(noise, *_from_points(even, slice(0, len(sizes))), np.inf)
+    return noise * profile
 
 
-def _kept_by_centring(centred: Centred) -> float:
-    """The share of the noise that is still in the residuals: each mean takes one value's worth."""
-    if centred.sampling == "sparse":
-        return 1.0
-    means = np.count_nonzero(centred.seen.any(axis=0 if centred.replicate_means else (0, 1)))
-    return float(1 - means / np.count_nonzero(centred.seen))
+def _without_windows(centred: Centred) -> Array:
+    sizes = centred.curves.block_sizes
+    if len(sizes) > 1 and min(sizes) >= _NARROWEST:
+        own = [min(_from_points(centred, slice(m, m + 1)), default=0) for m in range(len(sizes))]
+        if 0 < _CLEARLY_UNEQUAL * min(own) < max(own):
+            return np.repeat(own, sizes)
+    noise = min(_from_points(centred, slice(0, len(sizes))), default=centred.variance)
+    return np.full(sum(sizes), noise)
+
+
+def _from_points(centred: Centred, variates: slice) -> list[float]:
+    """Estimates without windows. Each errs by taking signal for noise, so the least is best."""
+    blocks = block_slices(centred.curves.block_sizes)[variates]
+    rows = centred.rows[centred.present, blocks[0].start : blocks[-1].stop]
+    estimates = [variogram_noise(rows, centred.curves.times[variates])]
+    if centred.has_gaps and np.nansum(rows**2) > 0:
+        estimates.append(factor_noise(rows))
+    # Each fixed effect that was fitted at a point took one value's worth of its noise.
+    counts, kept = np.sum(~np.isnan(rows), axis=0), 1.0
+    if centred.sampling == "dense":
+        kept = max(1 - np.minimum(counts, centred.regressors.shape[1]).sum() / counts.sum(), 0.1)
+    return [estimate / kept for estimate in estimates if estimate is not None]
 
 
 def _noisy_level(covariances: Covariances) -> tuple[Array, float]:
     """The matrix that holds sigma^2 / c on its diagonal, and the variance of the data."""
-    K_z, K_w = covariances.subject, covariances.replicate
-    if K_w is None:
-        return K_z, float(np.trace(K_z)) / len(K_z)
-    return K_w, float(np.trace(K_z) + np.trace(K_w)) / len(K_z)
+    matrices = list(covariances.levels.values())
+    return matrices[-1], float(sum(np.trace(K) for K in matrices)) / len(matrices[-1])
 
 
-def _windows(centred: Centred) -> Iterator[slice]:
+def _windows(centred: Centred) -> Iterator[Window]:
     """Runs of points that enough curves have in full."""
-    sizes, seen = centred.curves.block_sizes, centred.seen
-    n_curves = np.count_nonzero(seen.any(axis=2))
+    sizes, seen = centred.curves.block_sizes, centred.flat(centred.seen)
+    n_curves, projection = np.count_nonzero(centred.present), None
     for block in block_slices(sizes if min(sizes) >= _OWN_WINDOWS else [sum(sizes)]):
         start, narrowest = block.start, min(_NARROWEST, block.stop - block.start)
         while (left := block.stop - start) >= narrowest:
             width = left // -(-left // _WIDEST)  # Equal parts, so that no sliver is left over.
             if centred.has_gaps:
-                whole = np.logical_and.accumulate(seen[..., start : start + width], axis=2)
+                whole = np.logical_and.accumulate(seen[:, start : start + width], axis=1)
                 needed = np.minimum(3 * np.arange(1, width + 1) + 10, max(n_curves / 2, 4))
-                width = int(np.sum(whole.sum(axis=(0, 1)) >= needed))
+                width = int(np.sum(whole.sum(axis=0) >= needed))
             if width >= narrowest:
-                yield slice(start, start + width)
+                points = slice(start, start + width)
+                if projection is None or centred.has_gaps:
+                    has = seen[:, points].all(axis=1)
+                    projection = _projection(centred, has)
+                    df = projection.df
+                r = centred.flat(centred.zero_filled)[:, points] * has[:, None]
+                yield Window(points, df, gram(projection(r)))
             start += width if width >= narrowest else 1
 
 
-def _in_window(centred: Centred, window: slice) -> tuple[float, float]:
-    """The degrees of freedom and the noise, from the curves that have the whole window."""
-    whole = centred.seen[..., window].all(axis=2).astype(float)
-    r = centred.zero_filled[..., window] * whole[..., None]
-    per_subject = whole.sum(axis=1)
-    df, normal = whole.sum(), np.diag(whole.sum(axis=0))
-    if df - np.count_nonzero(per_subject) >= 0.4 * df:
-        # Without the subject level, the signal takes up fewer of the window's dimensions.
-        shares = whole / np.maximum(per_subject, 1)[:, None]
-        r -= shares[..., None] * r.sum(axis=1, keepdims=True)
-        df, normal = df - np.count_nonzero(per_subject), normal - whole.T @ shares
-    # The means came from other curves at each point, which looks like noise: fit them again.
-    effects = np.eye(len(normal)) if centred.replicate_means else np.ones((1, len(normal)))
-    spectrum, vectors = np.linalg.eigh(effects @ normal @ effects.T)
-    fitted = (vectors[:, spectrum > 1e-9] / np.sqrt(spectrum[spectrum > 1e-9])).T
-    df -= len(fitted)
-    if df < 1:
-        return 0.0, centred.variance
-    return df, noise_below_spikes(gram(r) - gram(fitted @ effects @ r.sum(axis=0)), df)
-
-
-def _nugget_of_variogram(centred: Centred) -> float | None:
-    """Half the squared difference of two values at distance h is sigma^2 + b h^2 + ..."""
-    distances, halves = [], []
-    for grid, block in zip(
-        centred.curves.times, block_slices(centred.curves.block_sizes), strict=True
-    ):
-        r = centred.residuals[..., block]
-        for lag in range(1, grid.size):
-            half = (r[..., lag:] - r[..., :-lag]) ** 2 / 2
-            seen = ~np.isnan(half)
-            halves.append(half[seen])
-            distance = (grid[lag:] - grid[:-lag]) / np.ptp(grid)
-            distances.append(np.broadcast_to(distance, half.shape)[seen])
-            if lag >= 4 and sum(map(len, halves[-lag:])) > 2000:
-                break
-    h, half = np.concatenate([[], *distances]).round(9), np.concatenate([[], *halves])
-    if np.unique(h).size < 2:
-        return None
-    # The closest pairs, but enough of them, and at two distances at least.
-    reach = max(np.sort(h)[min(h.size - 1, int(10 * np.sqrt(h.size)))], np.unique(h)[1])
-    h, half = h[h <= reach] / reach, half[h <= reach]
-    design, weights = np.column_stack([np.ones_like(h), h**2]), np.ones_like(h)
-    for _ in range(3):  # The spread of a square grows with its mean.
-        nugget, slope = np.linalg.lstsq(design * weights[:, None], half * weights)[0]
-        if slope <= 0 or not half.any():
-            return float(half.mean())
-        weights = 1 / (max(nugget, 0.01 * half.mean()) + slope * h**2)
-    # A line that passes below zero is a poor fit, not a sign that the noise is 0.
-    return float(nugget) if nugget > 0 else None
+def _projection(centred: Centred, has: Mask) -> Projection:
+    """The means came from other curves at each point, which looks like noise: fit them again."""
+    groups = centred.design.groups
+    # Without the upper levels, the signal takes up fewer of the window's dimensions.
+    affordable = len(np.unique(groups[has])) <= 0.6 * np.count_nonzero(has)
+    removed = [Grouping("", (), groups)] if affordable else []
+    return Projection(has[:, None], centred.regression, removed)

@@ -1,7 +1,4 @@
-"""The fixed effects of the two-way functional ANOVA, and what is left without them."""
-
-from dataclasses import dataclass
-from functools import cached_property
+"""Estimate the fixed effects and subtract them."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +7,12 @@ from .._base.arrays import Array, Mask
 from .._base.checks import first_few
 from .._base.notices import notify
 from .._data.curves import Curves, as_curves, name_point
+from .._data.design import Design, as_array, indicator
+from .._data.grid import block_slices
+from .centred import Centred, Effects
 from .kernel import smooth_mean
+from .regression import Regression
+from .terms import FixedTerms
 
 ONE_MEAN = "replicate_means=False (--no-replicate-means)"
 INDEPENDENT = "rho='independent' (--rho independent)"
@@ -20,118 +22,103 @@ SPARSE = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Centred:
-    """Curves without their fixed effects.
-
-    Attributes
-    ----------
-    residuals : ndarray of shape (N, J, n)
-        The values less `mean` and `replicate_effects`; NaN where they are missing.
-    mean : ndarray of shape (n,)
-    replicate_effects : ndarray of shape (J, n)
-        They add up to zero, and are all zero without `replicate_means`.
-    curves : Curves
-    replicate_means : bool
-    sampling : {"dense", "sparse"}
-    guide : ndarray of shape (N, J, n), or None
-        A prediction of the residuals, within their gaps too; see `bridge_gaps`.
-    """
-
-    residuals: Array
-    mean: Array
-    replicate_effects: Array
-    curves: Curves
-    replicate_means: bool = True
-    sampling: str = "dense"
-    guide: Array | None = None
-
-    @cached_property
-    def seen(self) -> Mask:
-        """Shape (N, J, n): which values were observed."""
-        return ~np.isnan(self.residuals)
-
-    @cached_property
-    def complete(self) -> bool:
-        """Whether every value was observed."""
-        return bool(self.seen.all())
-
-    @cached_property
-    def has_gaps(self) -> bool:
-        """Whether some curve was observed in part."""
-        return bool((self.seen.any(axis=2) != self.seen.all(axis=2)).any())
-
-    @cached_property
-    def attendance(self) -> Array:
-        """`seen` as numbers to count with: (N, J, n), or (N, J, 1) if all points share it."""
-        return (self.seen if self.has_gaps else self.seen[..., :1]).astype(float)
-
-    @cached_property
-    def zero_filled(self) -> Array:
-        """The residuals with 0 where they are missing, so that sums skip those."""
-        return self.residuals if self.complete else np.where(self.seen, self.residuals, 0.0)
-
-    @cached_property
-    def variance(self) -> float:
-        """The mean square of the observed residuals."""
-        return float(np.vdot(self.zero_filled, self.zero_filled) / np.count_nonzero(self.seen))
-
-
 def centre(
-    curves: Curves | ArrayLike, replicate_means: bool = True, sampling: str = "dense"
+    curves: Curves | ArrayLike,
+    replicate_means: bool = True,
+    sampling: str = "dense",
+    *,
+    levels: str | None = None,
+    mean: str | None = None,
 ) -> Centred:
-    """Estimate the fixed effects and subtract them.
+    """Estimate the fixed effects by least squares at each point, and subtract them.
 
     Parameters
     ----------
     curves : Curves, or array of shape (N, J, M, P)
     replicate_means : bool
-        Fit a mean for each replicate, or one for all.
+        Fit a mean for each replicate, or one for all. Under `levels`, only `mean` counts.
     sampling : {"dense", "sparse"}
-        "dense" averages the values that each point has. "sparse" smooths those averages over
-        time, and tells the later steps that each curve has only a few points.
+        "dense" uses the values that each point has. "sparse" smooths over time, and tells the
+        later steps that each curve has only a few points.
+    levels, mean : str, optional
+        As in `LVPCA`.
 
     Returns
     -------
     Centred
     """
-    curves = as_curves(curves)
     if sampling not in ("dense", "sparse"):
         raise ValueError(f"sampling must be 'dense' or 'sparse', got {sampling!r}.")
     if not isinstance(replicate_means, bool | np.bool_):
         raise ValueError(f"replicate_means must be True or False, got {replicate_means!r}.")
-    Y = curves.values
+    curves, design = arrange(as_curves(curves), levels)
+    Y, J = curves.rows, max(len(curves.replicates), 1)
     seen = ~np.isnan(Y)
-    replicate_means = bool(replicate_means) or Y.shape[1] == 1  # One replicate: the same model.
-    _check_subjects(curves, np.asarray(seen.any(axis=2)), replicate_means)
-    if sampling == "sparse":
-        mean, effects = _smoothed_effects(curves, replicate_means)
+    present = np.asarray(seen.any(axis=1))
+    # With one replicate, its mean is the mean of all.
+    replicate_means = levels is None and (bool(replicate_means) or J == 1)
+    if levels is None:
+        _check_subjects(curves, present.reshape(-1, J), replicate_means)
+    elif not present.any():
+        raise ValueError("No curve has any value.")
     else:
-        counts = seen.sum(axis=0)
-        _check_points(curves, seen, counts, replicate_means)
-        sums = Y.sum(axis=0, where=seen)
-        if replicate_means:
-            means = sums / np.maximum(counts, 1)
-            mean = means.mean(axis=0, where=counts > 0)
-            effects = np.where(counts > 0, means - mean, 0.0)
-        else:
-            mean, effects = sums.sum(axis=0) / counts.sum(axis=0), np.zeros_like(sums)
-    return Centred(Y - (mean + effects), mean, effects, curves, replicate_means, sampling)
+        design.check(present)
+    own_means = curves.replicates if replicate_means and J > 1 else ()
+    terms = FixedTerms.of(mean, design.table, design.roles, present, own_means)
+    X = terms.matrix(design.table, present)
+    regression = Regression(X)
+    if sampling == "sparse":
+        effects = _smoothed_effects(curves, design, terms, X, bool(own_means) and mean is None)
+    else:
+        _check_points(curves, design, seen, replicate_means)
+        effects = Effects(terms, X, regression.fit(Y, seen))
+
+    residuals = X @ effects.values
+    np.subtract(Y, residuals, out=residuals)
+    average = X[present].mean(axis=0)
+    overall, of_replicates = average @ effects.values, np.zeros((J, Y.shape[1]))
+    if own_means:
+        # Each replicate's mean, at the average of the other regressors.
+        rows = np.tile(average, (J, 1))
+        rows[:, 1:J] = np.eye(J)[:, 1:]
+        means, known = rows @ effects.values, seen.reshape(curves.values.shape).any(axis=0)
+        known |= sampling == "sparse"
+        overall = means.mean(axis=0, where=known)
+        of_replicates = np.where(known, means - overall, 0.0)
+    parts = residuals.reshape(curves.values.shape), overall, of_replicates, curves
+    centred = Centred(*parts, replicate_means, sampling, _design=design, _effects=effects)
+    centred.once("regression", lambda: regression)
+    return centred
 
 
-def _smoothed_effects(curves: Curves, replicate_means: bool) -> tuple[Array, Array]:
-    Y = curves.values
-    N, J, n = Y.shape
-    start = 0
-    for name, size in zip(curves.variates, curves.block_sizes, strict=True):
-        if np.isnan(Y[..., start : start + size]).all(axis=(1, 2)).sum() > N - 2:
+def arrange(curves: Curves, levels: str | None) -> tuple[Curves, Design]:
+    """The curves as an array for the two-level model, or as rows under `levels`."""
+    if levels is None:
+        curves = as_array(curves)
+        return curves, Design.of_array(curves)
+    design = Design.of_formula(curves, levels)
+    rows = curves._replace(values=curves.rows, _table=design.table, _roles=design.roles)
+    return rows, design
+
+
+def _smoothed_effects(
+    curves: Curves, design: Design, terms: FixedTerms, X: Array, only_replicates: bool
+) -> Effects:
+    Y, units = curves.rows, design.levels[0].codes
+    for name, block in zip(curves.variates, block_slices(curves.block_sizes), strict=True):
+        if len(np.unique(units[~np.isnan(Y[:, block]).all(axis=1)])) < 2:
             raise ValueError(f"Fewer than two subjects have variate {name!r}. Leave it out.")
-        start += size
-    mean = smooth_mean(Y[:, None], curves.times)[0]
-    if not replicate_means or J == 1:
-        return mean, np.zeros((J, n))
-    effects = smooth_mean((Y - mean)[:, :, None], curves.times)
-    return mean + effects.mean(axis=0), effects - effects.mean(axis=0)
+    # The overall mean has the most data, so it gets a bandwidth of its own.
+    mean, bandwidths = smooth_mean(Y, curves.times, units, np.zeros_like(units))
+    values = np.zeros((X.shape[1], Y.shape[1]))
+    if only_replicates:
+        assert design.labels is not None
+        values, bandwidths = smooth_mean(Y - mean, curves.times, units, design.labels)
+        values[1:] -= values[0]
+    elif X.shape[1] > 1:
+        values, bandwidths = Regression(X).smooth(Y - mean, curves.times, units)
+    values[0] += mean[0]
+    return Effects(terms, X, values, tuple(bandwidths))
 
 
 def _check_subjects(curves: Curves, observed: Mask, replicate_means: bool) -> None:
@@ -169,11 +156,14 @@ def _check_subjects(curves: Curves, observed: Mask, replicate_means: bool) -> No
         )
 
 
-def _check_points(curves: Curves, seen: Mask, counts: Array, replicate_means: bool) -> None:
-    subjects = seen.any(axis=1).sum(axis=0)
+def _check_points(curves: Curves, design: Design, seen: Mask, replicate_means: bool) -> None:
+    if seen.all():
+        return
+    top = design.levels[0]
+    subjects = (indicator(top.codes).astype(bool) @ seen).sum(axis=0)
     for too_few, who in (
-        (subjects == 0, "No subject has"),
-        (subjects == 1, "Only one subject has"),
+        (subjects == 0, f"No {top.name} has"),
+        (subjects == 1, f"Only one {top.name} has"),
     ):
         if too_few.any():
             names = first_few([name_point(curves, a) for a in np.flatnonzero(too_few)])
@@ -183,7 +173,7 @@ def _check_points(curves: Curves, seen: Mask, counts: Array, replicate_means: bo
                 "own times, smooth them onto one grid with Curves.from_frame(..., n_points=); if "
                 f"each has only a few, use {SPARSE}."
             )
-    if replicate_means and (counts < 2).any():
+    if replicate_means and ((counts := seen.reshape(curves.values.shape).sum(axis=0)) < 2).any():
         names = first_few(
             [
                 f"replicate {curves.replicates[j]!r}, {name_point(curves, a)}"

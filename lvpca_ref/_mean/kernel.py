@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._base.arrays import Array, Indices
+from .._base.arrays import Array, Indices, Mask
 from .._data.grid import block_slices
 
 # Added to the spread of the design, in observations: it tames a slope that rests on next to none.
@@ -61,34 +61,36 @@ def candidate_bandwidths(times: Sequence[Array]) -> Array:
     return np.geomspace(0.35 / max(grid.size for grid in times), 0.5, 14)
 
 
-def subject_folds(values: Array, n_folds: int = 5) -> list[Indices]:
-    """Deal the subjects out by the spread of their values, so that their order is irrelevant."""
-    deviations = (values - np.nanmean(values)).reshape(len(values), -1)
-    order = np.argsort(np.nansum(deviations**2, axis=1), kind="stable")
-    return [order[start::n_folds] for start in range(min(n_folds, len(order)))]
+def subject_folds(values: Array, units: Indices, n_folds: int = 5) -> list[Mask]:
+    """Deal the units of the rows out by the spread of their values, so that order is irrelevant."""
+    spread = np.bincount(units, np.nansum((values - np.nanmean(values)) ** 2, axis=1))
+    order = np.argsort(spread, kind="stable")
+    return [np.isin(units, order[start::n_folds]) for start in range(min(n_folds, len(order)))]
 
 
-def smooth_mean(values: Array, times: Sequence[Array]) -> Array:
-    """Smooth the mean of each of G groups of curves. `values` is (N, G, curves, n); gives (G, n).
+def smooth_mean(
+    values: Array, times: Sequence[Array], units: Indices, groups: Indices
+) -> tuple[Array, list[float]]:
+    """Smooth the mean of each of G `groups` of the (C, n) `values`; gives (G, n) and bandwidths.
 
-    Each variate gets the bandwidth that best predicts held-out subjects.
+    Each variate gets the bandwidth that best predicts held-out `units`.
     """
-    means = []
+    means, bandwidths, member = [], [], np.eye(groups.max() + 1)[groups]
     for grid, block in zip(times, block_slices([grid.size for grid in times]), strict=True):
-        part = values[..., block]
-        level = np.nanmean(part)
-        folds = [part[fold] - level for fold in subject_folds(part)]
-        sums = np.array([np.nansum(fold, axis=(0, 2)).T for fold in folds])
-        counts = np.array([np.sum(~np.isnan(fold), axis=(0, 2)).T for fold in folds], dtype=float)
-        kernels = [Kernel([grid], bandwidth) for bandwidth in candidate_bandwidths([grid])]
-        errors = np.zeros(len(kernels))
+        part = values[:, block]
+        level, folds = np.nanmean(part), subject_folds(part, units)
+        sums = np.array([np.nan_to_num(part[rows] - level).T @ member[rows] for rows in folds])
+        counts = np.array([~np.isnan(part[rows]).T @ member[rows] for rows in folds])
+        candidates = candidate_bandwidths([grid])
+        kernels, errors = [Kernel([grid], width) for width in candidates], np.zeros(len(candidates))
         for held_sums, held_counts in zip(sums, counts, strict=True):
             for index, kernel in enumerate(kernels):
                 fit = kernel.curve(sums.sum(axis=0) - held_sums, counts.sum(axis=0) - held_counts)
                 errors[index] += prediction_error(fit, held_sums, held_counts)
-        best = kernels[int(np.argmin(errors))]
-        means.append(level + best.curve(sums.sum(axis=0), counts.sum(axis=0)).T)
-    return np.concatenate(means, axis=1)
+        best = int(np.argmin(errors))
+        means.append(level + kernels[best].curve(sums.sum(axis=0), counts.sum(axis=0)).T)
+        bandwidths.append(float(candidates[best]))
+    return np.concatenate(means, axis=1), bandwidths
 
 
 def prediction_error(fit: Array, sums: Array, counts: Array) -> float:

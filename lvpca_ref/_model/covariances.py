@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -10,18 +13,22 @@ from numpy.typing import ArrayLike
 
 from lvpca_solvers import check_size
 
-from .._base.arrays import Array, Indices
+from .._base.arrays import Array, Indices, Mask
+from .._base.notices import notify
 from .._base.settings import by_label, check_fraction
 from .._components.geometry import Geometry
 from .._components.task import Fold, LevelData, Sample
 from .._covariance.correlation import Correlation, given_correlation
-from .._covariance.folds import fold_moments
-from .._covariance.moments import Covariances
-from .._covariance.noise import estimate_noise
-from .._covariance.sparse_moments import smoothed_moments
+from .._covariance.covariances import Covariances, nugget_factors
+from .._covariance.folds import Estimator, deal, independent_units, split_moments
+from .._covariance.mean_squares import MeanSquare, mean_squares
+from .._covariance.noise import estimate_noise_variances
+from .._covariance.rho_limit import room_for_correlation
 from .._data.curves import Curves, as_curves
-from .._mean.centring import Centred, centre, check_variation
-from .recipes import RECOMMENDED, Recipe, find_recipe
+from .._data.design import is_identity
+from .._mean.centred import Centred
+from .._mean.centring import centre, check_variation
+from .recipes import Recipe, find_recipe
 
 
 def estimate_covariances(
@@ -33,6 +40,8 @@ def estimate_covariances(
     replicate_means: bool = True,
     sampling: str = "dense",
     max_points: int | None = None,
+    levels: str | None = None,
+    mean: str | None = None,
 ) -> Covariances:
     """Centre the data and estimate each level's covariance: the plain moments, nugget included.
 
@@ -40,53 +49,44 @@ def estimate_covariances(
     ----------
     Y : (N, J, M, P) array or Curves
         NaN means missing.
-    rho, delta, recipe, replicate_means, sampling, max_points
+    rho, delta, recipe, replicate_means, sampling, max_points, levels, mean
         As in `LVPCA`.
 
     Returns
     -------
     Covariances
-        With `.subject` and `.replicate` of shape (n, n), `.rho` and `.c`.
+        `.levels` has an (n, n) matrix for each level by name. The first is also `.subject`, and
+        the lowest `.replicate`.
+
+    Examples
+    --------
+    >>> from lvpca_ref import simulate
+    >>> K = estimate_covariances(simulate(n_points=20, random_state=0).Y)
+    >>> {name: matrix.shape for name, matrix in K.levels.items()}
+    {'subject': (60, 60), 'replicate': (60, 60)}
     """
-    curves, steps = as_curves(Y), recipe_for(recipe, sampling)
+    curves, steps = as_curves(Y), find_recipe(recipe)
     check_size(sum(curves.block_sizes), max_points=max_points)
-    centred = centre(curves, replicate_means, sampling)
-    return steps.moments(centred, find_correlation(centred, rho, delta, steps).rho)
+    centred = centre(curves, replicate_means, sampling, levels=levels, mean=mean)
+    correlation = find_correlation(centred, rho, delta, steps.correlation)
+    return steps.moments(replace(centred, replicate_scales=correlation.scales), correlation.rho)
 
 
-def recipe_for(recipe: str | Recipe, sampling: str) -> Recipe:
-    """The named recipe. Sparse sampling has moments and a noise estimate of its own."""
-    steps = find_recipe(recipe)
-    if sampling == "sparse":
-        return replace(steps, moments=smoothed_moments, noise=RECOMMENDED.noise)
-    return steps
-
-
-def find_correlation(centred: Centred, rho: Any, delta: float, recipe: Recipe) -> Correlation:
+def find_correlation(
+    centred: Centred, rho: Any, delta: float, estimator: Callable[[Centred, float], Correlation]
+) -> Correlation:
+    """Estimate rho or check the user's. None asks for an estimate only in the two-level model."""
     if check_fraction(delta, "delta") == 1:
         raise ValueError("delta must be below 1: it is the share of pairs taken as uncorrelated.")
     if rho is None:
+        rho = "estimate" if centred.residuals.ndim == 3 else "independent"
+    if isinstance(rho, str) and rho == "estimate":
         check_variation(centred)
-        return recipe.correlation(centred, delta)
-    labels = centred.curves.replicates
-    return given_correlation(by_label(rho, labels, "rho"), len(labels))
-
-
-def split_subjects(centred: Centred, n_folds: int, random_state: Any) -> list[Indices]:
-    """Deal the subjects who have data into folds. A subject's replicates stay together."""
-    subjects = np.flatnonzero(centred.curves.observed.any(axis=1))
-    if len(subjects) < n_folds:
-        raise ValueError(
-            f"{len(subjects)} subjects are too few for cross-validation with {n_folds} folds. "
-            "Lower n_folds, or fix gamma, alpha and lam."
-        )
-    if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31)
-    try:
-        order = np.random.default_rng(random_state).permutation(subjects)
-    except (TypeError, ValueError):
-        raise ValueError(f"random_state must be a seed from 0 up; got {random_state!r}.") from None
-    return [np.sort(order[k::n_folds]) for k in range(n_folds)]
+        return estimator(centred, delta)
+    if not isinstance(rho, str):
+        centred.design.check_replicates()
+    labels = centred.design.replicates
+    return given_correlation(by_label(rho, labels, "rho"), max(len(labels), 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,57 +96,115 @@ class Estimates:
     centred: Centred
     correlation: Correlation
     covariances: Covariances
-    noise: float
-    recipe: Recipe
+    noise: Array
+    mean_squares: dict[str, MeanSquare]
+    estimator: Estimator
+    _splits: dict[bytes, tuple[Covariances, Covariances]] = field(default_factory=dict)
+    _lock: Any = field(default_factory=Lock)
 
     @classmethod
-    def of(cls, centred: Centred, rho: Any, delta: float, recipe: Recipe) -> Estimates:
-        check_variation(centred)
-        correlation = find_correlation(centred, rho, delta, recipe)
-        centred = recipe.prepare(centred)
-        covariances = recipe.moments(centred, correlation.rho)
-        return cls(centred, correlation, covariances, estimate_noise(centred, covariances), recipe)
+    def of(
+        cls,
+        centred: Centred,
+        correlation: Correlation,
+        prepare: Callable[[Centred], Centred],
+        estimator: Estimator,
+    ) -> Estimates:
+        centred = prepare(replace(centred, replicate_scales=correlation.scales))
+        K = estimator(centred, correlation.rho)
+        names = [level.name for level in centred.design.levels]
+        if len(K.levels) != len(names):
+            raise ValueError(
+                f"The recipe's moments gave {list(K.levels)}, but the design has the levels "
+                f"{names}. Return Covariances.of(a dict with a matrix for each, rho, c)."
+            )
+        K = replace(K, first_name=names[0])
+        if not is_identity(K.rho) and room_for_correlation(centred, correlation.covariance)[1]:
+            notify(
+                "The data contradict rho: the mean over the replicates varies less than it "
+                f"implies. The {centred.design.level_of_groups} level gets a negative variance, "
+                "and the replicate level more than the data have. Give a lower rho, or let "
+                "recipe='recommended' estimate it."
+            )
+        noise = estimate_noise_variances(centred, K)
+        return cls(centred, correlation, K, noise, mean_squares(centred, K.rho), estimator)
 
-    def level(self, name: str, geometry: Geometry, folds: list[Indices]) -> LevelData:
+    @property
+    def nugget_factors(self) -> dict[str, float]:
+        K = self.covariances
+        return nugget_factors(list(K.levels), self.centred.design.level_of_groups, K.c)
+
+    def level(self, name: str, geometry: Geometry, n_folds: int, seed: int) -> LevelData:
         """The named level, in the coordinates of `geometry`."""
-        K, observed = self.covariances, self.centred.curves.observed
-        per_subject = observed.sum(axis=1)[observed.any(axis=1)]
-        interference: Array | None = None
-        n_curves, nugget = len(per_subject) - 1.0, self.noise
-        if name == "replicate":
-            inner = K.rho - K.rho.mean(axis=0) - K.rho.mean(axis=1)[:, None] + K.rho.mean()
-            independent = np.trace(inner) ** 2 / np.sum(inner**2) / (len(inner) - 1)
-            n_curves, nugget = float(independent * np.sum(per_subject - 1)), self.noise / K.c
-        elif K.replicate is not None:
-            # This share of the replicate level survives in a subject's mean curve.
-            share = max(1 - K.c * float(np.mean(1 - 1 / per_subject)), 0.0)
-            interference, nugget = share * geometry.weigh(K.replicate), self.noise * (1 - 1 / K.c)
-        pairs = fold_moments(self.centred, K.rho, self.recipe.moments, folds) if folds else ()
+        centred, K, square = self.centred, self.covariances.levels, self.mean_squares[name]
+        keep_groups = centred.residuals.ndim == 3 or not is_identity(self.covariances.rho)
+        level = next(level for level in centred.design.levels if level.name == name)
+        units = independent_units(centred.design, level, keep_groups)
+        held_out = deal(units, centred.present, n_folds, seed)
+
+        def fold(k: int) -> Fold:
+            index = list(K).index(name)
+            parts = (list(part.levels.values())[index] for part in self._split(held_out[k]))
+            return Fold(*map(geometry.weigh, parts))
+
+        carried = square.carried(K)
         return LevelData(
             name=name,
-            covariance=geometry.weigh(getattr(K, name)),
-            folds=[Fold(*(geometry.weigh(getattr(part, name)) for part in pair)) for pair in pairs],
-            nugget=nugget * geometry.weights,
-            interference=interference,
-            n_curves=max(n_curves, 1.0),
-            floor=1e-12 * geometry.n * self.centred.variance,
+            covariance=geometry.weigh(K[name]),
+            folds=_Lazy(fold, len(held_out)),
+            nugget=self.nugget_factors[name] * self.noise * geometry.weights,
+            interference=None if carried is None else geometry.weigh(carried),
+            n_curves=square.effective_df,
+            floor=1e-12 * geometry.n * centred.variance,
             geometry=geometry,
-            sample=None if self.centred.sampling == "sparse" else self._sample(name, geometry),
+            sample=None if centred.sampling == "sparse" else self._sample(name, units, geometry),
         )
 
-    def _sample(self, name: str, geometry: Geometry) -> Sample:
-        centred, c, present = self.centred, self.covariances.c, self.centred.curves.observed
-        guess = 0.0 if centred.guide is None else np.nan_to_num(centred.guide)
-        r = np.where(centred.seen, centred.zero_filled, guess) * np.sqrt(geometry.weights)
-        r, present = r[present.any(axis=1)], present[present.any(axis=1)]
-        counts, N = present.sum(axis=1), len(r)
-        means = r.sum(axis=1) / counts[:, None]
-        if present.shape[1] == 1:
-            return Sample(means, np.full(N, 1 / (N - 1)), np.arange(N))
-        within, who = (r - means[:, None])[present], np.nonzero(present)[0]
-        weights = np.full(len(within), N / (N - 1) / (c * np.sum(counts - 1)))
-        if name == "replicate":
-            return Sample(within, weights, who)
-        share = 1 - c * np.mean(1 - 1 / counts)
-        weights = np.append(np.full(N, 1 / (N - 1)), -share * weights)
-        return Sample(np.vstack([means, within]), weights, np.append(np.arange(N), who))
+    def _split(self, held_out: Mask) -> tuple[Covariances, Covariances]:
+        """Levels with the same folds share the work."""
+        with self._lock:
+            if (key := held_out.tobytes()) not in self._splits:
+                rho = self.covariances.rho
+                self._splits[key] = split_moments(self.centred, rho, self.estimator, held_out)
+            return self._splits[key]
+
+    def _sample(self, name: str, units: Indices, geometry: Geometry) -> Sample:
+        """A level is its mean square, less the shares of the levels below."""
+        centred, squares = self.centred, self.mean_squares
+
+        def unit_rows(level: str) -> tuple[Array, Array, Indices]:
+            values = centred.flat(centred.zero_filled)
+            if (predicted := centred.predicted_residuals) is not None:
+                values = np.where(centred.flat(centred.seen), values, np.nan_to_num(predicted))
+            rows, weights, curves = squares[level].rows(values, centred.present)
+            return rows * np.sqrt(geometry.weights), weights, curves
+
+        factors, parts = {name: 1.0}, []
+        for level in sorted(squares, key=lambda level: -len(squares[level].shares)):
+            if level in factors:
+                for lower, share in squares[level].shares.items():
+                    factors[lower] = factors.get(lower, 0.0) - factors[level] * share
+                rows, weights, curves = centred.once(("sample", level), partial(unit_rows, level))
+                parts.append((rows, factors[level] * weights, units[curves]))
+        rows, weights, owners = (
+            parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        )
+        return Sample(rows, weights, np.unique(owners, return_inverse=True)[1])
+
+
+class _Lazy(Sequence[Fold]):
+    """The folds of a level, each computed when it is first asked for."""
+
+    def __init__(self, compute: Callable[[int], Fold], count: int) -> None:
+        self._compute, self._count = compute, count
+        self._known: dict[int, Fold] = {}
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(at := range(self._count)[index], range):
+            return [self[k] for k in at]
+        if at not in self._known:
+            self._known[at] = self._compute(at)
+        return self._known[at]

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
 from os import PathLike
 from typing import Any, Self, overload
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
@@ -15,42 +15,71 @@ from sklearn.utils.validation import check_is_fitted
 from lvpca_solvers import Solver
 
 from .._base.arrays import Array, Mask
+from .._base.notices import notify
+from .._base.progress import progress_display
 from .._components.geometry import PenaltyFactory
 from .._covariance.correlation import Correlation
 from .._data.curves import Curves, as_curves
+from .._mean.effects import FittedMean
+from .._scores.known import KnownCurves
+from .._scores.predictor import Predictor
 from . import prediction
 from .fitting import fit_curves
-from .level import Level
+from .level import Level, LevelScores
 from .recipes import Recipe
+from .storage import load_model, save_model
+from .upgrade import from_version_1
 
 
 class LVPCA(TransformerMixin, BaseEstimator):
-    """Localized sparse-variate functional PCA of curves per subject, replicate and variate.
+    """Localized sparse-variate functional PCA of curves in a nested or crossed design.
 
-    `n_components`, `gamma`, `alpha` and `lam` take one setting for both levels, or
-    `{"subject": ..., "replicate": ...}`.
+    A covariance K is estimated for each level. Each of its components is the leading eigenvector
+    of the H that maximizes
+
+        <K - gamma D, H> - alpha P sum_ml ||H_ml||_F - lam sum_ab |H_ab|
+
+    among the positive semidefinite matrices of trace 1 that are orthogonal to the earlier
+    components. D holds squared second differences, and H_ml is the block of two variates of P
+    points. The default recipe chooses a support, and solves this on it with alpha = lam = 0.
+
+    `n_components`, `gamma`, `alpha` and `lam` take one setting for all levels, or a dict by level.
 
     Parameters
     ----------
     n_components : int, optional
-        Components for each level. By default as many as explain `fve`, up to 30.
-    fve : float
+        Components for each level. By default `fve` decides, up to 30.
+    fve : float, optional
+        The fraction of each level's variance to explain. None takes components up to 0.75, but
+        none that other subjects would not reproduce; under the paper's recipe it is 0.75.
     gamma, alpha, lam : float, Grid, or a list with one of those for each component, optional
         The penalties on roughness, on whole variates and on single points, in the paper's units.
         They are tuned when None or a `Grid`; a number is used as given.
     select : "cv" or "rfve"
-        How `alpha` and `lam` are tuned: by cross-validation, or as heavy as leaves each component
-        the fraction `rfve` of its unpenalized variance.
+        How `alpha` and `lam` are tuned: by the recipe's estimate of the error, or as heavy as
+        leaves each component the fraction `rfve` of its unpenalized variance.
     rfve : float
-    rho : "independent" or (J, J) array, optional
-        The correlation between replicates. By default it is estimated. A DataFrame is matched by
-        its labels.
+        That fraction.
+    levels : str, optional
+        The random terms: "a/b" nests, "a + b" crosses, "a:b" combines, and "a*b" is all three. The
+        lowest level, "replicate", is always added. None is the paper's model of replicates within
+        subjects.
+    mean : str, optional
+        The fixed terms, in the same notation. An intercept is implied. Text and categorical
+        columns are factors, and numbers are amounts.
+    rho : "estimate", "independent" or (J, J) array, optional
+        The correlation between the replicates of curves that share every random term. By default
+        it is estimated, but under `levels` independent. A DataFrame is matched by its labels.
     delta : float
         The share of pairs of replicates that this estimate takes as uncorrelated.
     replicate_means : bool
-        Fit a mean for each replicate. False fits one mean, for replicates such as visits.
-    recipe : "recommended", "paper" or Recipe
+        Fit a mean for each replicate. False fits one mean, for replicates such as visits. Under
+        `levels` it has no effect: name the replicate column in `mean`.
+    recipe : "recommended", "paper", "authors" or Recipe
+        The steps of the fit: our best, the published method, or that with the grids and rules of
+        the authors' package. See `steps.Recipe` for one of your own.
     solver : "fast", "admm", "cvxpy" or Solver
+        What solves each convex problem. It changes the speed, not the answer.
     tol : float
         The relative duality gap that each component must reach.
     n_jobs : int, optional
@@ -58,11 +87,15 @@ class LVPCA(TransformerMixin, BaseEstimator):
     random_state : int
         The seed of the folds.
     n_folds : int
+        The number of folds, where the tuning cross-validates.
     sampling : "dense" or "sparse"
         "sparse" smooths the covariances, for curves with a handful of points each.
-    variate_weights : (M,) array, optional
+    periodic : bool
+        Let each variate's first point follow its last, as for days or years.
+    variate_weights : (M,) array or dict, optional
+        Factors on the `alpha` penalty.
     point_weights : (n,) array, optional
-        Factors on the `alpha` and the `lam` penalty.
+        Factors on the `lam` penalty.
     roughness : (n, n) array, optional
         In place of the squared second differences D.
     penalty : function (block_sizes, alpha, lam) -> Penalty, optional
@@ -74,26 +107,53 @@ class LVPCA(TransformerMixin, BaseEstimator):
 
     Attributes
     ----------
+    levels_ : dict of Level
+        From the top down.
     subject_, replicate_ : Level
-        `replicate_` is None when J = 1.
+        The first and the lowest of those. `replicate_` is None when J = 1.
+    variance_shares_ : dict
+        The share of all variance at each level, and under "noise".
+    effects_ : DataFrame
+        The fixed effects: `term, variate, time, estimate, std_error`.
     mean_ : (n,) array
+        The mean curve, at the average of the covariates; variates end to end.
     replicate_effects_ : (J, n) array
-        The fixed effects, variates end to end.
+        What `replicate_means` adds to it for each replicate.
     rho_ : (J, J) array
     c_ : float
         The mean of `1 - rho` over pairs of replicates.
     correlation_ : Correlation
         How `rho_` came about, with the table of F-hat from which to choose `delta`.
+    noise_variances_ : (n,) array
     noise_variance_ : float
+        Their mean.
     subjects_, replicates_, variates_ : tuples of str
+    roles_ : dict
+        The columns that held the "subject" and the "replicate".
     times_ : tuple of M arrays
+    time_unit_, value_unit_ : str or None
     weights_ : (n,) array
         Quadrature weights of mean 1; all 1 on an even grid.
-    observed_ : (N, J) array of bool
+    observed_ : array of bool
+        Which curves have any value: (N, J), or (C,) under `levels`.
     missing_ : dict
         The share of "replicates" that are absent, and of "points" within the others.
     notes_ : tuple of str
         What was assumed, and what fell short.
+
+    References
+    ----------
+    Zhang, Siegle, Sun, D'Andrea and Krafty (2023), Biostatistics 24,
+    doi:10.1093/biostatistics/kxab018.
+
+    Examples
+    --------
+    >>> from lvpca_ref import simulate
+    >>> model = LVPCA(n_components=2).fit(simulate(n_points=30, random_state=0).Y)
+    >>> model.subject_.components.shape, model.replicate_.scores.shape
+    ((2, 90), (100, 5, 2))
+    >>> all(solution.converged for solution in model.subject_.solutions)
+    True
     """
 
     subject_: Level
@@ -112,6 +172,16 @@ class LVPCA(TransformerMixin, BaseEstimator):
     observed_: Mask
     missing_: dict[str, float]
     notes_: tuple[str, ...]
+    roles_: dict[str, str]
+    time_unit_: str | None
+    value_unit_: str | None
+    noise_variances_: Array
+    variance_shares_: dict[str, float]
+    _between: tuple[Level, ...]
+    _fixed: FittedMean
+    _predictor: Predictor | None  # None stands for the paper's.
+    _known: KnownCurves | None  # Only under `levels`.
+    _truncation: str | None  # Why the paper's scores mislead, if they do.
 
     def __init__(
         self,
@@ -140,6 +210,8 @@ class LVPCA(TransformerMixin, BaseEstimator):
         max_points: int | None = None,
         verbose: bool = False,
         periodic: bool = False,
+        levels: str | None = None,
+        mean: str | None = None,
     ) -> None:
         self.n_components = n_components
         self.fve = fve
@@ -165,6 +237,8 @@ class LVPCA(TransformerMixin, BaseEstimator):
         self.max_points = max_points
         self.verbose = verbose
         self.periodic = periodic
+        self.levels = levels
+        self.mean = mean
 
     def fit(
         self,
@@ -173,36 +247,78 @@ class LVPCA(TransformerMixin, BaseEstimator):
         *,
         progress: Callable[[float, str], None] | None = None,
     ) -> Self:
-        """Fit `Y`, an `(N, J, M, P)` array or a `Curves`, in which NaN means missing.
+        """Fit the curves.
 
-        `y` is ignored. `progress` is called with the fraction done and a few words.
+        Parameters
+        ----------
+        Y : (N, J, M, P) array or Curves
+            NaN means missing.
+        y : ignored
+        progress : callable, optional
+            Called with the fraction done and a few words.
         """
-
-        def show(fraction: float, text: str) -> None:
-            if self.verbose:
-                end = "\n" if fraction == 1 else ""
-                print(f"\r{fraction:4.0%} {text:<70}", end=end, file=sys.stderr, flush=True)
-
-        fitted = fit_curves(as_curves(Y), self.get_params(deep=False), progress or show)
-        self.__dict__.update(fitted)
+        with progress_display(shown=self.verbose and progress is None) as show:
+            self.__dict__.update(fit_curves(self, as_curves(Y), progress or show))
         return self
 
     @property
     def levels_(self) -> dict[str, Level]:
         """The fitted levels by name."""
         check_is_fitted(self)
-        return {level.name: level for level in (self.subject_, self.replicate_) if level}
+        levels = (self.subject_, *self._between, self.replicate_)
+        return {level.name: level for level in levels if level}
+
+    @property
+    def effects_(self) -> pd.DataFrame:
+        """The fixed effects as curves, with standard errors that allow for every level."""
+        check_is_fitted(self)
+        return self._fixed.table(self.variates_, self.times_)
 
     def transform(self, Y: ArrayLike | Curves) -> Array:
-        """Score any subjects, with the training means.
+        """Score any curves, with the fixed effects of the fit.
 
-        Returns an `(N, Rz + J * Rw)` array: the subject scores, then those of each replicate.
+        Parameters
+        ----------
+        Y : (N, J, M, P) array or Curves
+            Under `levels`, a unit with the labels of one in the fit draws on that one's curves too.
+
+        Returns
+        -------
+        ndarray
+            `(N, Rz + J * Rw)`: the subject scores, then those of each replicate. Under `levels`
+            there is a row for each curve, with the scores of its unit at each level.
         """
         check_is_fitted(self)
         return prediction.scores_of(self, Y)
 
+    def predict_levels(self, Y: ArrayLike | Curves) -> dict[str, LevelScores]:
+        """The scores of `transform` by level, with their units and standard errors.
+
+        Parameters
+        ----------
+        Y : (N, J, M, P) array or Curves
+
+        Returns
+        -------
+        dict
+            For each level `.units`, `.scores`, `.errors` and `.observed`, laid out as in `Level`.
+        """
+        check_is_fitted(self)
+        return prediction.level_scores(self, Y, new_labels=True)[1]
+
     def inverse_transform(self, scores: ArrayLike) -> Array:
-        """The curves that scores stand for: `(N, J, M, P)`, or `(N, J, n)` on unequal grids."""
+        """The curves that scores stand for, at the average of any covariates.
+
+        Parameters
+        ----------
+        scores : array
+            As from `transform`.
+
+        Returns
+        -------
+        ndarray
+            `(N, J, M, P)`, or `(C, M, P)` under `levels`. Unequal grids come end to end.
+        """
         check_is_fitted(self)
         return prediction.by_variate(self, prediction.curves_of(self, scores))
 
@@ -213,7 +329,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
     def reconstruct(self, Y: ArrayLike | Curves) -> Array | Curves:
         """The model's smooth version of `Y`, in the same form and with no gaps."""
         check_is_fitted(self)
-        return prediction.fitted_like(self, Y, keep_observed=False)
+        return prediction.reconstruct(self, Y)
 
     @overload
     def impute(self, Y: Curves) -> Curves: ...
@@ -225,7 +341,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         Unlike `reconstruct`, it also draws on the variation that the components leave out.
         """
         check_is_fitted(self)
-        return prediction.fitted_like(self, Y, keep_observed=True)
+        return prediction.impute(self, Y)
 
     def components_at(self, times: ArrayLike, level: str = "subject") -> Array:
         """A level's components at any T `times`, as `(R, M, T)`.
@@ -240,6 +356,9 @@ class LVPCA(TransformerMixin, BaseEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """The columns of `transform`, such as `subject_1` and `replicate_Fp1_2`."""
         counts = {name: len(level.eigenvalues) for name, level in self.levels_.items()}
+        if self._known is not None:
+            numbered = [f"{name}_{r + 1}" for name, count in counts.items() for r in range(count)]
+            return np.array(numbered, dtype=object)
         names = [f"subject_{r + 1}" for r in range(counts["subject"])]
         for label in self.replicates_:
             names += [f"replicate_{label}_{r + 1}" for r in range(counts.get("replicate", 0))]
@@ -247,19 +366,20 @@ class LVPCA(TransformerMixin, BaseEstimator):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole model, certificates included, as one `.npz` file without pickle."""
-        from .storage import save_model
-
         check_is_fitted(self)
         save_model(self, path)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         """Read a model that `save` wrote."""
-        from .storage import load_model
-
-        return load_model(cls, path)
+        model = load_model(cls, path)
+        if model._truncation:
+            notify(model._truncation)
+        return model
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if "subject_" in state and "roles_" not in state:
+            state = from_version_1(state)
         super().__setstate__({**LVPCA().get_params(), **state})
 
     def __sklearn_tags__(self) -> Any:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from numbers import Integral, Real
 from threading import Lock
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
@@ -15,26 +15,28 @@ from threadpoolctl import ThreadpoolController
 
 from lvpca_solvers import check_size
 
-from .._base.arrays import Array
 from .._base.checks import check_count
 from .._base.notices import collect_notes, notify
-from .._base.settings import LEVELS, PENALTIES, by_label, read_request
+from .._base.progress import Progress
+from .._base.settings import LEVELS, Request, by_label, read_request
 from .._components.extraction import Decomposition, decompose
 from .._components.geometry import Geometry
 from .._data.curves import Curves
-from .._mean.centring import centre
-from .._scores.scores import predict_scores
-from .covariances import Estimates, recipe_for, split_subjects
-from .level import Level
+from .._mean.centred import Centred
+from .._mean.centring import centre, check_variation
+from .covariances import Estimates, find_correlation
+from .recipes import Recipe, find_recipe
+from .results import fitted_attributes
 
-Progress = Callable[[float, str], None]
+if TYPE_CHECKING:
+    from .estimator import LVPCA
 
 
-def fit_curves(curves: Curves, params: Mapping[str, Any], progress: Progress) -> dict[str, Any]:
-    """The fitted attributes of an `LVPCA` with these parameters."""
+def fit_curves(model: LVPCA, curves: Curves, progress: Progress) -> dict[str, Any]:
+    """The fitted attributes for the model's settings."""
     # One BLAS thread, always: workers then never oversubscribe, and n_jobs cannot change a digit.
     with _thread_pools().limit(limits=1, user_api="blas"), collect_notes() as notes:
-        fitted = _fit(curves, params, progress)
+        fitted = _fit(model, curves, progress)
     return {**fitted, "notes_": (*notes, *fitted["notes_"])}
 
 
@@ -43,33 +45,67 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _fit(curves: Curves, params: Mapping[str, Any], progress: Progress) -> dict[str, Any]:
-    _, J, n = curves.values.shape
-    check_size(n, params["solver"], params["max_points"])
-    workers, n_folds = _workers(params["n_jobs"]), check_count(params["n_folds"], "n_folds", 2)
-    if not isinstance(params["tol"], Real) or not 0 < float(params["tol"]) < 1:
-        raise ValueError(f"tol must lie between 0 and 1, such as 1e-6; got {params['tol']!r}.")
-    recipe = recipe_for(params["recipe"], params["sampling"])
-    params = {**params, "fve": recipe.fve if params["fve"] is None else params["fve"]}
-    requests = {name: read_request(params, name, n) for name in LEVELS[: min(J, 2)]}
-    weights = by_label(params["variate_weights"], curves.variates, "variate_weights")
+def _fit(model: LVPCA, curves: Curves, progress: Progress) -> dict[str, Any]:
+    n = curves.values.shape[-1]
+    check_size(n, model.solver, model.max_points)
+    if not isinstance(model.tol, Real) or not 0 < float(model.tol) < 1:
+        raise ValueError(f"tol must lie between 0 and 1, such as 1e-6; got {model.tol!r}.")
+    recipe = find_recipe(model.recipe)
+    weights = by_label(model.variate_weights, curves.variates, "variate_weights")
     geometry = Geometry(
-        curves.times,
-        params["roughness"],
-        weights,
-        params["point_weights"],
-        params["penalty"],
-        params["periodic"],
+        curves.times, model.roughness, weights, model.point_weights, model.penalty, model.periodic
     )
 
     progress(0.0, "covariances")
-    centred = centre(curves, params["replicate_means"], params["sampling"])
-    folds = []
-    if any(request.needs_folds for request in requests.values()):
-        folds = split_subjects(centred, n_folds, params["random_state"])
-    estimates = Estimates.of(centred, params["rho"], params["delta"], recipe)
+    centred = centre(
+        curves, model.replicate_means, model.sampling, levels=model.levels, mean=model.mean
+    )
+    requests = _requests(model, centred, recipe.fve)
+    check_variation(centred)
+    correlation = find_correlation(centred, model.rho, model.delta, recipe.correlation)
+    estimates = Estimates.of(centred, correlation, recipe.prepare, recipe.moments)
+    found = _decompose_levels(model, estimates, geometry, requests, recipe, progress)
 
+    noise, measured = estimates.noise, float(estimates.noise.mean())
+    if lowest := list(found.values())[-1].choices:
+        chosen = recipe.noise(measured, estimates.covariances, lowest[0].gamma, geometry)
+        noise = noise if chosen == measured else np.full(n, chosen)
+    return fitted_attributes(estimates, geometry, found, noise, recipe.scores == "paper")
+
+
+def _requests(model: LVPCA, centred: Centred, default_fve: float | None) -> dict[str, Request]:
+    names = [level.name for level in centred.design.levels]
+    settings = {"gamma": model.gamma, "alpha": model.alpha, "lam": model.lam}
+    fve = default_fve if model.fve is None else model.fve
+    known, n = names if model.levels is not None else LEVELS, centred.rows.shape[1]
+    requests = {
+        name: read_request(
+            name, known, n, model.n_components, settings, fve, model.select, model.rfve
+        )
+        for name in names
+    }
+    n_folds = check_count(model.n_folds, "n_folds", 2)
+    # Under `levels`, a level with few units gets as many folds as it has units.
+    N = len(np.unique(centred.design.levels[0].codes[centred.present]))
+    if model.levels is None and n_folds > N and any(r.needs_folds for r in requests.values()):
+        raise ValueError(
+            f"{N} subjects are too few for cross-validation with {n_folds} folds. "
+            "Lower n_folds, or fix gamma, alpha and lam."
+        )
+    return requests
+
+
+def _decompose_levels(
+    model: LVPCA,
+    estimates: Estimates,
+    geometry: Geometry,
+    requests: Mapping[str, Request],
+    recipe: Recipe,
+    progress: Progress,
+) -> dict[str, Decomposition]:
+    workers, seed = _workers(model.n_jobs), _seed(model.random_state)
     done, lock = dict.fromkeys(requests, 0.0), Lock()
+    levels = {name: estimates.level(name, geometry, model.n_folds, seed) for name in requests}
 
     def decompose_level(name: str) -> Decomposition:
         def report(fraction: float, text: str) -> None:
@@ -77,9 +113,8 @@ def _fit(curves: Curves, params: Mapping[str, Any], progress: Progress) -> dict[
                 done[name] = fraction
                 progress(sum(done.values()) / len(done), text)
 
-        data = estimates.level(name, geometry, folds if requests[name].needs_folds else [])
         share = max(workers // len(requests), 1)
-        data = replace(data, solver=params["solver"], tol=params["tol"], n_jobs=share)
+        data = replace(levels.pop(name), solver=model.solver, tol=model.tol, n_jobs=share)
         return decompose(data, requests[name], recipe.choose, recipe.explained, report)
 
     parallel = Parallel(min(workers, len(requests)), backend="threading")
@@ -87,7 +122,7 @@ def _fit(curves: Curves, params: Mapping[str, Any], progress: Progress) -> dict[
     for level in found.values():
         for message in level.warnings:
             notify(message)
-    return _assemble(estimates, geometry, found)
+    return found
 
 
 def _workers(n_jobs: Any) -> int:
@@ -96,80 +131,11 @@ def _workers(n_jobs: Any) -> int:
     return effective_n_jobs(n_jobs)
 
 
-def _assemble(
-    estimates: Estimates, geometry: Geometry, found: dict[str, Decomposition]
-) -> dict[str, Any]:
-    centred, K, n = estimates.centred, estimates.covariances, geometry.n
-    lowest = list(found.values())[-1].choices
-    noise = estimates.noise
-    if lowest:
-        noise = estimates.recipe.noise(noise, K, lowest[0].gamma, geometry)
-
-    parts = [found.get(name, Decomposition(np.zeros((0, n)))) for name in LEVELS]
-    phi = {name: geometry.to_curves(part.vectors) for name, part in zip(LEVELS, parts, strict=True)}
-    theta = {name: np.array(part.variances) / n for name, part in zip(LEVELS, parts, strict=True)}
-    z, w = LEVELS
-    scores = predict_scores(centred.residuals, phi[z], theta[z], phi[w], theta[w], K.rho, noise)
-
-    observed = centred.curves.observed
-    present = {"subject": observed.any(axis=1), "replicate": observed}
-    levels: dict[str, Level | None] = dict.fromkeys(LEVELS)
-    for name, part in found.items():
-        used: dict[str, Array] = {
-            key: np.array([getattr(choice, key) for choice in part.choices], dtype=float)
-            for key in PENALTIES
-        }
-        levels[name] = Level(
-            name=name,
-            components=phi[name],
-            eigenvalues=theta[name],
-            fve=part.fve,
-            total_variance=part.total / n,
-            scores=getattr(scores, name),
-            score_errors=getattr(scores, f"{name}_errors"),
-            score_variances=getattr(scores, name)[present[name]].var(axis=0, ddof=1),
-            covariance=getattr(K, name),
-            refitted=np.array([choice.refitted for choice in part.choices], dtype=bool),
-            problems=tuple(choice.problem for choice in part.choices),
-            solutions=tuple(part.solutions),
-            tuning=tuple(curve for choice in part.choices for curve in choice.curves),
-            **used,
-        )
-    return {
-        "subjects_": centred.curves.subjects,
-        "replicates_": centred.curves.replicates,
-        "variates_": centred.curves.variates,
-        "times_": centred.curves.times,
-        "weights_": geometry.weights,
-        "observed_": observed,
-        "missing_": {
-            "replicates": float(np.mean(~observed)),
-            "points": float(np.mean(~centred.seen[observed])),
-        },
-        "mean_": centred.mean,
-        "replicate_effects_": centred.replicate_effects,
-        "correlation_": estimates.correlation,
-        "rho_": K.rho,
-        "c_": K.c,
-        "noise_variance_": noise,
-        "subject_": levels["subject"],
-        "replicate_": levels["replicate"],
-        "notes_": _certificate_notes(found),
-    }
-
-
-def _certificate_notes(found: dict[str, Decomposition]) -> list[str]:
-    notes = []
-    for name, level in found.items():
-        for r, solution in enumerate(level.solutions, start=1):
-            if not solution.converged:
-                notes.append(
-                    f"The solve of {name} component {r} did not converge: "
-                    f"its gap is {solution.gap:.2g}."
-                )
-            if solution.rank > 1:
-                notes.append(
-                    f"For {name} component {r} the relaxation is not tight (rank {solution.rank}): "
-                    "the component is the leading eigenvector of the certified matrix."
-                )
-    return notes
+def _seed(random_state: Any) -> Any:
+    """Something from which every level can start the same generator."""
+    if isinstance(random_state, np.random.RandomState):
+        return random_state.randint(2**31)
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise ValueError(f"random_state must be a seed from 0 up; got {random_state!r}.") from None

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
 
 from lvpca_solvers import FantopeProblem, Solution
 
 from .._base.arrays import Array, Mask
 from .._components.task import TuningCurve
+from .._data.design import Design, Grouping
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -16,7 +20,8 @@ class Level:
 
     Attributes
     ----------
-    name : "subject" or "replicate"
+    name : str
+        "subject" or "replicate", or a term of `levels`.
     components : (R, n) array
         Variates end to end; each row has mean square 1 under the model's `weights_`.
     eigenvalues, fve : (R,) arrays
@@ -24,10 +29,17 @@ class Level:
         `total_variance` that it explains.
     total_variance : float
         The level's variance without the noise, on the scale of the eigenvalues.
-    scores, score_errors : arrays of shape (N, R) for subjects, (N, J, R) for replicates
-        The BLUP and its standard error.
+    scores, score_errors : (units, R) arrays
+        The prediction of mean(component * the unit's own curve at this level), and its standard
+        error. Without `levels`, those of the replicates have the shape (N, J, R).
+    units : DataFrame
+        The factors behind each row of ``scores.reshape(-1, R)``.
+    observed : array of bool
+        Whether each of those units has any data, in the shape of ``scores[..., 0]``.
+    stopped : str
+        Why the level has no more components, and how much of its variance is left.
     score_variances : (R,) array
-        The variance of the scores. Where the model holds, the BLUP's shrinkage puts it a little
+        The variance of the scores. Where the model holds, their shrinkage puts it a little
         below the eigenvalues.
     covariance : (n, n) array
         The moment estimate, nugget included.
@@ -58,6 +70,37 @@ class Level:
     problems: tuple[FantopeProblem, ...]
     solutions: tuple[Solution, ...]
     tuning: tuple[TuningCurve, ...]
+    units: pd.DataFrame = field(default_factory=pd.DataFrame)
+    observed: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    stopped: str = ""
 
     def __repr__(self) -> str:
         return f"<Level {self.name!r}: {len(self.fve)} components explain {self.fve.sum():.1%}>"
+
+
+@dataclass(frozen=True, eq=False)
+class LevelScores:
+    """The scores of one level for some curves. All four are laid out as in `Level`."""
+
+    units: pd.DataFrame
+    scores: Array
+    errors: Array
+    observed: Mask
+
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        level: Grouping,
+        scores: Array,
+        errors: Array,
+        present: Mask,
+        as_array: bool,
+    ) -> LevelScores:
+        """With `as_array`, the units of the replicate level are arranged as (N, J)."""
+        shape: tuple[int, ...] = (level.size,)
+        if as_array and level is not design.levels[0]:
+            shape = (design.levels[0].size, len(design.replicates))
+        observed = np.bincount(level.codes, present).reshape(shape) > 0
+        scores, errors = (x.reshape(*shape, x.shape[1]) for x in (scores, errors))
+        return cls(design.units(level), scores, errors, observed)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,52 +11,93 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from .._base.arrays import Array
-from .._base.checks import first_few, real_array
+from .._base.checks import real_array
 from .._base.eigen import leading_eigenpairs
+from .._base.notices import notify
 from .._base.spikes import mirrored_edge
+from .._covariance.correlation import nearest_correlation
 from .._data.curves import Curves
+from .._data.design import Design
 from .._data.grid import block_slices
-from .._scores.scores import predict_scores
+from .._scores.models import truncated_model
+from .._scores.posterior import Prediction
+from .._scores.predictor import Predictor
+from .level import LevelScores
+from .new_curves import NewCurves, match
 
 if TYPE_CHECKING:
     from .estimator import LVPCA
 
-# The shapes and the variances of the subject level, then of the replicate level.
-Bases = list[tuple[Array, Array]]
 _MOST_DIRECTIONS = 40
 
 
+def level_scores(
+    model: LVPCA, Y: ArrayLike | Curves, new_labels: bool
+) -> tuple[NewCurves, dict[str, LevelScores]]:
+    """The matched curves, and the scores of their units at each level."""
+    new, predictor, design, posterior = _predict(model, Y, _predictor(model), new_labels)
+    present, found = np.asarray(~np.isnan(new.values).all(axis=1)), {}
+    for level, joined in zip(new.design.levels, design.levels, strict=True):
+        units = joined.codes[np.unique(level.codes, return_index=True)[1]]
+        scores, errors = (
+            x[units] for x in predictor.scores(level.name, posterior[level.name], design)
+        )
+        found[level.name] = LevelScores.of(
+            new.design, level, scores, errors, present, model._known is None
+        )
+    return new, found
+
+
 def scores_of(model: LVPCA, Y: ArrayLike | Curves) -> Array:
-    return _scores(model, _in_model_order(model, Y)[0], _components(model))
+    """The rows of `transform`."""
+    new, found = level_scores(model, Y, new_labels=model._known is not None)
+    if model._known is None:
+        N = new.design.levels[0].size
+        return np.hstack([x.scores.reshape(N, x.scores.size // N) for x in found.values()])
+    return np.hstack([found[level.name].scores[level.codes] for level in new.design.levels])
 
 
-def curves_of(model: LVPCA, scores: ArrayLike, bases: Bases | None = None) -> Array:
-    """The `(N, J, n)` curves of the rows of `transform`."""
-    (phi_z, _), (phi_w, _) = bases or _components(model)
-    J, xi = len(model.replicates_), real_array(scores, "scores")
-    width = len(phi_z) + J * len(phi_w)
+def curves_of(model: LVPCA, scores: ArrayLike) -> Array:
+    """The curves of the rows of `transform`, with the variates end to end."""
+    xi, width = real_array(scores, "scores"), len(model.get_feature_names_out())
     if xi.ndim != 2 or xi.shape[1] != width:
         raise ValueError(f"scores must have shape (N, {width}), as from transform; got {xi.shape}.")
-    subject = xi[:, None, : len(phi_z)] @ phi_z
-    replicate = xi[:, len(phi_z) :].reshape(len(xi), J, len(phi_w)) @ phi_w
-    return model.mean_ + model.replicate_effects_ + subject + replicate
+    phi = np.vstack([level.components for level in model.levels_.values()])
+    if model._known is not None:
+        return model.mean_ + xi @ phi
+    R, J = len(model.subject_.components), len(model.replicates_)
+    replicate = xi[:, R:].reshape(len(xi), J, len(phi) - R) @ phi[R:]
+    return model.mean_ + model.replicate_effects_ + xi[:, None, :R] @ phi[:R] + replicate
 
 
 def by_variate(model: LVPCA, values: Array) -> Array:
     if len({len(grid) for grid in model.times_}) > 1:
         return values
-    return values.reshape(*values.shape[:2], len(model.times_), len(model.times_[0]))
+    return values.reshape(*values.shape[:-1], len(model.times_), len(model.times_[0]))
 
 
-def fitted_like(model: LVPCA, Y: ArrayLike | Curves, keep_observed: bool) -> Array | Curves:
-    values, where = _in_model_order(model, Y)
-    bases = _all_signal(model) if keep_observed else _components(model)
-    fitted = curves_of(model, _scores(model, values, bases), bases)
-    if keep_observed:
-        fitted = np.where(np.isnan(values), fitted, values)
-    if isinstance(Y, Curves):
-        return Y.with_values(fitted[where])
-    return fitted.reshape(np.shape(Y))
+def reconstruct(model: LVPCA, Y: ArrayLike | Curves) -> Array | Curves:
+    new, found = level_scores(model, Y, new_labels=True)
+    scores = [
+        found[g.name].scores.reshape(g.size, found[g.name].scores.shape[-1])[g.codes]
+        for g in new.design.levels
+    ]
+    phi = np.vstack([level.components for level in model.levels_.values()])
+    return _like(Y, new, new.mean + np.hstack(scores) @ phi)
+
+
+def impute(model: LVPCA, Y: ArrayLike | Curves) -> Array | Curves:
+    new, predictor, design, posterior = _predict(model, Y, _predictor(model, all_signal=True), True)
+    fitted = new.mean + predictor.signal(posterior, design, slice(len(new.values)))
+    gaps = np.isnan(new.values)
+    spread = np.sqrt(np.sum([np.diag(g.covariance) for g in model.levels_.values()], axis=0).max())
+    if model._predictor is None and np.abs(fitted - new.mean)[gaps].max(initial=0) > 6 * spread:
+        notify(
+            "Some imputed values are over 6 standard deviations from the mean. The paper's "
+            "predictor follows the observed values too closely when there is little noise. Fit "
+            "with recipe='recommended' to fill these gaps."
+        )
+    return _like(Y, new, np.where(gaps, fitted, new.values))
 
 
 def interpolate(components: Array, grids: Sequence[Array], times: ArrayLike) -> Array:
@@ -73,14 +115,42 @@ def interpolate(components: Array, grids: Sequence[Array], times: ArrayLike) -> 
     return result
 
 
-def _components(model: LVPCA) -> Bases:
-    nothing = (np.zeros((0, len(model.mean_))), np.zeros(0))
-    levels = (model.subject_, model.replicate_)
-    return [(level.components, level.eigenvalues) if level else nothing for level in levels]
+def _like(Y: ArrayLike | Curves, new: NewCurves, values: Array) -> Array | Curves:
+    values = values[np.ix_(new.rows, new.points)]
+    if isinstance(Y, Curves):
+        return Y.with_values(values.reshape(Y.values.shape))
+    return values.reshape(np.shape(Y))
 
 
-def _all_signal(model: LVPCA) -> Bases:
-    """Every direction of each level that stands above the noise, kept as a component or not."""
+def _predict(
+    model: LVPCA, Y: ArrayLike | Curves, predictor: Predictor, new_labels: bool
+) -> tuple[NewCurves, Predictor, Design, dict[str, Prediction]]:
+    """The design has the new curves first, and then those of the fit that can inform them."""
+    if model._truncation:
+        notify(model._truncation)
+    new = match(model, Y, predictor.covariance, new_labels)
+    predictor = replace(predictor, covariance=new.covariance)
+    design, curves = new.design, predictor.project(new.values - new.mean)
+    if model._known is not None:
+        design, curves = model._known.joined(design, curves)
+    return new, predictor, design, predictor.predict(curves, design)
+
+
+def _predictor(model: LVPCA, all_signal: bool = False) -> Predictor:
+    """The paper's predictor is not stored, since it follows from the components."""
+    if model._predictor is not None:
+        return model._predictor
+    kept = {name: (level.components, level.eigenvalues) for name, level in model.levels_.items()}
+    if all_signal and model._known is None:
+        kept = _all_signal(model)
+    scales, rho = model.correlation_.scales, nearest_correlation(model.rho_)
+    return truncated_model(
+        kept, model.noise_variances_, rho if scales is None else rho * np.outer(scales, scales)
+    )
+
+
+def _all_signal(model: LVPCA) -> dict[str, tuple[Array, Array]]:
+    """Every direction of both levels that stands above the noise, kept as a component or not."""
     noise, c, n = model.noise_variance_, model.c_, len(model.mean_)
     N, curves = len(model.observed_), int(model.observed_.sum())
     # For each level: its nugget, the noise in the curves behind it, and how many those are.
@@ -88,70 +158,12 @@ def _all_signal(model: LVPCA) -> Bases:
         "subject": (noise * (1 - 1 / c) if model.replicate_ else noise, noise * N / curves, N),
         "replicate": (noise / c, noise / c, max(curves - N, 1)),
     }
-    bases = _components(model)
-    for index, level in enumerate(model.levels_.values()):
-        nugget, white, count = noises[level.name]
+    found = {}
+    for name, level in model.levels_.items():
+        nugget, white, count = noises[name]
         values, vectors = leading_eigenpairs(level.covariance, _MOST_DIRECTIONS)
         edge = nugget + white * ((1 + np.sqrt(n / count)) ** 2 - 1)
         if model.missing_["points"]:
             edge = max(edge, mirrored_edge(level.covariance, nugget))
-        strong = values > edge
-        bases[index] = (vectors[strong], values[strong] - nugget)
-    return bases
-
-
-def _scores(model: LVPCA, values: Array, bases: Bases) -> Array:
-    subject, replicate = bases
-    residuals = values - (model.mean_ + model.replicate_effects_)
-    scores = predict_scores(residuals, *subject, *replicate, model.rho_, model.noise_variance_)
-    return np.hstack([scores.subject, scores.replicate.reshape(len(values), -1)])
-
-
-def _in_model_order(model: LVPCA, Y: ArrayLike | Curves) -> tuple[Array, tuple]:
-    """The values as `(N, J, n)`, and the index that takes them back to the order of `Y`.
-
-    `Curves` are matched by label and by time, and what they lack counts as missing.
-    """
-    J, n = model.replicate_effects_.shape
-    if not isinstance(Y, Curves):
-        values = real_array(Y, "The data", allow_nan=True)
-        expected = by_variate(model, np.empty((1, J, n))).shape[1:]
-        if values.shape[1:] not in (expected, (J, n)) or not len(values):
-            raise ValueError(
-                f"The data have shape {values.shape}, but the model was fitted on "
-                f"(N, {', '.join(map(str, expected))})."
-            )
-        return values.reshape(len(values), J, n), ()
-
-    replicates = _positions(Y.replicates, model.replicates_, "replicate")
-    starts = np.cumsum([0, *map(len, model.times_)])
-    points = [
-        starts[m] + _time_positions(grid, model.times_[m], model.variates_[m])
-        for m, grid in zip(_positions(Y.variates, model.variates_, "variate"), Y.times, strict=True)
-    ]
-    where = (slice(None), np.array(replicates)[:, None], np.concatenate(points))
-    values = np.full((len(Y.values), J, n), np.nan)
-    values[where] = Y.values
-    return values, where
-
-
-def _positions(labels: Sequence[str], known: Sequence[str], name: str) -> list[int]:
-    if unknown := [repr(label) for label in labels if label not in known]:
-        raise ValueError(
-            f"The model has no {name} {first_few(unknown)}. It was fitted on "
-            f"{first_few([repr(label) for label in known], limit=8)}."
-        )
-    return [known.index(label) for label in labels]
-
-
-def _time_positions(times: Array, grid: Array, variate: str) -> np.ndarray:
-    nearest = np.searchsorted((grid[1:] + grid[:-1]) / 2, times)
-    slack = 1e-6 * (np.diff(grid).min() if len(grid) > 1 else abs(grid[0]))
-    off = np.abs(grid[nearest] - times) > slack
-    off[1:] |= np.diff(nearest) == 0
-    if off.any():
-        raise ValueError(
-            f"Variate {variate!r} has the time {times[off][0]:g}, which is not on the grid that "
-            "the model was fitted on. Bring the new curves onto `model.times_`."
-        )
-    return nearest
+        found[name] = (vectors[values > edge], values[values > edge] - nugget)
+    return found

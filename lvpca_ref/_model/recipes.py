@@ -14,9 +14,11 @@ from .._components.recommended import choose_and_refit
 from .._components.task import Choice, LevelData, Task
 from .._covariance.bridging import bridge_gaps
 from .._covariance.correlation import Correlation, paper_correlation, projected_correlation
-from .._covariance.moments import Covariances, paper_moments, unbiased_moments
+from .._covariance.covariances import Covariances
+from .._covariance.moments import unbiased_moments
 from .._covariance.noise import paper_noise
-from .._mean.centring import Centred
+from .._covariance.paper_moments import paper_moments
+from .._mean.centred import Centred
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Recipe:
         The noise variance for the scores. `gamma` is that of the lowest level's first component.
     fve : float or None
         What `LVPCA(fve=None)` stands for. None keeps only the components that reproduce.
+    scores : "paper" or "projected"
+        Predict under the kept components alone, or under the full covariance of each level.
     """
 
     correlation: Callable[[Centred, float], Correlation]
@@ -45,6 +49,11 @@ class Recipe:
     explained: Callable[[LevelData, Array, float], tuple[Array, float]]
     noise: Callable[[float, Covariances, float, Geometry], float]
     fve: float | None = DEFAULT_FVE
+    scores: str = "paper"
+
+    def __post_init__(self) -> None:
+        if self.scores not in ("paper", "projected"):
+            raise ValueError(f"scores must be 'paper' or 'projected', got {self.scores!r}.")
 
 
 def _unchanged(centred: Centred) -> Centred:
@@ -52,6 +61,8 @@ def _unchanged(centred: Centred) -> Centred:
 
 
 def _smoothed_away(measured: float, K: Covariances, gamma: float, geometry: Geometry) -> float:
+    if K.smoothed:  # Then there is no nugget left for gamma to remove.
+        return measured
     noise = paper_noise(K, gamma, geometry.plain_roughness, geometry.weights)
     if noise < 1e-3 * measured:
         notify(
@@ -82,6 +93,7 @@ RECOMMENDED = Recipe(
     signal_explained,
     _as_measured,
     fve=None,
+    scores="projected",
 )
 
 

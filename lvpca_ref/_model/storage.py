@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from lvpca_solvers import FantopeProblem, Solution, SparseGroupPenalty
@@ -18,12 +19,18 @@ from .._base.files import atomic_file
 from .._base.settings import Grid
 from .._components.task import TuningCurve
 from .._covariance.correlation import Correlation
+from .._mean.effects import FittedMean
+from .._mean.terms import FixedTerms
+from .._scores.known import KnownCurves
+from .._scores.posterior import Prior
+from .._scores.predictor import Predictor, Projected
 from .level import Level
+from .upgrade import from_version_1
 
 if TYPE_CHECKING:
     from .estimator import LVPCA
 
-FORMAT, VERSION = "lvpca-ref model", 1
+FORMAT, VERSION = "lvpca-ref model", 2
 # `save` does not compress, so only a file that something else packed can outgrow itself this far.
 MOST_GROWTH = 2**29
 
@@ -35,7 +42,7 @@ _RECORDS: dict[type, tuple[str, ...]] = {
     Level: (
         *("name", "components", "eigenvalues", "fve", "total_variance", "scores", "score_errors"),
         *("score_variances", "covariance", "gamma", "alpha", "lam", "refitted", "problems"),
-        *("solutions", "tuning"),
+        *("solutions", "tuning", "units", "observed", "stopped"),
     ),
     Solution: (
         *("H", "vector", "dual", "objective", "upper_bound", "gap", "converged", "rank"),
@@ -44,13 +51,25 @@ _RECORDS: dict[type, tuple[str, ...]] = {
     TuningCurve: (
         *("component", "parameter", "criterion", "gamma", "alpha", "lam", "score", "chosen"),
     ),
-    Correlation: ("rho", "dissimilarity", "uncorrelated", "source"),
+    Correlation: ("rho", "dissimilarity", "uncorrelated", "source", "scales"),
+    FittedMean: ("terms", "values", "errors"),
+    FixedTerms: ("regressors", "labels"),
+    Predictor: (
+        *("basis", "noise_sd", "priors", "covariance", "leftover", "offsets", "fixed_variances"),
+    ),
+    Prior: ("root", "readout"),
+    KnownCurves: ("table", "curves"),
+    Projected: ("coordinates", "patterns", "kind"),
 }
 _STATE = (
     *("subject_", "replicate_", "mean_", "replicate_effects_", "rho_", "c_", "correlation_"),
     *("noise_variance_", "subjects_", "replicates_", "variates_", "times_", "weights_"),
-    *("observed_", "missing_", "notes_"),
+    *("observed_", "missing_", "notes_", "roles_", "time_unit_", "value_unit_"),
+    *("noise_variances_", "variance_shares_", "_between", "_fixed", "_predictor", "_known"),
+    "_truncation",
 )
+# Each takes the attributes of its version to those of the next.
+_MIGRATIONS = {1: from_version_1}
 _KINDS = {kind.__name__: kind for kind in _RECORDS}
 
 Model = TypeVar("Model", bound="LVPCA")
@@ -109,6 +128,8 @@ def _build(cls: type[Model], arrays: Any) -> Model:
         )
     model = cls(**_decode(header["params"], arrays))
     state = _decode(header["state"], arrays)
+    for version in range(header["version"], VERSION):
+        state = _MIGRATIONS[version](state)
     model.__dict__.update({name: state[name] for name in _STATE})
     return model
 
@@ -121,6 +142,11 @@ def _encode(value: Any, key: str, arrays: dict[str, Any]) -> Any:
         return value
     if sparse.issparse(value):
         value = value.toarray()
+    if isinstance(value, pd.DataFrame) and not key.startswith("params"):
+        columns = {
+            name: _encode_column(value[name], f"{key}.{i}", arrays) for i, name in enumerate(value)
+        }
+        return {"table": columns}
     if hasattr(value, "axes"):  # A pandas object, whose labels say what its order means.
         parts = {"values": np.asarray(value), "axes": [axis.tolist() for axis in value.axes]}
         return {"labelled": _encode(parts, key, arrays)}
@@ -143,6 +169,27 @@ def _encode(value: Any, key: str, arrays: dict[str, Any]) -> Any:
     return f"<not saved: {getattr(value, '__name__', type(value).__name__)}>"
 
 
+def _encode_column(column: pd.Series, key: str, arrays: dict[str, Any]) -> Any:
+    """Numbers as they are, and anything else as its distinct labels with a code for each row."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufM":
+        return {"values": _encode(column.to_numpy(), key, arrays)}
+    if categorical := isinstance(column.dtype, pd.CategoricalDtype):
+        codes, labels = column.cat.codes.to_numpy(), column.cat.categories
+    else:
+        codes, labels = column.factorize()
+    plain = [x if isinstance(x, bool | int | float) else str(x) for x in labels.tolist()]
+    return {"codes": _encode(codes, key, arrays), "labels": plain, "categorical": categorical}
+
+
+def _decode_column(column: dict[str, Any], arrays: Any) -> Any:
+    if "values" in column:
+        return _decode(column["values"], arrays)
+    codes = _decode(column["codes"], arrays)
+    if column["categorical"]:
+        return pd.Categorical.from_codes(codes, column["labels"])
+    return np.array([*column["labels"], None], dtype=object)[codes]
+
+
 def _has_own_penalty(value: Any) -> bool:
     return isinstance(value, FantopeProblem) and type(value.penalty) is not SparseGroupPenalty
 
@@ -154,9 +201,9 @@ def _decode(value: Any, arrays: Any) -> Any:
         return value
     if "array" in value:
         return arrays[value["array"]]
+    if "table" in value:
+        return pd.DataFrame({name: _decode_column(c, arrays) for name, c in value["table"].items()})
     if "labelled" in value:
-        import pandas as pd
-
         parts = _decode(value["labelled"], arrays)
         kind = pd.Series if len(parts["axes"]) == 1 else pd.DataFrame
         return kind(parts["values"], *parts["axes"])

@@ -1,16 +1,16 @@
-"""Scores: the best linear unbiased predictor from whatever was observed."""
+"""The paper's scores: the best linear unbiased predictor under the kept components."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Array
-from .._base.checks import real_array
+from .._base.checks import real_array, unit_diagonal
 from .._covariance.correlation import nearest_correlation
-
-# Subjects are solved in batches whose arrays hold about this many numbers.
-_BATCH = 4_000_000
+from .._data.curves import Curves
+from .._data.design import Design, Grouping
+from .models import truncated_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +38,9 @@ def predict_scores(
     rho: ArrayLike,
     noise_variance: float,
 ) -> Scores:
-    """Predict the scores of both levels together.
+    """Predict the scores of both levels together, as the paper does.
 
+    It takes these components for the whole signal, and misleads when much variance is left out.
     A replicate that a subject lacks is predicted from those that are correlated with it.
 
     Parameters
@@ -63,53 +64,25 @@ def predict_scores(
     if y.ndim != 3:
         raise ValueError(f"residuals must have shape (N, J, n), got shape {y.shape}.")
     N, J, n = y.shape
-    phi_z, sd_z = _level("subject", subject_components, subject_eigenvalues, n)
-    phi_w, sd_w = _level("replicate", replicate_components, replicate_eigenvalues, n)
-    rho = real_array(getattr(rho, "rho", rho), "rho")
-    if rho.shape != (J, J) or not np.allclose(rho, rho.T) or not np.allclose(np.diag(rho), 1):
-        raise ValueError(f"rho must be a symmetric {J} x {J} matrix with ones on its diagonal.")
+    levels = {
+        "subject": _level("subject", subject_components, subject_eigenvalues, n),
+        "replicate": _level("replicate", replicate_components, replicate_eigenvalues, n),
+    }
+    rho = nearest_correlation(unit_diagonal(getattr(rho, "rho", rho), J))
     if not 0 < noise_variance < np.inf:
         raise ValueError(f"noise_variance must be positive, got {noise_variance!r}.")
 
-    # The scores are L times white ones, for G = L L'. That needs no inverse of G or of rho.
-    Rz, Rw = len(phi_z), len(phi_w)
-    size = Rz + J * Rw
-    spectrum, vectors = np.linalg.eigh(nearest_correlation(rho))
-    L = np.zeros((size, size))
-    L[:Rz, :Rz] = np.diag(sd_z)
-    L[Rz:, Rz:] = np.kron(vectors * np.sqrt(spectrum.clip(0)), np.diag(sd_w))
-    phi = np.concatenate([phi_z, phi_w]) / np.sqrt(noise_variance)
-    # Row j lists the scores that replicate j depends on.
-    columns = np.array(
-        [[*range(Rz), *range(Rz + j * Rw, Rz + (j + 1) * Rw)] for j in range(J)], int
-    )
-
-    seen = ~np.isnan(y)
-    y[~seen] = 0.0
-    loads = y @ phi.T / np.sqrt(noise_variance)
-    Zy = np.concatenate([loads[..., :Rz].sum(axis=1), loads[..., Rz:].reshape(N, J * Rw)], axis=1)
-    scores, variances = np.zeros((2, N, size))
-    step = max(N if seen.all() else _BATCH // max(size**2, n * len(phi), 1), 1)
-    for start in range(0, N, step):
-        batch = slice(start, start + step)
-        patterns = seen[:1] if seen[batch].all() and seen[0].all() else seen[batch]
-        ZZ = np.zeros((len(patterns), size, size))
-        for j, used in enumerate(columns):
-            ZZ[:, used[:, None], used] += (patterns[:, j, None, :] * phi) @ phi.T
-        posterior = L @ np.linalg.solve(L.T @ ZZ @ L + np.eye(size), L.T[None])
-        scores[batch] = (posterior @ Zy[batch, :, None])[..., 0]
-        variances[batch] = np.diagonal(posterior, axis1=1, axis2=2)
-    errors = np.sqrt(variances.clip(0))
-    return Scores(
-        subject=scores[:, :Rz],
-        replicate=scores[:, Rz:].reshape(N, J, Rw),
-        subject_errors=errors[:, :Rz],
-        replicate_errors=errors[:, Rz:].reshape(N, J, Rw),
-    )
+    design = Design.of_array(Curves(np.zeros((N, J, 1, 1))))
+    design = replace(design, levels=(design.levels[0], Grouping("replicate", (), np.arange(N * J))))
+    model = truncated_model(levels, np.full(n, noise_variance), rho)
+    found = model.predict(model.project(y.reshape(N * J, n)), design)
+    (z, z_errors), (w, w_errors) = (model.scores(name, found[name], design) for name in levels)
+    shape = (N, J, w.shape[1])
+    return Scores(z, w.reshape(shape), z_errors, w_errors.reshape(shape))
 
 
 def _level(name: str, components: ArrayLike, eigenvalues: ArrayLike, n: int) -> tuple[Array, Array]:
-    """A level's components and the standard deviations of its scores."""
+    """A level's components and eigenvalues, checked."""
     phi = real_array(components, f"{name}_components")
     theta = real_array(eigenvalues, f"{name}_eigenvalues")
     if phi.size == 0:
@@ -119,4 +92,4 @@ def _level(name: str, components: ArrayLike, eigenvalues: ArrayLike, n: int) -> 
             f"{name}_components must have shape (R, {n}) and {name}_eigenvalues shape (R,), "
             f"got {phi.shape} and {theta.shape}."
         )
-    return phi, np.sqrt(theta.clip(0))
+    return phi, theta

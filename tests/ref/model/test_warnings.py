@@ -23,7 +23,9 @@ def test_a_gamma_in_the_wrong_units_is_warned_of(small):
 
 def test_components_of_pure_noise_are_warned_of():
     with pytest.warns(LVPCAWarning, match="are noise themselves"):
-        LVPCA(n_components=1, rho="independent").fit(np.random.default_rng(0).normal(size=(40, 4, 3, 20)))
+        LVPCA(n_components=1, rho="independent").fit(
+            np.random.default_rng(0).normal(size=(40, 4, 3, 20))
+        )
 
 
 def test_a_large_nugget_in_the_eigenvalues_is_warned_of():

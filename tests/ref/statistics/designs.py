@@ -38,12 +38,17 @@ class Design:
         root = (vectors * np.sqrt(spectrum.clip(0))) @ turn
         return sum(np.array(statistic(self.centre(column))) for column in root.T)
 
+    def nuggets_at(self, point):
+        """The multiples of the noise in K_z and K_w at a point, from the dense sums of squares."""
+        (N, J, _), has = self.seen.shape, self.seen[:, :, point].reshape(-1, 1)
+        X = np.tile(np.eye(J) if self.replicate_means else np.ones((J, 1)), (N, 1))
+        Z = np.kron(np.eye(N), np.ones((J, 1)))
+        R = [np.diagflat(has) - has * A @ np.linalg.pinv(has * A, 1e-10) for A in (X, np.c_[X, Z])]
+        G = [Z @ Z.T, np.kron(np.eye(N), self.rho)]
+        return np.linalg.solve([[np.vdot(r, g) for g in G] for r in R], [np.trace(r) for r in R])
+
     def c_at(self, point):
-        """The mean of 1 - rho over the pairs at a point; each pair's mean costs it one subject."""
-        J, has = len(self.rho), self.seen[:, :, point]
-        pairs = [(j, k) for j in range(J) for k in range(j)]
-        counts = [max(np.sum(has[:, j] & has[:, k]) - self.replicate_means, 0) for j, k in pairs]
-        return np.average([1 - self.rho[pair] for pair in pairs], weights=counts)
+        return 1 / self.nuggets_at(point)[1]
 
 
 def random_correlation(rng, J):

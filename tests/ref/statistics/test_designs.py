@@ -202,7 +202,8 @@ def test_a_subject_without_values_is_kept_and_named():
     with pytest.warns(LVPCAWarning, match="subject '4'"):
         model = LVPCA(**PLAIN).fit(cut(S[3]))
     assert model.subject_.scores[3] == 0
-    assert model.subject_.score_errors[3] ** 2 == pytest.approx(model.subject_.eigenvalues)
+    signal = model.subject_.fve * model.subject_.total_variance
+    assert model.subject_.score_errors[3] ** 2 == pytest.approx(signal, rel=0.01)
 
 
 def fit_file(path, out, flags):

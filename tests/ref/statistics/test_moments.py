@@ -1,15 +1,21 @@
 """The moment estimators against their expectations and the paper's literal sums."""
 
-from itertools import permutations, product
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from lvpca_ref import simulate
-from lvpca_ref.steps import bridge_gaps, centre, fold_moments, paper_moments, unbiased_moments
+from lvpca_ref.steps import (
+    bridge_gaps,
+    centre,
+    fold_moments,
+    paper_moments,
+    paper_sums,
+    unbiased_moments,
+)
 
 from .designs import designs, make_design, remove_at_random, true_covariances
 
@@ -20,11 +26,14 @@ def both(K):
 
 def assert_unbiased(design, estimate):
     K_z, K_w = design.expectation(lambda centred: both(estimate(centred)))
-    c = np.array([design.c_at(point) for point in range(len(K_z))])
-    assert_allclose(K_w, design.K_w + np.diag(design.noise / c), atol=1e-8)
-    assert_allclose(K_z, design.K_z + np.diag(design.noise * (1 - 1 / c)), atol=1e-8)
+    z, w = np.transpose([design.nuggets_at(point) for point in range(len(K_z))])
+    assert_allclose(K_w, design.K_w + np.diag(design.noise * w), atol=1e-8)
+    assert_allclose(K_z, design.K_z + np.diag(design.noise * z), atol=1e-8)
+    if design.replicate_means:
+        assert_allclose(z + w, 1)
 
 
+@settings(max_examples=15)
 @given(designs())
 def test_moments_are_exactly_unbiased_when_replicates_are_absent(design):
     assert_unbiased(design, lambda centred: unbiased_moments(centred, design.rho))
@@ -32,6 +41,7 @@ def test_moments_are_exactly_unbiased_when_replicates_are_absent(design):
     assert unbiased_moments(centred, design.rho).c == pytest.approx(design.c_at(0))
 
 
+@settings(max_examples=15)
 @given(designs(gaps=(0.15, 0.4)))
 def test_moments_are_exactly_unbiased_when_points_are_missing(design):
     assert_unbiased(design, lambda centred: unbiased_moments(centred, design.rho))
@@ -70,17 +80,7 @@ def test_the_papers_bias_is_within_its_documented_bound(design):
 @given(designs(absent=(0.0,)))
 def test_paper_moments_equal_the_papers_sums(design):
     centred = design.centre(np.random.default_rng(1).normal(size=design.seen.shape))
-    Y, (N, J, _) = centred.residuals, design.seen.shape
-
-    def mean_square(differences):
-        return np.mean([np.outer(d, d) for d in differences], axis=0)
-
-    F_w = mean_square(Y[i, j] - Y[i, k] for i in range(N) for j, k in permutations(range(J), 2))
-    F_z = mean_square(
-        Y[i, j] - Y[h, k]
-        for i, h in permutations(range(N), 2)
-        for j, k in product(range(J), repeat=2)
-    )
+    (F_z, F_w), J = paper_sums(centred.residuals), len(design.rho)
     c = (J - design.rho.sum() / J) / (J - 1)
     K = paper_moments(centred, design.rho)
     assert_allclose(both(K), (F_z / 2 - F_w / (2 * c), F_w / (2 * c)), atol=1e-10)

@@ -1,28 +1,57 @@
-"""The noise under a low-rank model fitted by EM, for curves that are mostly gaps.
+"""The noise of curves that are mostly gaps, from (C, n) residuals with NaN in them."""
 
-This is probabilistic PCA (Tipping and Bishop, 1999). Unlike differences between neighbours it
-needs no smoothness, so it serves coarse grids and rough components.
-"""
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.eigen import leading_eigenpairs
-from .._mean.centring import Centred
-from .sums import gram, ratio
+from .._data.grid import block_slices
+from .anova import gram, ratio
 
 _HIGHEST_RANK, _MOST_STEPS = 12, 60
 
 
-def factor_noise(centred: Centred) -> float:
-    """Raise the rank while it pays and the data can carry the loadings."""
-    present = centred.seen.any(axis=2)
-    y = centred.zero_filled[present] / np.sqrt(centred.variance)
-    o = centred.seen[present].astype(float)
+def variogram_noise(rows: Array, times: Sequence[Array]) -> float | None:
+    """Half the squared difference of two values at distance h is sigma^2 + b h^2 + ..."""
+    distances, halves = [], []
+    for grid, block in zip(times, block_slices([grid.size for grid in times]), strict=True):
+        r = rows[:, block]
+        for lag in range(1, grid.size):
+            half = (r[..., lag:] - r[..., :-lag]) ** 2 / 2
+            seen = ~np.isnan(half)
+            halves.append(half[seen])
+            distance = (grid[lag:] - grid[:-lag]) / np.ptp(grid)
+            distances.append(np.broadcast_to(distance, half.shape)[seen])
+            if lag >= 4 and sum(map(len, halves[-lag:])) > 2000:
+                break
+    h, half = np.concatenate([[], *distances]).round(9), np.concatenate([[], *halves])
+    if np.unique(h).size < 2:
+        return None
+    # The closest pairs, but enough of them, and at two distances at least.
+    reach = max(np.sort(h)[min(h.size - 1, int(10 * np.sqrt(h.size)))], np.unique(h)[1])
+    h, half = h[h <= reach] / reach, half[h <= reach]
+    design, weights = np.column_stack([np.ones_like(h), h**2]), np.ones_like(h)
+    for _ in range(3):  # The spread of a square grows with its mean.
+        nugget, slope = np.linalg.lstsq(design * weights[:, None], half * weights)[0]
+        if slope <= 0 or not half.any():
+            return float(half.mean())
+        weights = 1 / (max(nugget, 0.01 * half.mean()) + slope * h**2)
+    # A line that passes below zero is a poor fit, not a sign that the noise is 0.
+    return float(nugget) if nugget > 0 else None
+
+
+def factor_noise(rows: Array) -> float:
+    """Noise variance from probabilistic PCA (Tipping and Bishop, 1999), with the rank by BIC.
+
+    Unlike differences between neighbours it needs no smoothness, so it serves coarse grids.
+    """
+    variance = np.nanmean(rows**2)
+    y, o = np.nan_to_num(rows) / np.sqrt(variance), (~np.isnan(rows)).astype(float)
     n, n_values = y.shape[1], o.sum()
     loadings, noise, best = np.zeros((n, 0)), 1.0, n_values
     estimate, residuals = 1.0, y
-    price = max(np.log(len(y)), 4)  # Schwarz's. At Akaike's 2, factors of pure noise get in.
+    price = max(np.log(len(y)), 4)  # At the 2 of AIC, factors of pure noise get in.
     for R in range(1, min(_HIGHEST_RANK, n - 1) + 1):
         spectrum, direction = leading_eigenpairs(ratio(gram(residuals), gram(o) + 2), 1)
         start = direction.T * np.sqrt(max(spectrum[0], noise))
@@ -33,7 +62,7 @@ def factor_noise(centred: Centred) -> float:
         if deviance + price * parameters > best or 3 * parameters > spare:
             break
         best, estimate = deviance + price * parameters, noise * spare / (spare - parameters)
-    return float(estimate * centred.variance)
+    return float(estimate * variance)
 
 
 def _fit(y: Array, o: Array, loadings: Array, noise: float) -> tuple[Array, float, float, Array]:

@@ -1,0 +1,278 @@
+"""The random part of a design: each level is a grouping of the curves."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._base.arrays import Array, Indices, Mask
+from .._base.labels import coded_labels, combined_codes, label_text
+from .curves import Curves
+from .formula import Term, terms_of
+
+LOWEST = "replicate"
+
+
+def indicator(codes: Indices) -> sparse.csr_array:
+    """Shape (units, C): multiplying by it adds up the rows of each unit."""
+    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """One level. G is the (C, C) matrix of its correlation between two curves.
+
+    Attributes
+    ----------
+    name : str
+    columns : tuple of str
+        Those of the table that name a unit.
+    codes : (C,) array of int
+        Each curve's unit, numbered from 0.
+    matrix : sparse (C, C) array or None
+        G. None stands for 1 within a unit and 0 between units.
+    """
+
+    name: str
+    columns: tuple[str, ...]
+    codes: Indices
+    matrix: sparse.csr_array | None = None
+
+    @cached_property
+    def size(self) -> int:
+        return int(self.codes.max()) + 1
+
+    @property
+    def diagonal(self) -> Array:
+        return np.ones(len(self.codes)) if self.matrix is None else self.matrix.diagonal()
+
+    def times(self, x: Array, within: Indices | None = None) -> Array:
+        """`G @ x`. With `within`, G is 0 between curves that differ in those codes."""
+        flat, G = x.reshape(len(x), -1), self.matrix
+        if G is None:
+            if self.size == len(x):
+                return x
+            codes = self.codes
+            if within is not None:
+                codes = combined_codes([codes, within], len(x))[0]
+            return (indicator(codes) @ flat)[codes].reshape(x.shape)
+        if within is not None:
+            G = G.tocoo(copy=True)
+            G.data[within[G.row] != within[G.col]] = 0
+            G.eliminate_zeros()
+        return (G @ flat).reshape(x.shape)
+
+    def is_within(self, other: Grouping) -> bool:
+        """Whether each of these units lies in one unit of the other level."""
+        above = np.empty(self.size, dtype=np.intp)
+        above[self.codes] = other.codes
+        return bool((above[self.codes] == other.codes).all())
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The levels of some curves, from the top down. The last has a unit for each curve.
+
+    Attributes
+    ----------
+    table : DataFrame with C rows
+    roles : mapping
+        As `Curves.roles`.
+    levels : tuple of Grouping
+    labels : (C,) array of int, or None
+        Each curve's place among the `replicates`, between which rho holds.
+    replicates : tuple of str
+    """
+
+    table: pd.DataFrame
+    roles: Mapping[str, str]
+    levels: tuple[Grouping, ...]
+    labels: Indices | None
+    replicates: tuple[str, ...]
+
+    @classmethod
+    def of_array(cls, curves: Curves) -> Design:
+        """The paper's design: replicates within subjects, or subjects alone if J = 1."""
+        (N, J), roles = curves.values.shape[:2], curves.roles
+        i, j = np.divmod(np.arange(N * J), J)
+        subject = Grouping("subject", (roles["subject"],), i)
+        replicate = Grouping(LOWEST, tuple(roles.values()), np.arange(N * J))
+        return cls(curves.design, roles, (subject, replicate)[: min(J, 2)], j, curves.replicates)
+
+    @classmethod
+    def of_formula(cls, curves: Curves, formula: str) -> Design:
+        """The terms of `levels`, and the level of the curves below them."""
+        table, roles = curves.design, curves.roles
+        levels = []
+        for term in terms_of(formula, "levels"):
+            columns = resolve(term, table, roles, "levels")
+            codes = combined_codes([coded_labels(table[name])[0] for name in columns], len(table))
+            name = ":".join(term)
+            # These two names are taken, in `levels_` and in `variance_shares_`.
+            name += "_label" * (name in (LOWEST, "noise"))
+            levels.append(Grouping(name, columns, codes[0]))
+        if not levels:
+            raise ValueError(f"levels = {formula!r} names no column. Leave it out, or name one.")
+        levels.append(Grouping(LOWEST, tuple(table.columns), np.arange(len(table))))
+        return cls(table, roles, tuple(levels), None, ()).with_replicates(curves.replicates)
+
+    def with_replicates(self, replicates: tuple[str, ...]) -> Design:
+        """Number the labels of the replicate column, if there is one, in this order."""
+        if "replicate" not in self.roles:
+            return self
+        labels = positions(self.table[self.roles["replicate"]], replicates)
+        return replace(self, labels=labels, replicates=replicates)
+
+    def check_replicates(self) -> None:
+        if self.labels is None:
+            raise ValueError(
+                "rho holds between the labels of the replicate column, but no column has that "
+                "role. Name one with replicate= (--replicate), or leave rho out."
+            )
+
+    @cached_property
+    def groups(self) -> Indices:
+        """Numbers the sets of curves that share every level above the lowest."""
+        upper = self.levels[:-1] or self.levels
+        return combined_codes([level.codes for level in upper], len(self.table))[0]
+
+    @cached_property
+    def level_of_groups(self) -> str | None:
+        """The level whose units are the groups. What correlated replicates share looks like it."""
+        count = self.groups.max() + 1
+        return next((level.name for level in self.levels[:-1] if level.size == count), None)
+
+    @cached_property
+    def by_group(self) -> Indices:
+        """Shape (groups, J): the row of each replicate, or -1 where a group lacks it."""
+        self.check_replicates()
+        rows, order = (
+            np.full((self.groups.max() + 1, len(self.replicates)), -1),
+            np.arange(len(self.table)),
+        )
+        rows[self.groups, self.labels] = order
+        if (twice := rows[self.groups, self.labels] != order).any():
+            names = [name for level in self.levels[:-1] for name in level.columns]
+            row = self.table.iloc[np.argmax(twice)]
+            who = describe(row, [*names, self.roles["replicate"]])
+            raise ValueError(
+                f"rho needs each replicate once among the curves that share every level, but "
+                f"several curves have {who}. Add the column that tells them apart to levels."
+            )
+        return rows
+
+    def correlated(self, covariance: Array) -> tuple[Grouping, ...]:
+        """The levels, when the replicates of a group have this (J, J) covariance."""
+        if is_identity(covariance):
+            return self.levels
+        rows, (j, k) = self.by_group, np.nonzero(covariance)
+        both = (rows[:, j] >= 0) & (rows[:, k] >= 0)
+        entries = np.broadcast_to(covariance[j, k], both.shape)[both]
+        G = sparse.csr_array(
+            (entries, (rows[:, j][both], rows[:, k][both])), (len(self.table),) * 2
+        )
+        return (*self.levels[:-1], replace(self.levels[-1], matrix=G))
+
+    def not_within(self, level: Grouping) -> list[Grouping]:
+        """The levels above this one or crossed with it."""
+        return [other for other in self.levels if not other.is_within(level)]
+
+    def units(self, level: Grouping) -> pd.DataFrame:
+        """The factors of each unit of a level."""
+        first = np.unique(level.codes, return_index=True)[1]
+        return self.table[list(level.columns)].iloc[first].reset_index(drop=True)
+
+    def take(self, rows: Mask) -> Design:
+        """The design of some of the curves."""
+        levels = tuple(
+            replace(level, codes=np.unique(level.codes[rows], return_inverse=True)[1])
+            for level in self.levels
+        )
+        labels = None if self.labels is None else self.labels[rows]
+        table = self.table[rows].reset_index(drop=True)
+        return replace(self, table=table, levels=levels, labels=labels)
+
+    def check(self, present: Mask) -> None:
+        """Refuse levels that the curves with values cannot show."""
+        levels = self.take(present).levels
+        for index, level in enumerate(levels):
+            if level.size < 2:
+                raise ValueError(
+                    f"The level {level.name!r} has only one unit with values, so it has no "
+                    "variance to estimate. Take it out of levels."
+                )
+            for other in levels[:index]:
+                if other.size == level.size and other.is_within(level):
+                    why = "one curve for each unit" if level is levels[-1] else "the same units"
+                    raise ValueError(
+                        f"The levels {other.name!r} and {level.name!r} cannot be told apart: they "
+                        f"have {why}. Take {other.name!r} out of levels."
+                    )
+
+
+def is_identity(matrix: Array) -> bool:
+    return bool((matrix == np.eye(len(matrix))).all())
+
+
+def resolve(term: Term, table: pd.DataFrame, roles: Mapping[str, str], argument: str) -> Term:
+    """The columns of a term. "subject" and "replicate" also stand for those with that role."""
+    for name in term:
+        if name not in table and name not in roles:
+            raise ValueError(
+                f"{argument} names the unknown column {name!r}. The columns are {list(table)}. "
+                "Keep it with factors=[...] when reading the curves, or put it in their design."
+            )
+    return tuple(dict.fromkeys(name if name in table else roles[name] for name in term))
+
+
+def positions(column: pd.Series, known: Sequence[str]) -> Indices:
+    """Each row's place among the `known` labels."""
+    codes, labels = coded_labels(column)
+    place = {label: index for index, label in enumerate(known)}
+    if unknown := [label for label in labels if label not in place]:
+        raise ValueError(
+            f"The model has no {column.name} {unknown[0]!r}. It was fitted on {list(known)[:12]}."
+        )
+    return np.array([place[label] for label in labels], dtype=np.intp)[codes]
+
+
+def describe(row: pd.Series, columns: Sequence[str]) -> str:
+    """Name a curve or a unit, for a message."""
+    return ", ".join(f"{name} {label_text(row[name])!r}" for name in dict.fromkeys(columns))
+
+
+def as_array(curves: Curves) -> Curves:
+    """Rows with factors as subjects by replicates, with NaN where a combination is absent."""
+    if curves.values.ndim == 3:
+        return curves
+    table, roles = curves.design, curves.roles
+    if "subject" not in roles:
+        raise ValueError(
+            f"These curves have the factors {list(table)}, and none has the role of the subject. "
+            "Name the random terms with levels= (--levels), such as 'a/b' or 'a + b'."
+        )
+    roles = {"subject": roles["subject"], "replicate": roles.get("replicate", "replicate")}
+    replicates = curves.replicates or ("1",)
+    if not curves.replicates:
+        table[roles["replicate"]] = "1"
+    i = positions(table[roles["subject"]], curves.subjects)
+    j = positions(table[roles["replicate"]], replicates)
+    rows, order = np.full((len(curves.subjects), len(replicates)), -1), np.arange(len(table))
+    rows[i, j] = order
+    if (twice := rows[i, j] != order).any():
+        who = describe(table.iloc[np.argmax(twice)], list(curves.roles.values()))
+        raise ValueError(
+            f"Several curves have {who}, so they are not subjects by replicates. Name the random "
+            f"terms with levels= (--levels), out of the columns {list(curves.design)}."
+        )
+    values = np.where(rows[..., None] >= 0, curves.values[rows], np.nan)
+    # An absent curve takes the covariates of another curve of its subject.
+    table = table.iloc[np.where(rows >= 0, rows, rows.max(axis=1)[:, None]).ravel()]
+    table = table.reset_index(drop=True)
+    table[roles["replicate"]] = np.tile(np.array(replicates, dtype=object), len(rows))
+    return curves._replace(values=values, replicates=replicates, _table=table, _roles=roles)

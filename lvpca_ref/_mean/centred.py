@@ -1,0 +1,191 @@
+"""Curves without their fixed effects: what the later steps are given."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._base.arrays import Array, Mask
+from .._data.curves import Curves
+from .._data.design import Design, indicator
+from .regression import Regression
+from .terms import FixedTerms
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """The fitted mean: `X @ values`, where X has the regressors of `terms` for each curve."""
+
+    terms: FixedTerms
+    X: Array
+    values: Array
+    bandwidths: tuple[float, ...] = ()  # Of each variate, under sparse sampling.
+
+
+@dataclass(frozen=True, eq=False)
+class Centred:
+    """Curves without their fixed effects.
+
+    Attributes
+    ----------
+    residuals : ndarray of shape (N, J, n), or (C, n) under `levels`
+        The values less their fixed effects; NaN where they are missing. `rows` is always (C, n).
+    mean : ndarray of shape (n,)
+    replicate_effects : ndarray of shape (J, n)
+        They add up to zero, and are all zero without `replicate_means`.
+    curves : Curves
+    replicate_means : bool
+    sampling : {"dense", "sparse"}
+    guide : ndarray of the shape of `residuals`, or None
+        The predicted residuals, within their gaps too; see `bridge_gaps`.
+    replicate_scales : ndarray of shape (J,), or None
+        The standard deviation of each replicate's own process, of mean square 1. None means equal.
+    """
+
+    residuals: Array
+    mean: Array
+    replicate_effects: Array
+    curves: Curves
+    replicate_means: bool = True
+    sampling: str = "dense"
+    guide: Array | None = None
+    replicate_scales: Array | None = None
+    _design: Design | None = field(default=None, repr=False)
+    _effects: Effects | None = field(default=None, repr=False)
+    # Copies by `replace` share this, so each entry notes the residuals that it is for.
+    _known: dict[Any, Any] = field(default_factory=dict, repr=False)
+    # Set by `part`, and lost by `replace`, which may have changed the values.
+    _origin: tuple[Centred, Mask] | None = field(default=None, init=False, repr=False)
+
+    @property
+    def rows(self) -> Array:
+        """The residuals with one row for each curve."""
+        return self.flat(self.residuals)
+
+    @property
+    def predicted_residuals(self) -> Array | None:
+        """`guide` with one row for each curve."""
+        return None if self.guide is None else self.flat(self.guide)
+
+    @staticmethod
+    def flat(x: np.ndarray) -> Any:
+        """An array of the shape of `residuals`, with one row for each curve."""
+        return x.reshape(-1, x.shape[-1])
+
+    @cached_property
+    def design(self) -> Design:
+        """The levels of the rows."""
+        own = self._design
+        return own if own and len(own.table) == len(self.rows) else Design.of_array(self.curves)
+
+    @cached_property
+    def regressors(self) -> Array:
+        """Shape (C, p): the columns of the fixed effects."""
+        if self._effects and len(self._effects.X) == len(self.rows):
+            return self._effects.X
+        J = self.residuals.shape[1] if self.replicate_means else 1
+        return np.tile(np.eye(J), (len(self.rows) // J, 1))
+
+    @property
+    def regression(self) -> Regression:
+        return self.once("regression", lambda: Regression(self.regressors))
+
+    @cached_property
+    def seen(self) -> Mask:
+        """Which values were observed, in the shape of `residuals`."""
+        return ~np.isnan(self.residuals)
+
+    @cached_property
+    def present(self) -> Mask:
+        """Shape (C,): which curves have any value."""
+        return self.flat(self.seen).any(axis=1)
+
+    @cached_property
+    def complete(self) -> bool:
+        """Whether every value was observed."""
+        return bool(self.seen.all())
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        """Whether some curve was observed in part."""
+        return bool((self.present != self.flat(self.seen).all(axis=1)).any())
+
+    @cached_property
+    def observed_weights(self) -> Array:
+        """`seen` as numbers to count with. The last axis has length 1 if all points share it."""
+        return (self.seen if self.has_gaps else self.seen[..., :1]).astype(float)
+
+    @property
+    def attendance(self) -> Array:
+        """Another name for `observed_weights`."""
+        return self.observed_weights
+
+    @cached_property
+    def zero_filled(self) -> Array:
+        """The residuals with 0 where they are missing, so that sums skip those."""
+        return self.residuals if self.complete else np.where(self.seen, self.residuals, 0.0)
+
+    @cached_property
+    def variance(self) -> float:
+        """The mean square of the observed residuals."""
+        return float(np.vdot(self.zero_filled, self.zero_filled) / np.count_nonzero(self.seen))
+
+    @property
+    def has_replicate_means(self) -> bool:
+        """Whether the fixed effects give each replicate a mean of its own."""
+        if self.design.labels is None:
+            return False
+        dummies = indicator(self.design.labels)
+        in_span = np.sum((dummies @ self.regression.basis) ** 2, axis=1)
+        return bool((in_span >= (1 - 1e-9) * dummies.sum(axis=1)).all())
+
+    def replicate_covariance(self, rho: Array) -> Array:
+        """`rho` times the scales of the replicates."""
+        s = self.replicate_scales
+        return rho if s is None else rho * np.outer(s, s)
+
+    def once(self, name: Any, compute: Callable[[], T]) -> T:
+        """Compute what depends on the residuals alone, or take it from an earlier call."""
+        if (entry := self._known.get(name)) is None or entry[0] is not self.residuals:
+            entry = self._known[name] = (self.residuals, compute())
+        return entry[1]
+
+    @property
+    def origin(self) -> tuple[Centred, Mask | None]:
+        """The curves whose means were removed, and which of them these are; None for all."""
+        return self._origin or (self, None)
+
+    def part(self, rows: Mask) -> Centred:
+        """Some of the curves, still less the means of all. An array gives whole subjects."""
+        design, old = self.design.take(rows), self.curves
+        keep = rows.reshape(len(self.residuals), -1)[:, 0]
+        if self.residuals.ndim == 3:
+            subjects = tuple(np.array(old.subjects, dtype=object)[keep])
+            curves = old._replace(values=old.values[keep], subjects=subjects, _table=design.table)
+        else:
+            curves = old._with_rows(old.values[keep], design.table)
+        effects = self._effects and replace(self._effects, X=self.regressors[rows])
+        parts: dict[str, Any] = {"_design": design, "_effects": effects, "_known": {}}
+        part = replace(self, residuals=self.residuals[keep], curves=curves, guide=None, **parts)
+        object.__setattr__(part, "_origin", (self, rows))
+        return part
+
+    def by_group(self) -> Centred:
+        """The residuals as an array of groups by replicates, which is all that rho needs."""
+        if self.residuals.ndim == 3:
+            return self
+        rows = self.design.by_group
+        values = np.where(rows[..., None] >= 0, self.residuals[rows], np.nan)
+        curves = Curves(
+            values, None, self.design.replicates, self.curves.variates, self.curves.times
+        )
+        own_means = self.has_replicate_means
+        return Centred(
+            curves.values, self.mean, self.replicate_effects, curves, own_means, self.sampling
+        )

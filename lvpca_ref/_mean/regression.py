@@ -1,0 +1,123 @@
+"""Least squares at each point, with standard errors that allow for all levels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._base.arrays import Array, Indices, Mask
+from .._data.design import Grouping, indicator
+from .._data.grid import block_slices
+from .kernel import Kernel, candidate_bandwidths, prediction_error, subject_folds
+
+
+def distinct_columns(seen: Mask) -> tuple[Mask, Indices]:
+    """The k distinct patterns of missing values, as (C, k), and the pattern of each point."""
+    if (seen.any(axis=1) == seen.all(axis=1)).all():
+        return seen[:, :1], np.zeros(seen.shape[1], dtype=np.intp)
+    first, pattern = distinct_rows(np.packbits(seen, axis=0).T)
+    return seen[:, first], pattern
+
+
+def distinct_rows(rows: np.ndarray) -> tuple[Indices, Indices]:
+    """The first of each set of equal rows, and the set of each row."""
+    rows = np.ascontiguousarray(rows)
+    keys = rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel()
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    return first, inverse
+
+
+class Regression:
+    """The regressors X, shape (C, p), made orthonormal so that no unit or offset costs digits."""
+
+    def __init__(self, X: Array) -> None:
+        self.basis, R = np.linalg.qr(X)
+        self._to_effects = np.linalg.pinv(R / np.linalg.norm(R, axis=0), 1e-13)
+        self._to_effects /= np.linalg.norm(R, axis=0)[:, None]
+        first, self.cells = distinct_rows(X)
+        self._rows = self.basis[first]
+
+    @property
+    def is_saturated(self) -> bool:
+        """Whether the fit is simply the mean of each set of curves with equal regressors."""
+        return len(self._rows) == self.basis.shape[1]
+
+    def fit(self, Y: Array, seen: Mask) -> Array:
+        """The effects, shape (p, n), when the first regressor is the intercept."""
+        (patterns, pattern), total = distinct_columns(seen), indicator(self.cells)
+        weights = patterns.astype(float)
+        sums, counts = total @ (Y if seen.all() else np.where(seen, Y, 0)), total @ weights
+        # The overall mean is set aside first, so that a large one costs no digits.
+        overall = sums.sum(axis=0) / counts.sum(axis=0)[pattern]
+        sums, inverse = self._rows.T @ (sums - counts[:, pattern] * overall), self._inverse(weights)
+        if len(inverse) == 1:
+            effects = self._to_effects @ (inverse[0] @ sums)
+        else:
+            effects = self._to_effects @ np.einsum("apq,qa->pa", inverse[pattern], sums)
+        effects[0] += overall
+        return effects
+
+    def smooth(self, Y: Array, times: Sequence[Array], units: Indices) -> tuple[Array, list[float]]:
+        """Kernel-weighted effects for sparse curves, and each variate's bandwidth.
+
+        The bandwidth is the one that best predicts held-out `units`.
+        """
+        effects, bandwidths = [], []
+        folds = subject_folds(Y, units)
+        for grid, block in zip(times, block_slices([grid.size for grid in times]), strict=True):
+            y, o = np.nan_to_num(Y[:, block]), (~np.isnan(Y[:, block])).astype(float)
+
+            def fit(
+                rows: Mask, bandwidth: float, grid: Array = grid, y: Array = y, o: Array = o
+            ) -> Array:
+                weights = Kernel([grid], bandwidth).powers[0][0]
+                inverse = self._inverse(rows[:, None] * o @ weights)
+                return np.einsum("apq,qa->pa", inverse, self.basis[rows].T @ y[rows] @ weights)
+
+            candidates = candidate_bandwidths([grid])
+            errors = [
+                sum(prediction_error(self.basis[k] @ fit(~k, width), y[k], o[k]) for k in folds)
+                for width in candidates
+            ]
+            bandwidths.append(float(candidates[np.argmin(errors)]))
+            effects.append(fit(np.ones(len(Y), dtype=bool), bandwidths[-1]))
+        return self._to_effects @ np.hstack(effects), bandwidths
+
+    def standard_errors(
+        self,
+        weights: Array,
+        squares: Array,
+        pattern: Indices,
+        variances: Sequence[tuple[Grouping, Array]],
+        noise: Array,
+    ) -> Array:
+        """The errors of the effects, shape (p, n); NaN where a point cannot show an effect.
+
+        `weights` (C, k) has how much each curve counts under each pattern, `squares` the same
+        for its noise, and `variances` each level's variance at the n points.
+        """
+        total, inverse = np.zeros((self.basis.shape[1], len(pattern))), self._inverse(weights)
+        effect = self._to_effects
+        step = max(4_000_000 // self.basis.size, 1)
+        for start in range(0, len(inverse), step):
+            batch = slice(start, start + step)
+            at = (pattern >= start) & (pattern < start + step)
+            local = pattern[at] - start
+            # Shape (C, k, p): what each curve adds to each effect.
+            gain = np.tensordot(self.basis, inverse[batch] @ effect.T, (1, 1))
+            total[:, at] = np.einsum("ck,ckp->pk", squares[:, batch], gain**2)[:, local] * noise[at]
+            gain *= weights[:, batch, None]
+            for level, variance in variances:
+                share = np.einsum("ckp,ckp->pk", gain, level.times(gain))
+                total[:, at] += share[:, local] * variance[at]
+        lost = effect - effect @ inverse @ self._normal(weights)
+        unknown = np.linalg.norm(lost, axis=2) > 1e-6 * np.linalg.norm(effect, axis=1)
+        return np.where(unknown[pattern].T, np.nan, np.sqrt(total.clip(0)))
+
+    def _normal(self, weights: Array) -> Array:
+        counts = indicator(self.cells) @ weights
+        return np.array([(self._rows.T * column) @ self._rows for column in counts.T])
+
+    def _inverse(self, weights: Array) -> Array:
+        return np.asarray(np.linalg.pinv(self._normal(weights), 1e-10, hermitian=True), dtype=float)

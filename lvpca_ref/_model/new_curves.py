@@ -1,0 +1,162 @@
+"""Match new curves to a fitted model, by label and by time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.arrays import Array, Indices
+from .._base.checks import first_few, real_array
+from .._base.labels import label_text
+from .._data.curves import Curves
+from .._data.design import Design, as_array, is_identity, positions
+
+if TYPE_CHECKING:
+    from .estimator import LVPCA
+
+
+@dataclass(frozen=True, eq=False)
+class NewCurves:
+    """Curves on the model's points, in which what the input lacks is missing.
+
+    Attributes
+    ----------
+    values, mean : (C, n) arrays
+    design : Design
+    covariance : (J, J) array
+        Between the replicates of `design`.
+    rows, points : arrays of int
+        Where the curves and the points of the input are in `values`.
+    """
+
+    values: Array
+    mean: Array
+    design: Design
+    covariance: Array
+    rows: Indices
+    points: Indices
+
+
+def match(model: LVPCA, Y: ArrayLike | Curves, covariance: Array, new_labels: bool) -> NewCurves:
+    """With `new_labels`, replicates that the model treats alike may have any labels."""
+    curves = _with_model_roles(model, Y if isinstance(Y, Curves) else _labelled(model, Y))
+    starts = np.cumsum([0, *map(len, model.times_)])
+    variates = _positions(curves.variates, model.variates_, "variate")
+    points = np.concatenate(
+        [
+            starts[m] + _time_positions(grid, model.times_[m], model.variates_[m])
+            for m, grid in zip(variates, curves.times, strict=True)
+        ]
+    )
+    replicates = model.replicates_
+    if new_labels and is_identity(covariance) and not model.replicate_effects_.any():
+        if not set(curves.replicates) <= set(replicates) and model.replicate_ is not None:
+            replicates = (*replicates, *(x for x in curves.replicates if x not in replicates))
+        covariance = np.eye(max(len(replicates), 1))
+    if model._known is None:
+        design, rows = _as_subjects(model, curves, replicates)
+    else:
+        design, rows = Design.of_formula(curves, model.levels or ""), np.arange(len(curves.rows))
+        if not is_identity(covariance):
+            design.check_replicates()
+        design = design.with_replicates(replicates)
+
+    values = curves.rows
+    if not (
+        np.array_equal(points, np.arange(starts[-1]))
+        and np.array_equal(rows, np.arange(len(design.table)))
+    ):
+        values = np.full((len(design.table), starts[-1]), np.nan)
+        values[np.ix_(rows, points)] = curves.rows
+    terms, present = model._fixed.terms, np.asarray(~np.isnan(values).all(axis=1))
+    if model._known is None and model.mean is None:
+        effects = np.zeros((len(replicates), starts[-1]))
+        effects[: len(model.replicates_)] = model.replicate_effects_
+        mean = (model.mean_ + effects)[design.labels]
+    else:
+        mean = terms.matrix(design.table, present) @ model._fixed.values
+    return NewCurves(values, mean, design, covariance, rows, points)
+
+
+def _labelled(model: LVPCA, Y: ArrayLike) -> Curves:
+    """An array is taken to be in the order of the model."""
+    values, J, n = (
+        real_array(Y, "The data", allow_nan=True),
+        len(model.replicates_),
+        len(model.mean_),
+    )
+    sizes = {len(grid) for grid in model.times_}
+    expected = (J, n) if len(sizes) > 1 else (J, len(model.times_), sizes.pop())
+    if values.shape[1:] not in (expected, (J, n)) or not len(values):
+        raise ValueError(
+            f"The data have shape {values.shape}, but the model was fitted on "
+            f"(N, {', '.join(map(str, expected))}). Curves with factors go in as Curves."
+        )
+    # The subjects of a plain array have no labels, so only the fit's own shape takes those.
+    subjects = model.subjects_ if len(values) == len(model.subjects_) else None
+    if subjects is None and model._known is not None:
+        subjects = tuple(f"new {i + 1}" for i in range(len(values)))
+    values = values.reshape(len(values), J, n)
+    return Curves(values, subjects, model.replicates_, model.variates_, model.times_)
+
+
+def _with_model_roles(model: LVPCA, curves: Curves) -> Curves:
+    """The columns of the subject and the replicate may have other names than in the fit."""
+    table, roles = curves.design, curves.roles
+    for role, name in model.roles_.items():
+        if name in table:
+            roles[role] = name
+        elif role in roles:
+            table, roles[role] = table.rename(columns={roles[role]: name}), name
+    renamed = curves._replace(
+        _roles={role: roles[role] for role in model.roles_ if role in roles}, _table=table
+    )
+    return renamed if curves.values.ndim == 3 else renamed._with_rows(curves.values, table)
+
+
+def _as_subjects(
+    model: LVPCA, curves: Curves, replicates: tuple[str, ...]
+) -> tuple[Design, Indices]:
+    """Every subject with every one of `replicates`, and the rows of the input among those."""
+    array, J = as_array(curves), len(replicates)
+    N, j = len(array.subjects), np.array(_positions(array.replicates, replicates, "replicate"))
+    source = np.zeros(J, dtype=np.intp)
+    source[j] = np.arange(len(j))
+    table = array.design.iloc[(len(j) * np.arange(N)[:, None] + source).ravel()].reset_index(
+        drop=True
+    )
+    table[array.roles["replicate"]] = np.tile(np.array(replicates, dtype=object), N)
+    full = array._replace(values=np.empty((N, J, 0)), replicates=replicates, _table=table)
+    if curves.values.ndim == 3:
+        return Design.of_array(full), (J * np.arange(N)[:, None] + j).ravel()
+    own, roles = curves.design, curves.roles
+    rows = J * positions(own[roles["subject"]], array.subjects)
+    if "replicate" in roles:
+        rows += positions(own[roles["replicate"]], replicates)
+    return Design.of_array(full), rows
+
+
+def _positions(labels: Sequence[str], known: Sequence[str], name: str) -> list[int]:
+    if unknown := [repr(label) for label in labels if label not in known]:
+        raise ValueError(
+            f"The model has no {name} {first_few(unknown)}. It was fitted on "
+            f"{first_few([repr(label_text(label)) for label in known], limit=8)}."
+        )
+    return [known.index(label) for label in labels]
+
+
+def _time_positions(times: Array, grid: Array, variate: str) -> Indices:
+    nearest = np.searchsorted((grid[1:] + grid[:-1]) / 2, times)
+    slack = 1e-6 * (np.diff(grid).min() if len(grid) > 1 else abs(grid[0]))
+    off = np.abs(grid[nearest] - times) > slack
+    off[1:] |= np.diff(nearest) == 0
+    if off.any():
+        raise ValueError(
+            f"Variate {variate!r} has the time {times[off][0]:g}, which is not on the grid that "
+            "the model was fitted on. Bring the new curves onto `model.times_`."
+        )
+    return nearest

@@ -1,0 +1,168 @@
+"""From each level's components to the attributes of a fitted model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.notices import notify
+from .._base.settings import PENALTIES
+from .._components.extraction import Decomposition
+from .._components.geometry import Geometry
+from .._covariance.correlation import nearest_correlation
+from .._data.design import Design
+from .._mean.effects import FittedMean
+from .._scores.known import KnownCurves
+from .._scores.models import FittedLevel, projected_model, truncated_model, truncation_warning
+from .covariances import Estimates
+from .level import Level, LevelScores
+
+# The equations of the scores hold about this many numbers at most.
+_MOST_NUMBERS = 30_000_000
+
+
+def fitted_attributes(
+    estimates: Estimates,
+    geometry: Geometry,
+    found: Mapping[str, Decomposition],
+    noise: Array,
+    paper_scores: bool,
+) -> dict[str, Any]:
+    """Score the curves, and gather all results under the names that `LVPCA` gives them."""
+    centred, K, n = estimates.centred, estimates.covariances, geometry.n
+    design, curves, is_array = centred.design, centred.curves, centred.residuals.ndim == 3
+    fitted = {
+        name: FittedLevel(
+            geometry.to_curves(found[name].vectors),
+            np.array(found[name].variances) / n,
+            K.levels[name],
+            estimates.nugget_factors[name],
+            *(square.df, square.fixed_df, square.shares, square.noise_share),
+        )
+        for name, square in estimates.mean_squares.items()
+    }
+    covariance = centred.replicate_covariance(nearest_correlation(K.rho))
+    if paper_scores:
+        kept = {name: (level.components, level.eigenvalues) for name, level in fitted.items()}
+        predictor = truncated_model(kept, noise, covariance)
+    else:
+        most = _affordable_directions(design, len(centred.rows) * centred.has_gaps)
+        predictor = projected_model(
+            fitted, noise, covariance, geometry.weights, centred.has_gaps, most
+        )
+    projected = predictor.project(centred.rows)
+    posterior = predictor.predict(projected, design)
+    if not paper_scores:
+        predictor = predictor.centred_on(posterior, design, centred.has_replicate_means)
+
+    levels = []
+    for level in design.levels:
+        name = level.name
+        parts = predictor.scores(name, posterior[name], design)
+        scores = LevelScores.of(design, level, *parts, centred.present, is_array)
+        levels.append(_level(name, fitted[name], found[name], scores))
+    if paper_scores:
+        variances = {level.name: level.score_variances for level in levels}
+        if warning := truncation_warning(
+            fitted, variances, noise, estimates.noise, geometry.weights
+        ):
+            notify(warning)
+
+    signal = {
+        name: np.diag(level.covariance) - level.nugget_factor * estimates.noise
+        for name, level in fitted.items()
+    }
+    observed = centred.present.reshape(curves.values.shape[:-1])
+    return {
+        "subjects_": curves.subjects,
+        "replicates_": curves.replicates,
+        "variates_": curves.variates,
+        "roles_": dict(design.roles),
+        "times_": curves.times,
+        "time_unit_": curves.time_unit,
+        "value_unit_": curves.value_unit,
+        "weights_": geometry.weights,
+        "observed_": observed,
+        "missing_": {
+            "replicates": float(np.mean(~observed)),
+            "points": float(1 - np.count_nonzero(centred.seen) / (observed.sum() * n)),
+        },
+        "mean_": centred.mean,
+        "replicate_effects_": centred.replicate_effects,
+        "correlation_": estimates.correlation,
+        "rho_": K.rho,
+        "c_": K.c,
+        "noise_variance_": float(noise.mean()),
+        "noise_variances_": noise,
+        "variance_shares_": variance_shares(signal, estimates.noise, geometry.weights),
+        "subject_": levels[0],
+        "replicate_": levels[-1] if len(levels) > 1 else None,
+        "notes_": _certificate_notes(found),
+        "_between": tuple(levels[1:-1]),
+        "_fixed": FittedMean.of(centred, K.rho, signal, estimates.noise),
+        "_predictor": None if paper_scores else predictor,
+        "_known": None if is_array else KnownCurves(design.table, projected),
+        "_truncation": warning if paper_scores else None,
+    }
+
+
+def variance_shares(signal: Mapping[str, Array], noise: Array, weights: Array) -> dict[str, float]:
+    """From the variance of each level at each point. A negative total counts as 0."""
+    totals = {name: max(float(variance @ weights), 0.0) for name, variance in signal.items()}
+    totals["noise"] = totals.get("noise", 0.0) + float(noise @ weights)
+    return {name: total / sum(totals.values()) for name, total in totals.items()}
+
+
+def _affordable_directions(design: Design, partial_curves: int) -> int:
+    """Curves with gaps need a matrix each, and crossed levels one for each pair of units."""
+    upper = design.levels[:-1]
+    crossed = [
+        a.size * b.size for a in upper for b in upper if not (a.is_within(b) or b.is_within(a))
+    ]
+    return max(int(np.sqrt(_MOST_NUMBERS / max(partial_curves, 1, *crossed))), 6)
+
+
+def _level(name: str, fitted: FittedLevel, part: Decomposition, scores: LevelScores) -> Level:
+    used: dict[str, Any] = {
+        key: np.array([getattr(choice, key) for choice in part.choices], dtype=float)
+        for key in PENALTIES
+    }
+    return Level(
+        name=name,
+        components=fitted.components,
+        eigenvalues=fitted.eigenvalues,
+        fve=part.fve,
+        total_variance=part.total / len(fitted.covariance),
+        scores=scores.scores,
+        score_errors=scores.errors,
+        score_variances=scores.scores[scores.observed].var(axis=0, ddof=1),
+        covariance=fitted.covariance,
+        refitted=np.array([choice.refitted for choice in part.choices], dtype=bool),
+        problems=tuple(choice.problem for choice in part.choices),
+        solutions=tuple(part.solutions),
+        tuning=tuple(curve for choice in part.choices for curve in choice.curves),
+        units=scores.units,
+        observed=scores.observed,
+        stopped=part.stopped,
+        **used,
+    )
+
+
+def _certificate_notes(found: Mapping[str, Decomposition]) -> list[str]:
+    notes = []
+    for name, level in found.items():
+        for r, solution in enumerate(level.solutions, start=1):
+            if not solution.converged:
+                notes.append(
+                    f"The solve of {name} component {r} did not converge: "
+                    f"its gap is {solution.gap:.2g}."
+                )
+            if solution.rank > 1:
+                notes.append(
+                    f"For {name} component {r} the relaxation is not tight (rank {solution.rank}): "
+                    "the component is the leading eigenvector of the certified matrix."
+                )
+    return notes

@@ -1,0 +1,57 @@
+"""Give a model of format version 1 the attributes that came later. Its scores stay the paper's."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._covariance.covariances import nugget_factors
+from .._data.curves import Curves
+from .._data.design import Design
+from .._mean.effects import FittedMean
+from .._mean.terms import FixedTerms
+from .._scores.models import FittedLevel, truncation_warning
+from .results import variance_shares
+
+
+def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    """The fitted attributes of today, from those of a file or a pickle of version 1."""
+    observed, labels, c = state["observed_"], state["replicates_"], state["c_"]
+    noise = np.full(len(state["mean_"]), state["noise_variance_"])
+    design = Design.of_array(Curves(np.zeros((*observed.shape, 1, 1)), state["subjects_"], labels))
+    factors = nugget_factors([level.name for level in design.levels], design.level_of_groups, c)
+    counts = observed.sum(axis=1)[observed.any(axis=1)]
+    one_in = float(np.mean(1 / counts))
+
+    levels, fitted = {}, {}
+    for grouping, seen in zip(design.levels, (observed.any(axis=1), observed), strict=False):
+        name, old = grouping.name, state[f"{grouping.name}_"]
+        levels[f"{name}_"] = replace(old, units=design.units(grouping), observed=seen)
+        upper = grouping is not design.levels[-1]
+        shares = {"replicate": max(1 - c * (1 - one_in), 0.0)} if upper else {}
+        parts = old.components, old.eigenvalues, old.covariance, factors[name]
+        fitted[name] = FittedLevel(*parts, len(counts), 0.0, shares, one_in if upper else 1 / c)
+
+    # Version 1 kept too little for the standard errors of the effects.
+    effects = state["replicate_effects_"]
+    own = labels if effects.any() else ()
+    terms = FixedTerms.of(None, design.table, design.roles, np.ones(observed.size, dtype=bool), own)
+    values = np.vstack([state["mean_"] + effects[0], effects[1 : len(own)] - effects[0]])
+    signal = {name: np.diag(g.covariance) - g.nugget_factor * noise for name, g in fitted.items()}
+    variances = {level.name: level.score_variances for level in levels.values()}
+    return {
+        **state,
+        **levels,
+        "roles_": dict(design.roles),
+        "time_unit_": None,
+        "value_unit_": None,
+        "noise_variances_": noise,
+        "variance_shares_": variance_shares(signal, noise, state["weights_"]),
+        "_between": (),
+        "_fixed": FittedMean(terms, values, np.full(values.shape, np.nan)),
+        "_predictor": None,
+        "_known": None,
+        "_truncation": truncation_warning(fitted, variances, noise, noise, state["weights_"]),
+    }

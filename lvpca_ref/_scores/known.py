@@ -1,0 +1,55 @@
+"""The curves of a fit, kept so that new curves of the same units can draw on them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from .._base.arrays import Indices, Mask
+from .._base.labels import combined_codes, label_text
+from .._data.design import Design
+from .predictor import Projected
+
+
+@dataclass(frozen=True, eq=False)
+class KnownCurves:
+    """Their factors, and their coordinates in the basis of the `Predictor`."""
+
+    table: pd.DataFrame
+    curves: Projected
+
+    def joined(self, design: Design, curves: Projected) -> tuple[Design, Projected]:
+        """The new curves, followed by those of the fit that they do not repeat."""
+        new, shared = len(design.table), [name for name in self.table if name in design.table]
+        both = pd.concat([design.table[shared], self.table[shared]], ignore_index=True)
+        codes = {name: _codes(both[name]) for name in shared}
+        keep = ~self._repeated(combined_codes(list(codes.values()), len(both))[0], curves, design)
+        rows = np.append(np.ones(new, dtype=bool), keep)
+        size = int(rows.sum())
+
+        levels = [
+            replace(level, codes=combined_codes([codes[c][rows] for c in level.columns], size)[0])
+            for level in design.levels[:-1]
+        ]
+        levels.append(replace(design.levels[-1], codes=np.arange(size)))
+        joined = replace(design, table=both[rows].reset_index(drop=True), levels=tuple(levels))
+        return joined.with_replicates(design.replicates), curves.followed_by(self.curves, keep)
+
+    def _repeated(self, key: Indices, curves: Projected, design: Design) -> Mask:
+        """A curve is repeated by one with its labels if those are unique, or else by its values."""
+        new, old = key[: len(design.table)], key[len(design.table) :]
+        if len(np.unique(old)) == len(old):
+            return np.isin(old, new)
+        values = np.append(curves.coordinates.sum(axis=1), self.curves.coordinates.sum(axis=1))
+        order = np.lexsort((values, key))
+        same = (np.diff(key[order]) == 0) & (np.diff(values[order]) <= 1e-11 * np.abs(values).max())
+        twin = np.empty_like(key)
+        twin[order] = np.append(0, np.cumsum(~same))
+        return np.isin(twin[len(new) :], twin[: len(new)])
+
+
+def _codes(column: pd.Series) -> Indices:
+    codes, distinct = column.factorize(use_na_sentinel=False)
+    return pd.factorize(np.array([label_text(label) for label in distinct], dtype=object))[0][codes]

@@ -1,0 +1,178 @@
+"""The two models under which scores are predicted: the paper's, and one that omits no variance."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from .._base.arrays import Array
+from .._base.eigen import leading_eigenpairs, row_space
+from .._base.spikes import mirrored_edge, noise_edge
+from .predictor import Predictor, prior_of
+
+_MOST_DIRECTIONS = 40
+# The noise counts as at least this share of the variance, which keeps the equations well posed.
+_LEAST_NOISE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class FittedLevel:
+    """What is known of a level before it has scores.
+
+    Attributes
+    ----------
+    components, eigenvalues, covariance
+        As in `Level`.
+    nugget_factor : float
+        The multiple of the noise variances on the diagonal of `covariance`.
+    df, fixed_df, shares, noise_share
+        As in `MeanSquare`.
+    """
+
+    components: Array
+    eigenvalues: Array
+    covariance: Array
+    nugget_factor: float
+    df: float
+    fixed_df: float
+    shares: Mapping[str, float]
+    noise_share: float
+
+
+def truncated_model(
+    levels: Mapping[str, tuple[Array, Array]], noise: Array, covariance: Array
+) -> Predictor:
+    """The paper's model, in which a level is no more than its components and eigenvalues."""
+    sd = np.sqrt(noise)
+    shapes = np.vstack([phi / sd for phi, _ in levels.values()])
+    basis = np.linalg.qr(shapes.T)[0].T if len(shapes) else np.eye(1, len(sd))
+    priors = {}
+    for name, (phi, theta) in levels.items():
+        spread = np.sqrt(theta.clip(0))
+        priors[name] = prior_of(basis @ (phi / sd).T * spread, np.diag(spread))
+    return Predictor(basis, sd, priors, covariance)
+
+
+def projected_model(
+    levels: Mapping[str, FittedLevel],
+    noise: Array,
+    covariance: Array,
+    weights: Array,
+    has_gaps: bool,
+    most_directions: int = _MOST_DIRECTIONS,
+) -> Predictor:
+    """Each level's full covariance, in the span of the components and the strong directions.
+
+    A score is then the prediction of mean(component * the unit's own curve), whether or not the
+    other components were kept.
+    """
+    n, total = len(noise), np.sum([level.covariance for level in levels.values()], axis=0)
+    sd = np.sqrt(np.maximum(noise, _LEAST_NOISE * np.trace(total) / n))
+    total = (total - np.diag(noise)) / np.outer(sd, sd) + np.eye(n)
+    df = sum(level.df for level in levels.values())
+    strong, leftover = _strong_directions(
+        total, df, has_gaps, min(most_directions, _MOST_DIRECTIONS)
+    )
+    functionals = {name: level.components * weights * sd / n for name, level in levels.items()}
+    rows = np.vstack([strong, *functionals.values()])
+    basis = np.eye(1, n)
+    if len(rows):
+        basis = row_space(rows / np.linalg.norm(rows, axis=1, keepdims=True), 1e-8)
+
+    plain = basis / sd
+    roots: dict[str, Array] = {}
+    for name in sorted(levels, key=lambda name: len(levels[name].shares)):
+        level = levels[name]
+        K = plain @ level.covariance @ plain.T - level.nugget_factor * (plain * noise) @ plain.T
+        error = level.noise_share * np.eye(len(basis))
+        for lower, share in level.shares.items():
+            error += share * roots[lower] @ roots[lower].T
+        roots[name] = _positive_root(K, error)
+    priors, fixed = {}, {}
+    for name, level in levels.items():
+        priors[name] = prior_of(roots[name], functionals[name] @ basis.T @ roots[name])
+        share = level.fixed_df / (level.df + level.fixed_df)
+        fixed[name] = share * np.sum(priors[name].readout ** 2, axis=1)
+    return Predictor(basis, sd, priors, covariance, leftover, fixed_variances=fixed)
+
+
+def _strong_directions(total: Array, df: float, has_gaps: bool, most: int) -> tuple[Array, float]:
+    """The eigenvectors above the noise, which has variance 1, and the signal outside them."""
+    n = len(total)
+    spectrum, vectors = leading_eigenpairs(total, most + 1)
+    edge = noise_edge(df, n) / df
+    count = min(
+        int(np.sum(spectrum > max(edge, mirrored_edge(total, 1.0) if has_gaps else 0))), most
+    )
+    if count == n:
+        return vectors, 0.0
+    # What is left is not white, so its strongest direction stands for it.
+    average = (np.trace(total) - spectrum[:count].sum()) / (n - count) - 1
+    return vectors[:count], float(max(average, spectrum[count] - edge, 0))
+
+
+def _positive_root(K: Array, error: Array) -> Array:
+    """A root of K, made positive in the metric of the `error` of the means that estimated it."""
+    ratios, vectors = eigh(K, error)
+    kept = ratios > 0
+    return error @ vectors[:, kept] * np.sqrt(ratios[kept])
+
+
+def truncation_warning(
+    levels: Mapping[str, FittedLevel],
+    score_variances: Mapping[str, Array],
+    noise: Array,
+    measured_noise: Array,
+    weights: Array,
+) -> str | None:
+    """Say so if the variance that the paper's model omits ruins its scores or their errors.
+
+    For a typical unit of an upper level, the error that the paper's predictor makes under the full
+    covariances is compared with the error that it claims.
+    """
+    advice = "Fit with recipe='recommended' for scores that allow for it."
+    shapes = np.vstack([level.components for level in levels.values()])
+    if not len(shapes):
+        return None
+    Q = row_space(shapes / np.linalg.norm(shapes, axis=1, keepdims=True), 1e-8)
+    kept, full = {}, {}
+    for name, level in levels.items():
+        phi = Q @ level.components.T
+        kept[name] = phi * level.eigenvalues.clip(0) @ phi.T
+        K = Q @ level.covariance @ Q.T - level.nugget_factor * (Q * measured_noise) @ Q.T
+        root = _positive_root(K, np.eye(len(Q)))
+        full[name] = root @ root.T
+    for name, level in levels.items():
+        if not len(level.components):
+            continue
+        if (excess := score_variances[name] / level.eigenvalues).max() > 1.5:
+            return (
+                f"The scores of {name} component {excess.argmax() + 1} have {excess.max():.1f} "
+                "times the variance of its eigenvalue, because the paper's predictor takes the "
+                f"kept components for the whole signal. {advice}"
+            )
+        assumed, actual = (
+            sum(
+                (share * K[lower] for lower, share in level.shares.items()),
+                level.noise_share * (Q * white) @ Q.T,
+            )
+            for K, white in ((kept, noise), (full, measured_noise))
+        )
+        F = level.components * weights @ Q.T / len(weights)
+        gain = np.linalg.solve(kept[name] + assumed, kept[name] @ F.T).T
+        claimed, real = (
+            np.sum((F - gain) @ own[name] * (F - gain) + gain @ error * gain, axis=1)
+            for own, error in ((kept, assumed), (full, actual))
+        )
+        # Each estimate of a covariance is itself off by about 1 / df of an eigenvalue.
+        ratio = (real - 3 * level.eigenvalues / level.df) / np.maximum(claimed, 1e-300)
+        if level.shares and ratio.max() > 2:
+            return (
+                f"The scores of {name} component {ratio.argmax() + 1} are less accurate than their "
+                f"standard errors say, by a factor of about {np.sqrt(ratio.max()):.2g}, since the "
+                f"paper's predictor takes the kept components for the whole signal. {advice}"
+            )
+    return None

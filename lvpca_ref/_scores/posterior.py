@@ -1,0 +1,224 @@
+"""The mixed-model equations of a design, solved level by level.
+
+Each curve is reduced to q coordinates. A level adds `root @ u` to all curves of a unit, where u is
+white. A level whose units lie within those of all others is eliminated unit by unit, so the cost
+grows with the number of curves. Only crossed levels need one dense system.
+
+Curves with the same gaps share their matrices. Hence each stack of matrices comes with `kind`,
+which says which of them belongs to each row.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._base.arrays import Array, Indices
+from .._base.labels import combined_codes
+from .._data.design import indicator
+from .._mean.regression import distinct_rows
+
+# Temporary arrays hold about this many numbers.
+_BATCH = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """A level: `root` (q, r) has orthogonal columns, and the scores are `readout @ u`."""
+
+    root: Array
+    readout: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussian:
+    """A vector for each row with its matrix: information and precision, or mean and covariance."""
+
+    vectors: Array
+    matrices: Array
+    kind: Indices
+
+    def summed(self, codes: Indices) -> Gaussian:
+        """The information of the rows of each unit together."""
+        counts = sparse.csr_array((np.ones(len(codes), dtype=np.int64), (codes, self.kind)))
+        # Units with the same rows get the same sum of these numbers, and no others do.
+        tags = np.random.default_rng(0).integers(2**62, size=counts.shape[1])
+        _, first, kind = np.unique(counts @ tags, return_index=True, return_inverse=True)
+        matrices = self.matrices[: counts.shape[1]]
+        totals = counts[first] @ matrices.reshape(len(matrices), -1)
+        return Gaussian(
+            indicator(codes) @ self.vectors, totals.reshape(-1, *matrices.shape[1:]), kind
+        )
+
+    def at(self, rows: Indices) -> Gaussian:
+        return Gaussian(self.vectors[rows], self.matrices, self.kind[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """For each unit of a level: the mean of u, and the error variances of its scores."""
+
+    means: Array
+    variances: Array
+
+
+def multiply(matrices: np.ndarray, kind: Indices, vectors: Array) -> Array:
+    """Each row's matrix times its vector."""
+    if len(matrices) == 1:
+        return vectors @ matrices[0].T
+    result, step = np.empty((len(kind), matrices.shape[1])), _BATCH // (matrices[0].size + 1) + 1
+    for start in range(0, len(kind), step):
+        rows = slice(start, start + step)
+        result[rows] = np.einsum("cab,cb->ca", matrices[kind[rows]], vectors[rows])
+    return result
+
+
+def solve(
+    data: Gaussian, codes: Mapping[str, Indices], priors: Mapping[str, Prior], total: bool = True
+) -> tuple[dict[str, Prediction], Gaussian]:
+    """Predict the levels with these unit `codes`, and if asked their sum for each row of `data`."""
+    rows, q = data.vectors.shape
+    if not codes:
+        return {}, Gaussian(np.zeros((rows, q)), np.zeros((1, q, q)), np.zeros(rows, dtype=np.intp))
+    name = max(codes, key=lambda level: codes[level].max())
+    cell, first = combined_codes([codes[name], *codes.values()], rows)
+    data, codes = data.summed(cell), {level: units[first] for level, units in codes.items()}
+    if codes[name].max() + 1 == len(first):
+        found, sums = _nested(data, name, codes, priors, total)
+    else:
+        found, sums = _crossed(data, name, codes, priors)
+    return found, sums.at(cell)
+
+
+def _nested(
+    data: Gaussian, name: str, codes: dict[str, Indices], priors: Mapping[str, Prior], total: bool
+) -> tuple[dict[str, Prediction], Gaussian]:
+    """Each row is one unit of the level `name`."""
+    L, F = priors[name].root, priors[name].readout
+    linked = L.T @ data.matrices
+    own = np.linalg.inv(linked @ L + np.eye(L.shape[1]))
+    gain, alone = own @ linked, multiply(own, data.kind, data.vectors @ L)
+    information = data.vectors - multiply(linked.mT, data.kind, alone)
+    upward = Gaussian(information, data.matrices - linked.mT @ gain, data.kind)
+    found, above = solve(upward, {key: codes[key] for key in codes if key != name}, priors)
+
+    means = alone - multiply(gain, data.kind, above.vectors)
+    kind, first = combined_codes([data.kind, above.kind], len(means))
+    below, V = data.kind[first], above.matrices[above.kind[first]]
+    passed = (F @ gain)[below]
+    variances = np.sum(F @ own * F, axis=2)[below] + np.sum(passed @ V * passed, axis=2)
+    found[name] = Prediction(means, variances[kind])
+    if total:
+        kept = (np.eye(len(L)) - L @ gain)[below]
+        V = (L @ own @ L.T)[below] + kept @ V @ kept.mT
+    return found, Gaussian(above.vectors + means @ L.T, V, kind)
+
+
+def _crossed(
+    data: Gaussian, largest: str, codes: dict[str, Indices], priors: Mapping[str, Prior]
+) -> tuple[dict[str, Prediction], Gaussian]:
+    """Eliminate the largest level, whose block is block diagonal, and invert what is left."""
+    rest, L = [name for name in codes if name != largest], {g: priors[g].root for g in codes}
+    shape = {g: (codes[g].max() + 1, L[g].shape[1]) for g in codes}
+    ends = np.cumsum([0, *(np.prod(shape[g]) for g in rest)])
+    at = {g: slice(ends[k], ends[k + 1]) for k, g in enumerate(rest)}
+
+    def block(g: str, h: str) -> Array:
+        (U, r), (V, s), products = shape[g], shape[h], L[g].T @ data.matrices @ L[h]
+        pairs = (codes[g] * V + codes[h], data.kind)
+        counts = sparse.csr_array((np.ones(len(data.kind)), pairs), (U * V, len(products)))
+        sums = (counts @ products.reshape(len(products), r * s)).reshape(U, V, r, s)
+        return sums.transpose(0, 2, 1, 3).reshape(U * r, V * s)
+
+    (U, r), size, own = shape[largest], ends[-1], data.summed(codes[largest])
+    D = np.linalg.inv(L[largest].T @ own.matrices @ L[largest] + np.eye(r))[own.kind]
+    X = np.hstack([block(largest, h) for h in rest])
+    gain = (D @ X.reshape(U, r, size)).reshape(U * r, size)
+    S = np.linalg.inv(
+        np.block([[block(g, h) for h in rest] for g in rest]) + np.eye(size) - X.T @ gain
+    )
+    loads = {g: (indicator(codes[g]) @ data.vectors @ L[g]) for g in codes}
+    others = S @ (
+        np.concatenate([loads[g].ravel() for g in rest]) - gain.T @ loads[largest].ravel()
+    )
+    means = {g: others[at[g]].reshape(shape[g]) for g in rest}
+    means[largest] = np.einsum("urs,us->ur", D, loads[largest]) - (gain @ others).reshape(U, r)
+    cross = -gain @ S
+    D = D - cross.reshape(U, r, size) @ gain.reshape(U, r, size).mT
+
+    def covariance(g: str, h: str, u: Indices, v: Indices) -> Array:
+        if h == largest:
+            return D[u] if g == h else covariance(h, g, v, u).mT
+        whole = cross[:, at[h]] if g == largest else S[at[g], at[h]]
+        return whole.reshape(*shape[g], *shape[h])[u, :, v]
+
+    found = {}
+    for g, (count, _) in shape.items():
+        F, units = priors[g].readout, np.arange(count)
+        found[g] = Prediction(means[g], np.sum(F @ covariance(g, g, units, units) * F, axis=2))
+    sums = np.sum([means[g][codes[g]] @ L[g].T for g in codes], axis=0)
+    V = sum(L[g] @ covariance(g, h, codes[g], codes[h]) @ L[h].T for g in codes for h in codes)
+    return found, Gaussian(sums, np.asarray(V), np.arange(len(sums)))
+
+
+def solve_correlated(
+    data: Gaussian,
+    by_group: Indices,
+    covariance: Array,
+    codes: Mapping[str, Indices],
+    priors: Mapping[str, Prior],
+) -> dict[str, Prediction]:
+    """As `solve`, when the last level has this (J, J) `covariance` within each group.
+
+    `by_group` (groups, J) has the row of each replicate, or -1.
+    """
+    *upper, name = codes
+    L, F = priors[name].root, priors[name].readout
+    (q, r), J, there = L.shape, len(covariance), by_group >= 0
+    matrices = np.concatenate([data.matrices, np.zeros((1, q, q))])
+    kinds = np.where(there, data.kind[by_group], len(data.matrices))
+    vectors, linked = data.vectors[by_group] * there[..., None], L.T @ matrices
+    first, kind = distinct_rows(kinds)
+
+    # For whole curves the precision is a multiple of I, so the r coordinates separate.
+    whole = (matrices == matrices[:, :1, :1] * np.eye(q)).all(axis=(1, 2))[kinds[first]].all(axis=1)
+    alone, gain = np.empty((len(kinds), J, r)), np.empty((len(first), J, r, q))
+    variances = np.empty((len(first), J, len(F)))
+    for k in np.flatnonzero(whole):
+        links, members = linked[kinds[first[k]]], kind == k
+        weights = np.einsum("jrq,qr->rj", links, L)
+        own = np.linalg.solve(np.eye(J) + covariance * weights[:, None], covariance[None])
+        alone[members] = ((vectors[members] @ L).transpose(2, 0, 1) @ own).transpose(1, 2, 0)
+        gain[k] = (own @ links.transpose(1, 0, 2)).transpose(1, 0, 2)
+        variances[k] = np.diagonal(own, axis1=1, axis2=2).T @ F.T**2
+    partial, prior = np.flatnonzero(~whole[kind]), np.kron(covariance, np.eye(r))
+    step = _BATCH // (prior.size + 1) + 1
+    for start in range(0, len(partial), step):
+        groups = partial[start : start + step]
+        links, count = linked[kinds[groups]], len(groups)
+        system = np.einsum("jk,gkrs->gjrks", covariance, links @ L).reshape(count, J * r, J * r)
+        own = np.linalg.solve(system + np.eye(J * r), prior[None])
+        loads = (vectors[groups] @ L).reshape(count, J * r, 1)
+        alone[groups] = (own @ loads).reshape(count, J, r)
+        gain[kind[groups]] = (own @ links.reshape(count, J * r, q)).reshape(count, J, r, q)
+        blocks = np.einsum("gjrjs->gjrs", own.reshape(count, J, r, J, r))
+        variances[kind[groups]] = np.sum(F @ blocks * F, axis=3)
+
+    links, gains = (x.reshape(len(first), J * r, q) for x in (linked[kinds[first]], gain))
+    information = vectors.sum(axis=1) - multiply(links.mT, kind, alone.reshape(len(kind), J * r))
+    precision = sum(matrices[column] for column in kinds[first].T) - links.mT @ gains
+    row = by_group.max(axis=1)
+    found, above = solve(
+        Gaussian(information, precision, kind), {g: codes[g][row] for g in upper}, priors
+    )
+
+    means = alone - multiply(gains, kind, above.vectors).reshape(alone.shape)
+    both, first = combined_codes([kind, above.kind], len(kind))
+    passed, V = (F @ gain)[kind[first]], above.matrices[above.kind[first], None]
+    variances = (variances[kind[first]] + np.sum(passed @ V * passed, axis=3))[both]
+    order = np.argsort(by_group[there])
+    found[name] = Prediction(means[there][order], variances[there][order])
+    return found
