@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from lvpca_solvers import Solution
+from lvpca_solvers import FantopeProblem, Solution
 
 from .._base.arrays import Array
 from .._base.eigen import top_eigenpair
@@ -16,6 +16,7 @@ from .task import TUNING_TOL, Choice, Task, TuningCurve
 SPACING = np.expm1(np.linspace(0, 1, 10)) / np.expm1(1)
 # Enough to see that an optimum is far from rank one, which is where solves are slowest.
 ROUGH_TOL = 1e-3
+STAGES = ((1e-2, np.inf, .7), (1e-3, np.inf, 0.98), (1e-4, np.inf, .998), (TUNING_TOL, 0.01, 0.9999), (0.0, 0.0, 0.9999))
 
 
 def choose_as_in_paper(task: Task) -> Choice:
@@ -112,22 +113,25 @@ def _by_rfve(
     tight_only: bool,
 ) -> Choice:
     data, base = task.data, task.problem(gamma)
-    latest, best = data.solve(base), None
-    unpenalized = _variance(latest.vector, data.covariance)
+
+    def problem_at(i: int, j: int) -> FantopeProblem:
+        return base.with_penalty(data.geometry.penalty(alphas[i], lams[j]))
+
+    latest, best = data.solve(base.with_penalty(base.penalty)), None
+    unpenalized = max(_variance(latest.vector, data.covariance), data.floor)
     scores: dict[tuple[int, int], float] = {}
 
     def allowed(i: int, j: int) -> bool:
         nonlocal latest, best
         task.progress(f"alpha {alphas[i]:.3g}, lam {lams[j]:.3g}")
-        problem = base.with_penalty(data.geometry.penalty(alphas[i], lams[j]))
-        # The clear cases are settled at a loose gap, and only a close call at the final one.
-        for gap, margin in ((ROUGH_TOL, np.inf), (TUNING_TOL, 0.01), (data.tol, 0.0)):
-            latest = data.solve(problem, latest, gap)
-            scores[i, j] = _variance(latest.vector, data.covariance) / max(unpenalized, data.floor)
-            mixed = (
-                _variance(latest.vector, latest.H) < 0.8 if gap == ROUGH_TOL else latest.rank > 1
-            )
-            if tight_only and mixed:
+        problem, solved = problem_at(i, j), False
+        for gap, margin, least_share in STAGES:
+            if not solved or latest.gap > max(gap, data.tol):
+                latest, solved = data.solve(problem, latest, gap), True
+            scores[i, j] = _variance(latest.vector, data.covariance) / unpenalized
+            if tight_only and _variance(latest.vector, latest.H) < least_share:
+                return False
+            if tight_only and scores[i, j] < task.rfve - 0.1:
                 return False
             if abs(scores[i, j] - task.rfve) > margin:
                 break

@@ -15,21 +15,33 @@ class Complement:
         self.kept = np.ones(V.shape[1], dtype=bool)
         self.kept[points] = False
         self.rest = rest = V[~single][:, self.kept]  # The other rows, on the points that are kept.
-        self._d = len(rest)
+        self._d, self._bars = len(rest), len(points) > 0
         self._reflections = lapack.dgeqrf(rest.T)[:2] if self._d else ()
 
     def unbarred(self, X: Matrix) -> Matrix:
         """The rows and columns of the points that are kept. An `X` of that size stays as it is."""
+        if len(X) == self.rest.shape[1]:
+            return X
         kept = np.flatnonzero(self.kept)
-        return X if len(X) == len(kept) else X.take(kept, 0).take(kept, 1)
+        return X.take(kept, 0).take(kept, 1)
 
     def restrict(self, X: Matrix) -> Matrix:
+        """`B.T @ X @ B`."""
         X = self.unbarred(X)
         return self._rotate("R", "N", self._rotate("L", "T", X.T))[self._d :, self._d :]
 
+    def lower(self, X: Matrix) -> Matrix:
+        """`B.T @ X`."""
+        return self._rotate("L", "T", X[self.kept] if self._bars else X)[self._d :]
+
     def lift(self, Y: Matrix) -> Matrix:
+        """`B @ Y`."""
+        padded = np.zeros((self._d + len(Y), Y.shape[1]), order="F")
+        padded[self._d :] = Y
+        if not self._bars:
+            return self._rotate("L", "N", padded)
         lifted = np.zeros((len(self.kept), Y.shape[1]))
-        lifted[self.kept] = self._rotate("L", "N", np.vstack([np.zeros((self._d, Y.shape[1])), Y]))
+        lifted[self.kept] = self._rotate("L", "N", padded)
         return lifted
 
     def _rotate(self, side: str, transpose: str, X: Matrix) -> Matrix:

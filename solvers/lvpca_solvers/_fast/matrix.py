@@ -1,87 +1,97 @@
-"""The matrix ADMM for what the vectors cannot prove, with the eigenvectors tracked, not recomputed.
+"""The matrix ADMM for what no vector can be proved to solve.
 
-H has low rank and moves slowly, so each projection is made within a small subspace: the last
-eigenvectors and their preconditioned residuals. That H is feasible however poor the subspace is,
-and the final bound does not use it.
+It is the plain ADMM with two changes: a step size for each entry (`scaling`), and projections
+within a subspace (`subspace`). Its state is `Z = A + C`, from which the prox recovers both.
 """
 
 import numpy as np
-from scipy.linalg import eigh, qr
+from scipy.linalg import lapack
 
 from .._admm import RELAXATION, balance
 from .._bounds import relative_gap, upper_bound
-from .._checks import Matrix, Vector
-from .._fantope import project_eigenvalues
+from .._checks import Matrix
 from .._problem import FantopeProblem
 from .._solution import Solution, assemble
 from .._stopping import StoppingRule
+from .scaling import Scaled, diagonal_scaling
 from .spectrum import Spectrum
+from .subspace import SPARE, Subspace
 
 CHECK_EVERY = 5
-SPARE = 4  # Eigenvectors tracked beyond the rank of H, ready to enter.
-REFRESH_EVERY = 100
+REFRESH_EVERY = 200
 
 
 def solve_matrix(
     problem: FantopeProblem, A: Matrix, U: Matrix, tol: float, max_iter: int
 ) -> Solution:
     """Iterate from the primal `A` and the dual `U` until the gap is within `tol`."""
-    tau = problem.unit
-    S, C = problem.matrix / tau, U / tau
-    Q, next_balance, rule = None, float(CHECK_EVERY), StoppingRule(problem, tol)
+    rule, next_balance = StoppingRule(problem, tol), float(CHECK_EVERY)
+    scaled = Scaled(problem, diagonal_scaling(problem, A.diagonal()), problem.unit)
+    shift = float(np.vdot(problem.matrix - U, A)) / scaled.tau
+    subspace = Subspace(scaled, _first_columns(scaled, A), shift)
+    A, G = A * scaled.outer, np.empty(A.shape)
+    Z = A + U / (scaled.tau * scaled.outer)
 
     for n_iter in range(1, max_iter + 1):
-        X = A - C
-        X += S
-        shares, Q = _project(problem, X, Q if n_iter % REFRESH_EVERY else None)
-        root = Q[:, -len(shares) :] * np.sqrt(shares)
-        H = root @ root.T
-
-        X = H - A
-        X *= RELAXATION
+        if n_iter % REFRESH_EVERY == 0:
+            subspace.refresh()
+        X = A - Z
         X += A
-        X += C
-        A, previous = problem.penalty.prox(X, 1 / tau), A
-        C = np.subtract(X, A, out=X)
-
-        if n_iter % CHECK_EVERY and n_iter not in (1, max_iter):
+        X += scaled.S
+        root = subspace.project(X)
+        np.dot(root, root.T.copy(), out=G)
+        np.subtract(G, A, out=X)
+        X *= RELAXATION
+        Z += X
+        A, previous = scaled.penalty.prox(Z, 1 / scaled.tau), A
+        if n_iter % CHECK_EVERY and n_iter != max_iter:
             continue
-        vectors, objective = Q, problem.objective(H)
-        bound_estimate = -np.inf  # The bound is at least this, which is cheap to know.
-        if getattr(problem.penalty, "is_norm", False):
-            bound_estimate = tau * np.linalg.eigvalsh(Q.T @ (S @ Q - C @ Q))[-problem.rank :].sum()
-        gap = relative_gap(problem, objective, bound_estimate + problem.rounding)
-        last = n_iter == max_iter or (
-            gap > 0 and rule.is_limited_by_rounding(n_iter, objective, gap)
-        )
-        if gap <= 0.9 * tol or last:
-            U = (tau / 2) * (C + C.T)
-            bound = upper_bound(problem, U, H)
-            gap = relative_gap(problem, objective, bound)
-            if gap <= tol or last or rule.is_limited_by_rounding(n_iter, objective, gap):
+
+        C = np.subtract(Z, A, out=X)
+        objective = scaled.tau * float(np.vdot(scaled.S, G)) - scaled.penalty.value(G)
+        gap = relative_gap(problem, objective, _bound_estimate(scaled, subspace.Q, G, C))
+        last = n_iter == max_iter or rule.is_limited_by_rounding(n_iter, objective, gap)
+        if gap <= 0.95 * tol or last:
+            solution = _solution(scaled, root, C, tol, n_iter)
+            if last or solution.gap <= tol:
                 break
-            Q = None  # The subspace misses a direction.
+            subspace.refresh()
         if n_iter >= next_balance:
-            factor = balance(H, A, previous, C)
-            tau, next_balance = tau * factor, 1.2 * n_iter + CHECK_EVERY
-            S, C = problem.matrix / tau, C / factor
+            factor, next_balance = balance(G, A, previous, C), 1.2 * n_iter + CHECK_EVERY
+            d = diagonal_scaling(problem, G.diagonal() * scaled.trace_weights)
+            if factor == 1 and np.abs(np.log(d / scaled.d)).max() < 0.2:
+                continue
+            columns, old = subspace.Q * (d / scaled.d)[:, None], scaled.outer
+            scaled = Scaled(problem, d, scaled.tau * factor)
+            subspace = Subspace(scaled, columns, subspace.shift / factor)
+            change = scaled.outer / old
+            A = A * change
+            Z = A + C / (factor * change)
+    return solution
 
-    return assemble(problem, H, shares, vectors, U, bound, tol, n_iter, "fast matrix")
+
+def _first_columns(scaled: Scaled, A: Matrix) -> Matrix | None:
+    """The leading eigenvectors of S, and their images under the starting point."""
+    if not A.any():
+        return None
+    leading = Spectrum.of(scaled.problem).vectors[:, : scaled.problem.rank + SPARE]
+    return np.hstack([A @ leading, leading]) * scaled.d[:, None]
 
 
-def _project(problem: FantopeProblem, X: Matrix, Q: Matrix | None) -> tuple[Vector, Matrix]:
-    """The projection's positive eigenvalues, and its leading eigenvectors, both ascending."""
-    V = problem.deflate
-    if Q is None or len(V) + 4 * Q.shape[1] > problem.n:
-        basis = None
-        values, vectors = eigh(problem.restrict(X), driver="evd", check_finite=False)
-    else:
-        XQ = X @ Q
-        search = Spectrum.of(problem).resolve((XQ - Q @ (Q.T @ XQ)).T, 1.0).T
-        # With V among the columns, the basis is orthogonal to it even if the residuals vanish.
-        basis = qr(np.hstack([V.T, Q, search]), mode="economic", check_finite=False)[0][:, len(V) :]
-        values, vectors = np.linalg.eigh(basis.T @ (X @ basis))
-    shares = project_eigenvalues(values, problem.rank)
-    shares = shares[shares > 0]
-    kept = vectors[:, -(len(shares) + SPARE) :]
-    return shares, problem.lift(kept) if basis is None else basis @ kept
+def _bound_estimate(scaled: Scaled, Q: Matrix, G: Matrix, C: Matrix) -> float:
+    """The upper bound is at least this. For a norm it is cheap: the bound within the span of Q."""
+    problem = scaled.problem
+    if not getattr(problem.penalty, "is_norm", False):
+        return upper_bound(problem, (scaled.tau / 2) * (C + C.T), G)
+    M, N = Q.T @ (scaled.S @ Q - C @ Q), (Q.T * scaled.trace_weights) @ Q
+    values = lapack.dsygv(M, N, jobz="N")[0]
+    return scaled.tau * float(values[-problem.rank :].sum()) + problem.rounding
+
+
+def _solution(scaled: Scaled, root: Matrix, C: Matrix, tol: float, n_iter: int) -> Solution:
+    """Undo the scaling, and prove a bound."""
+    problem, root = scaled.problem, root / scaled.d[:, None]
+    H, U = root @ root.T, (scaled.tau / 2) * (C + C.T) * scaled.outer
+    vectors, singular, _ = np.linalg.svd(root, full_matrices=False)
+    values, vectors, bound = singular[::-1] ** 2, vectors[:, ::-1], upper_bound(problem, U, H)
+    return assemble(problem, H, values, vectors, U, bound, tol, n_iter, "fast matrix")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import eigh
 
-from .._checks import Matrix
 from .._problem import FantopeProblem
 
 
@@ -22,7 +21,3 @@ class Spectrum:
     @staticmethod
     def of(problem: FantopeProblem) -> Spectrum:
         return problem.cached("spectrum", lambda: Spectrum(problem))
-
-    def resolve(self, rows: Matrix, margin: float) -> Matrix:
-        """`rows @ (shift - S)^-1`, at the shift that lies `margin` above the top eigenvalue."""
-        return (rows @ self.vectors / (self.values[0] + margin - self.values)) @ self.vectors.T
