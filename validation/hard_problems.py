@@ -121,7 +121,7 @@ def main() -> None:
             row = measure(problem, "fast") | measure(problem, "admm")
             # SCS is slow, and matters only to show that a problem can be solved.
             solvable = any(row[f"{solver}_converged"] for solver in ("fast", "admm"))
-            solvable = solvable or measure(problem, "cvxpy")["cvxpy_converged"]
+            solvable = solvable or bool(measure(problem, "cvxpy")["cvxpy_converged"])
             ratio = row["fast_seconds"] / row["admm_seconds"]
             ok = (row["fast_converged"] or not solvable) and ratio <= 1
             rows.append({"problem": name, "n": problem.n, **row, "ratio": ratio, "ok": bool(ok)})

@@ -9,14 +9,13 @@ from lvpca_solvers import FantopeProblem, Solution
 
 from .._base.arrays import Array
 from .._base.eigen import top_eigenpair
-from .search import coordinate_descent, heaviest_allowed
+from .search import Point, allowed_rows, coordinate_descent, heaviest_allowed
 from .task import TUNING_TOL, Choice, Task, TuningCurve
 
 # Ten points from 0 to 1, closer together near 0, as in the authors' package.
 SPACING = np.expm1(np.linspace(0, 1, 10)) / np.expm1(1)
 # Enough to see that an optimum is far from rank one, which is where solves are slowest.
 ROUGH_TOL = 1e-3
-STAGES = ((1e-2, np.inf, .7), (1e-3, np.inf, 0.98), (1e-4, np.inf, .998), (TUNING_TOL, 0.01, 0.9999), (0.0, 0.0, 0.9999))
 
 
 def choose_as_in_paper(task: Task) -> Choice:
@@ -112,45 +111,65 @@ def _by_rfve(
     curves: tuple[TuningCurve, ...],
     tight_only: bool,
 ) -> Choice:
-    data, base = task.data, task.problem(gamma)
-
-    def problem_at(i: int, j: int) -> FantopeProblem:
-        return base.with_penalty(data.geometry.penalty(alphas[i], lams[j]))
-
-    latest, best = data.solve(base.with_penalty(base.penalty)), None
-    unpenalized = max(_variance(latest.vector, data.covariance), data.floor)
-    scores: dict[tuple[int, int], float] = {}
-
-    def allowed(i: int, j: int) -> bool:
-        nonlocal latest, best
-        task.progress(f"alpha {alphas[i]:.3g}, lam {lams[j]:.3g}")
-        problem, solved = problem_at(i, j), False
-        for gap, margin, least_share in STAGES:
-            if not solved or latest.gap > max(gap, data.tol):
-                latest, solved = data.solve(problem, latest, gap), True
-            scores[i, j] = _variance(latest.vector, data.covariance) / unpenalized
-            if tight_only and _variance(latest.vector, latest.H) < least_share:
-                return False
-            if tight_only and scores[i, j] < task.rfve - 0.1:
-                return False
-            if abs(scores[i, j] - task.rfve) > margin:
-                break
-        if enough := scores[i, j] >= task.rfve - 1e-9:
-            best = latest
-        return enough
-
-    found = heaviest_allowed(allowed, alphas, lams)
-    i, j = found or (0, 0)
-    point, component = (gamma, alphas[i], lams[j]), len(task.earlier) + 1
-    tried = [(gamma, alphas[i], lams[j], score) for (i, j), score in scores.items()]
+    path = _RfvePath(task, gamma, alphas, lams)
+    if tight_only:
+        allowed = cache(path.is_tight)
+        found = heaviest_allowed(allowed, alphas[: allowed_rows(allowed, len(alphas))], lams)
+    else:
+        found = heaviest_allowed(path.keeps_enough, alphas, lams)
+    at = found or (0, 0)
+    point, component = (gamma, alphas[at[0]], lams[at[1]]), len(task.earlier) + 1
+    tried = [(gamma, alphas[i], lams[j], score) for (i, j), score in path.scores.items()]
     curve = TuningCurve._of(component, "penalties", "rfve", tried, point)
-    short = scores[i, j] < task.rfve - 1e-9
+    short = path.scores[at] < task.rfve - 1e-9
     note = (
-        f"Even the lightest penalties offered leave {data.name} component {component} less than "
-        f"rfve = {task.rfve:g} of its variance; they were used. Lower rfve, alpha or lam."
+        f"Even the lightest penalties offered leave {task.data.name} component {component} less "
+        f"than rfve = {task.rfve:g} of its variance; they were used. Lower rfve, alpha or lam."
     )
-    problem = base.with_penalty(data.geometry.penalty(alphas[i], lams[j]))
-    return Choice(problem, *point, (*curves, curve), best, (note,) if short else ())
+    start = path.solutions.get(at)
+    return Choice(path.problem(*at), *point, (*curves, curve), start, (note,) if short else ())
+
+
+class _RfvePath:
+    """Solves on the grid of penalties, each only as exact as the question about it needs."""
+
+    def __init__(
+        self, task: Task, gamma: float, alphas: Sequence[float], lams: Sequence[float]
+    ) -> None:
+        self.task, self.alphas, self.lams = task, alphas, lams
+        self.base, data = task.problem(gamma), task.data
+        self.latest = data.solve(self.base.with_penalty(self.base.penalty))
+        self.unpenalized = max(_variance(self.latest.vector, data.covariance), data.floor)
+        self.scores: dict[Point, float] = {}
+        self.solutions: dict[Point, Solution] = {}
+
+    def problem(self, i: int, j: int) -> FantopeProblem:
+        return self.base.with_penalty(self.task.data.geometry.penalty(self.alphas[i], self.lams[j]))
+
+    def keeps_enough(self, i: int, j: int) -> bool:
+        """Whether the component keeps the share `rfve` of the unpenalized one's variance."""
+        self._solve(i, j, ROUGH_TOL)
+        self._solve(i, j, TUNING_TOL)
+        if abs(self.scores[i, j] - self.task.rfve) <= 0.01:
+            self._solve(i, j, self.task.data.tol)
+        return self.scores[i, j] >= self.task.rfve - 1e-9
+
+    def is_tight(self, i: int, j: int) -> bool:
+        """Whether the optimum has rank one, and keeps enough. Rough solves settle clear cases."""
+        for gap in (ROUGH_TOL, ROUGH_TOL / 10):
+            if self._solve(i, j, gap) < 1 - 20 * gap or self.scores[i, j] < self.task.rfve - 0.05:
+                return False
+        return self.keeps_enough(i, j) and self.latest.rank == 1
+
+    def _solve(self, i: int, j: int, gap: float) -> float:
+        """Solve to this gap unless that is done. Returns the largest eigenvalue of H."""
+        data, solution = self.task.data, self.solutions.get((i, j))
+        if solution is None or solution.gap > max(gap, data.tol):
+            self.task.progress(f"alpha {self.alphas[i]:.3g}, lam {self.lams[j]:.3g}")
+            solution = data.solve(self.problem(i, j), solution or self.latest, gap)
+        self.latest = self.solutions[i, j] = solution
+        self.scores[i, j] = _variance(solution.vector, data.covariance) / self.unpenalized
+        return _variance(solution.vector, solution.H)
 
 
 def _variance(v: Array, K: Array) -> float:

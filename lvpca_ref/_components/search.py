@@ -3,6 +3,7 @@
 Heavy penalties are the slow ones to solve, so every walk comes from the light end.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
 from .task import TUNING_TOL
@@ -10,8 +11,8 @@ from .task import TUNING_TOL
 Point = tuple[int, int]
 
 PATIENCE = 2
-# A score this far below the best has lost the component; heavier penalties do not bring it back.
-HOPELESS = 0.02
+# Once a score is this far below the best, heavier penalties do not recover it.
+LARGEST_DROP = 0.02
 
 
 def walk(score: Callable[[int], float], size: int, start: int = 0) -> int:
@@ -22,7 +23,7 @@ def walk(score: Callable[[int], float], size: int, start: int = 0) -> int:
             gain, scale = score(index) - score(best), abs(score(best))
             if gain > TUNING_TOL * scale:
                 best = index
-            elif gain < -HOPELESS * scale or abs(index - best) >= PATIENCE:
+            elif gain < -LARGEST_DROP * scale or abs(index - best) >= PATIENCE:
                 break
         if best != start:
             break
@@ -58,3 +59,11 @@ def heaviest_allowed(
         else:
             i -= 1
     return best
+
+
+def allowed_rows(allowed: Callable[[int, int], bool], size: int) -> int:
+    """How many alphas are allowed at the lightest lam, by bisection; at least 1.
+
+    Starting `heaviest_allowed` there spares it the heaviest alphas, the slowest to rule out.
+    """
+    return bisect_left(range(size), True, lo=1, key=lambda i: not allowed(i, 0))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
@@ -83,7 +83,9 @@ class SparseGroupPenalty:
     def value(self, H: Matrix) -> float:
         """The penalty at the `(n, n)` matrix `H`."""
         g, w = self._g, self.point_weights
-        return float(self.alpha * (g @ self._block_norms(H) @ g) + self.lam * (w @ np.abs(H) @ w))
+        by_variates = g @ self._block_norms(H) @ g if self.alpha else 0.0
+        by_points = w @ np.abs(H) @ w if self.lam else 0.0
+        return float(self.alpha * by_variates + self.lam * by_points)
 
     def at_vectors(self, rows: Matrix) -> Vector:
         """The penalty at `vv'` for each of the `(k, n)` rows v: a sum of two squared norms."""
@@ -93,16 +95,26 @@ class SparseGroupPenalty:
 
     def prox(self, X: Matrix, step: float = 1.0) -> Matrix:
         """Soft-threshold every entry, then shrink every block. The order matters."""
-        w = self.point_weights
-        cut = step * self.lam if self._unweighted else np.outer(step * self.lam * w, w)
-        A = X - np.clip(X, -cut, cut)
-        if self.alpha:
-            norms = self._block_norms(A)
-            kept = np.maximum(norms - step * self.alpha * np.outer(self._g, self._g), 0)
-            factors = kept / np.where(norms > 0, norms, 1)
-            for start, size, row in zip(self._starts, self.block_sizes, factors, strict=True):
-                A[start : start + size] *= np.repeat(row, self.block_sizes)
-        return A
+        return self._prox_at(step)(X)
+
+    def _prox_at(self, step: float) -> Callable[[Matrix], Matrix]:
+        """`prox` for many calls at one step, with its thresholds computed once."""
+        w, sizes = self.point_weights, np.array(self.block_sizes)
+        uniform = self._unweighted or not self.lam
+        high = step * self.lam if uniform else np.outer(step * self.lam * w, w)
+        low, block_cut = -high, step * self.alpha * np.outer(self._g, self._g)
+
+        def prox(X: Matrix) -> Matrix:
+            A = np.maximum(X, low, dtype=float)
+            np.subtract(X, np.minimum(A, high, out=A), out=A)
+            if self.alpha:
+                norms = self._block_norms(A)
+                factors = np.maximum(norms - block_cut, 0) / np.where(norms > 0, norms, 1)
+                for a, size, row in zip(self._starts, sizes, factors.repeat(sizes, 1), strict=True):
+                    A[a : a + size] *= row
+            return A
+
+        return prox
 
     def expression(self, H: cp.Expression) -> cp.Expression:
         """`value` once more, written in CVXPY from the definition, with no code in common."""

@@ -33,7 +33,8 @@ def solve_cvxpy(
         return Solution.from_iterates(problem, H, dual, tol=tol, n_iter=n_iter, method="cvxpy")
 
     n_iter, eps, result = 0, min(max(tol, FINEST), 1e-4) / 10, None
-    attempts = [(np.eye(n), np.zeros((n, n)))]  # Returned if SCS finds nothing better.
+    # The first is returned if SCS finds nothing better.
+    attempts: list[tuple[Any, Any]] = [(np.eye(n), np.zeros((n, n)))]
     if tol < smallest_gap(problem, graded(*attempts[0]).upper_bound):
         max_iter = min(max_iter, LIMIT_IF_UNREACHABLE)
     while True:

@@ -54,7 +54,8 @@ def _candidates(H: Matrix, rank: int) -> Matrix:
 
 
 def _best_orthogonal(problem: FantopeProblem, candidates: Matrix) -> Matrix:
-    values, chosen = _values(problem, candidates), []
+    values = _values(problem, candidates)
+    chosen: list[Vector] = []
     while len(chosen) < problem.rank and values.max() > -np.inf:
         chosen.append(candidates[np.argmax(values)])
         values[np.abs(candidates @ chosen[-1]) > 1e-2] = -np.inf

@@ -39,4 +39,6 @@ def literal_bound(problem, dual):
 
 def literal_scale(problem, solution):
     S = problem.matrix
-    return max(abs(solution.objective), abs(top_deflated(problem, S)), 1e-5 * np.linalg.norm(S, 2))
+    top = abs(top_deflated(problem, S))
+    is_zero = top < 1e-14 * np.linalg.norm(S)
+    return max(abs(solution.objective), np.abs(S).max() if is_zero else top)

@@ -44,6 +44,18 @@ def test_no_penalty_gives_the_next_eigenvector(solver, depth):
     assert abs(solution.vector @ vectors[:, -1 - depth]) == pytest.approx(1, abs=1e-9)
 
 
+@pytest.mark.parametrize("shared", [False, True])
+def test_barred_points_leave_the_eigenproblem_on_the_others(shared):
+    V = np.vstack([np.array([0, 3, 4, 0, 0, 0, 0, 0, 0]) / 5, -np.eye(9)[[0, 4, 8]]])
+    B, problem = null_space(V), FantopeProblem(S, [9], deflate=V)
+    values, vectors = np.linalg.eigh(B.T @ S @ B)
+    solution = solve(problem.with_penalty(problem.penalty) if shared else problem)
+    v = B @ vectors[:, -1]
+    np.testing.assert_allclose(solution.H, np.outer(v, v), atol=1e-12)
+    assert not solution.vector[[0, 4, 8]].any()
+    assert values[-1] <= solution.upper_bound == pytest.approx(solution.objective, rel=1e-12)
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_large_lam_gives_the_largest_diagonal_entry(solver):
     solution = solve(FantopeProblem(S, [4, 5], lam=20.0), solver)

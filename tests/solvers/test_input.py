@@ -23,6 +23,14 @@ GOOD = {"matrix": np.eye(3), "block_sizes": [1, 2]}
         ({"deflate": [[1, 1, 0]]}, "orthonormal"),
         ({"deflate": [[1, 0]]}, r"shape \(d, 3\)"),
         ({"deflate": np.eye(3)}, "leaves no direction"),
+        ({"deflate": [[1, 0, 0], [-1, 0, 0]]}, "orthonormal"),
+        ({"deflate": [[1, 0, 0], [0.6, 0.8, 0]]}, "orthonormal"),
+        ({"deflate": [[2, 0, 0]]}, "orthonormal"),
+        ({"deflate": [[0, 0, 0]]}, "orthonormal"),
+        ({"matrix": 1e-310 * np.eye(3)}, "limits of floating point"),
+        ({"rank": 0}, "rank must be"),
+        ({"rank": 1.5}, "rank must be"),
+        ({"rank": 3, "deflate": [[1, 0, 0]]}, "from 1 to 2"),
         ({"penalty": "l1"}, "value, prox and expression"),
         ({"penalty": SparseGroupPenalty([3])}, "block_sizes"),
         ({"penalty": SparseGroupPenalty([1, 2], lam=1), "lam": 2}, "disagree"),
@@ -31,6 +39,13 @@ GOOD = {"matrix": np.eye(3), "block_sizes": [1, 2]}
 def test_a_bad_problem_names_its_fault(change, message):
     with pytest.raises(ValueError, match=message):
         FantopeProblem(**GOOD | change)
+
+
+def test_asymmetry_is_found_in_any_strip_of_a_large_matrix():
+    S = np.eye(150)
+    S[140, 70] = 0.1
+    with pytest.raises(ValueError, match="symmetric"):
+        FantopeProblem(S, [150])
 
 
 def test_asymmetry_from_rounding_is_accepted():

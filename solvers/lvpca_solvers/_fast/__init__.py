@@ -19,7 +19,7 @@ from .unpenalized import solve_unpenalized
 from .vector import iterate
 
 # Each round is so many ADMM steps, then at most so many Newton steps.
-ROUNDS = ((12, 60), (40, 20), (80, 20))
+ROUNDS = ((12, 60), (40, 20))
 
 
 def solve_fast(
@@ -27,19 +27,21 @@ def solve_fast(
 ) -> Solution:
     """Solve to a certified gap of `tol`, by the cheapest route that gets there."""
     # A subclass may have changed the penalty, and the vector route knows only the paper's.
-    if type(problem.penalty) is SparseGroupPenalty and problem.alpha == problem.lam == 0:
+    is_papers = type(problem.penalty) is SparseGroupPenalty
+    if is_papers and problem.alpha == problem.lam == 0:
         return solve_unpenalized(problem, tol)
-    if type(problem.penalty) is not SparseGroupPenalty or problem.rank > 1:
+    if not is_papers or problem.rank > 1:
         zero = np.zeros_like(problem.matrix)
         A, U = (zero, zero) if start is None else (start.H, start.dual)
         return solve_matrix(problem, A, U, tol, max_iter)
 
+    assert isinstance(problem.penalty, SparseGroupPenalty)
     reduced = RankOne(problem, problem.penalty)
-    tight = start is None or start.rank == 1
-    found, n_iter = _search(reduced, start, ROUNDS if tight else ((12, 8),), max_iter)
+    tight, found, n_iter = start is None or start.rank == 1, None, 0
+    if start is None or not _is_continued(problem, start):
+        found, n_iter = _search(reduced, start, ROUNDS if tight else ((12, 8),), max_iter)
     if found is None:
-        v = reduced.spectrum.vectors[:, 0]
-        U = np.zeros_like(problem.matrix)
+        v, U = reduced.spectrum.vectors[:, 0], np.zeros_like(problem.matrix)
     else:
         v = _cleaned(problem, found.v)
         objective = _value(reduced, v)
@@ -57,6 +59,13 @@ def solve_fast(
     return _sharpened(problem, reduced, solution, tol) if solution.rank == 1 else solution
 
 
+def _is_continued(problem: FantopeProblem, start: Solution) -> bool:
+    """Whether `start` is a looser solve of this very problem, on which the vector route failed."""
+    if start.method != "fast matrix":
+        return False
+    return abs(problem.objective(start.H) - start.objective) <= 4 * problem.rounding
+
+
 def _search(
     reduced: RankOne, start: Solution | None, rounds: tuple[tuple[int, int], ...], max_iter: int
 ) -> tuple[Candidate | None, int]:
@@ -67,7 +76,9 @@ def _search(
         w, y = start.vector, start.dual @ start.vector / reduced.unit
     found, n_iter = None, 0
     for admm_steps, newton_steps in rounds:
-        if n_iter + admm_steps >= max_iter or (state := iterate(reduced, w, y, admm_steps)) is None:
+        if n_iter + admm_steps >= max_iter:
+            break
+        if (state := iterate(reduced, w, y, admm_steps, thorough=n_iter > 0)) is None:
             break
         (w, y), n_iter = state, n_iter + admm_steps
         found = polish(reduced, w, y, newton_steps) or found

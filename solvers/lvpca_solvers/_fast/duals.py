@@ -18,7 +18,7 @@ def duals(problem: RankOne, found: Candidate) -> Iterator[Matrix]:
     U = (problem.unit * F) @ F.T if F.any() else np.zeros(problem.S.shape)
     yield U
 
-    # Where v is zero in both row and column, U is free. Spend it on pushing down the other leading
+    # Where v is zero in both row and column, U is free. Use it to lower the other leading
     # directions of S. S itself would not do as the target: its roughness would use up the ball.
     spectrum = problem.spectrum
     Q = spectrum.vectors[:, :LEADING]

@@ -18,7 +18,8 @@ from .spectrum import Spectrum
 from .subspace import SPARE, Subspace
 
 CHECK_EVERY = 5
-REFRESH_EVERY = 200
+PROVE_EVERY = 50  # The true bound costs a full eigendecomposition, but shows what was missed.
+FIRST_GAP = 1e-2  # Stands for the gap until it has been measured.
 
 
 def solve_matrix(
@@ -26,15 +27,13 @@ def solve_matrix(
 ) -> Solution:
     """Iterate from the primal `A` and the dual `U` until the gap is within `tol`."""
     rule, next_balance = StoppingRule(problem, tol), float(CHECK_EVERY)
-    scaled = Scaled(problem, diagonal_scaling(problem, A.diagonal()), problem.unit)
+    scaled = Scaled(problem, diagonal_scaling(problem, A.diagonal(), FIRST_GAP), problem.unit)
     shift = float(np.vdot(problem.matrix - U, A)) / scaled.tau
     subspace = Subspace(scaled, _first_columns(scaled, A), shift)
     A, G = A * scaled.outer, np.empty(A.shape)
     Z = A + U / (scaled.tau * scaled.outer)
 
     for n_iter in range(1, max_iter + 1):
-        if n_iter % REFRESH_EVERY == 0:
-            subspace.refresh()
         X = A - Z
         X += A
         X += scaled.S
@@ -43,7 +42,7 @@ def solve_matrix(
         np.subtract(G, A, out=X)
         X *= RELAXATION
         Z += X
-        A, previous = scaled.penalty.prox(Z, 1 / scaled.tau), A
+        A, previous = scaled.prox(Z), A
         if n_iter % CHECK_EVERY and n_iter != max_iter:
             continue
 
@@ -51,19 +50,20 @@ def solve_matrix(
         objective = scaled.tau * float(np.vdot(scaled.S, G)) - scaled.penalty.value(G)
         gap = relative_gap(problem, objective, _bound_estimate(scaled, subspace.Q, G, C))
         last = n_iter == max_iter or rule.is_limited_by_rounding(n_iter, objective, gap)
-        if gap <= 0.95 * tol or last:
+        if gap <= 0.95 * tol or last or n_iter % PROVE_EVERY == 0:
             solution = _solution(scaled, root, C, tol, n_iter)
             if last or solution.gap <= tol:
                 break
-            subspace.refresh()
+            if solution.gap > 1.5 * gap:
+                subspace.widen()
+            gap = solution.gap
         if n_iter >= next_balance:
             factor, next_balance = balance(G, A, previous, C), 1.2 * n_iter + CHECK_EVERY
-            d = diagonal_scaling(problem, G.diagonal() * scaled.trace_weights)
+            d = diagonal_scaling(problem, G.diagonal() * scaled.trace_weights, gap)
             if factor == 1 and np.abs(np.log(d / scaled.d)).max() < 0.2:
                 continue
-            columns, old = subspace.Q * (d / scaled.d)[:, None], scaled.outer
-            scaled = Scaled(problem, d, scaled.tau * factor)
-            subspace = Subspace(scaled, columns, subspace.shift / factor)
+            old, scaled = scaled.outer, Scaled(problem, d, scaled.tau * factor)
+            subspace.rescale(scaled)
             change = scaled.outer / old
             A = A * change
             Z = A + C / (factor * change)

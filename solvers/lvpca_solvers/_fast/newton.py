@@ -1,6 +1,6 @@
 """Meet the rank-one problem's stationarity conditions exactly, by Newton steps on a support.
 
-A heavy roughness penalty makes first-order methods crawl. These steps do not feel it.
+A heavy roughness penalty slows first-order methods, but not these steps.
 """
 
 from dataclasses import replace
@@ -14,7 +14,7 @@ from .._checks import Vector
 from .rank_one import Candidate, RankOne
 
 # At first every entry that changes sign is dropped at once. That is quick, but it can cycle.
-BOLD_STEPS = 3
+GREEDY_STEPS = 3
 # Earlier components that miss the support leave their multipliers open. This holds them in place.
 SLACK = 1e-13
 
@@ -27,11 +27,11 @@ class _Step(NamedTuple):
 
 
 def polish(problem: RankOne, w: Vector, y: Vector, max_steps: int) -> Candidate | None:
-    """Start from the sparse vector `w` under the force `y`. None if they are not close enough."""
+    """Start from the sparse vector `w` and the subgradient `y`. None if they are too far off."""
     v = w / np.linalg.norm(w)
     signs = np.sign(v)
-    unbalanced = problem.S @ v / problem.unit - y
-    theta, mu = float(v @ unbalanced), problem.V @ unbalanced
+    residual = problem.S @ v / problem.unit - y
+    theta, mu = float(v @ residual), problem.V @ residual
     grouped = (problem.groups > 0)[problem.variate]
 
     for count in range(max_steps):
@@ -39,13 +39,13 @@ def polish(problem: RankOne, w: Vector, y: Vector, max_steps: int) -> Candidate 
         if step is None:
             return None
         theta, mu = step.theta, step.mu
-        dying = grouped & (np.add.reduceat(step.v * v, problem.starts) < 0)[problem.variate]
+        vanishing = grouped & (np.add.reduceat(step.v * v, problem.starts) < 0)[problem.variate]
         flipped = (step.v * signs < 0) & (problem.points > 0)
-        if dying.any() or flipped.any():
-            if dying.any() or count < BOLD_STEPS:
-                v = np.where(dying | flipped, 0, step.v)
-                signs[dying | flipped] = 0
-            elif (flipped & (v == 0)).any():  # Newcomers that set off in the wrong direction.
+        if vanishing.any() or flipped.any():
+            if vanishing.any() or count < GREEDY_STEPS:
+                v = np.where(vanishing | flipped, 0, step.v)
+                signs[vanishing | flipped] = 0
+            elif (flipped & (v == 0)).any():  # Entries that have just entered with the wrong sign.
                 signs[flipped & (v == 0)] = 0
             else:
                 v = _line_search(problem, v, step, flipped)
@@ -56,15 +56,15 @@ def polish(problem: RankOne, w: Vector, y: Vector, max_steps: int) -> Candidate 
             continue
 
         change, v = np.linalg.norm(step.v - v), step.v
-        force = problem.S @ v / problem.unit - theta * v - mu @ problem.V
-        candidate, excess = _absorb(problem, v, signs, force)
+        gradient = problem.S @ v / problem.unit - theta * v - mu @ problem.V
+        candidate, excess = _subgradients(problem, v, signs, gradient)
         violated = np.abs(excess) > problem.rounding
         if not violated.any():
             return candidate
         entering = violated & (signs == 0)
         if not (entering & grouped & (problem.norms(v) == 0)[problem.variate]).any():
             signs[entering] = np.sign(excess[entering])
-        elif change < 1e-2:  # A whole variate wants in, and its norm has no derivative at 0.
+        elif change < 1e-2:  # An inactive variate must enter, but its norm has a kink at 0.
             return replace(candidate, exact=False)
     return None
 
@@ -78,16 +78,16 @@ def _newton_step(
     norms, variate = problem.norms(v), problem.variate[T]
     safe = np.where(norms > 0, norms, 1)
     direction = v[T] / safe[variate]
-    bend = ((problem.groups @ norms) * problem.groups / safe)[variate]
+    diagonal = ((problem.groups @ norms) * problem.groups / safe)[variate]
 
-    # Half the penalty's Hessian is zz' + gg' + bend (I - direction direction') within each variate.
+    # Half the penalty's Hessian: zz' + gg', plus diagonal (I - direction direction') by variate.
     F = np.zeros((k, 2 + len(norms)))
     F[:, 0], F[:, 1] = problem.points[T] * signs[T], problem.groups[variate] * direction
-    F[np.arange(k), 2 + variate] = np.sqrt(bend) * direction
+    F[np.arange(k), 2 + variate] = np.sqrt(diagonal) * direction
     hessian = problem.S.take(T, 0).take(T, 1)
     hessian *= -1 / problem.unit
     hessian += (F * np.where(np.arange(F.shape[1]) < 2, 1, -1)) @ F.T
-    hessian.flat[:: k + 1] += theta + bend
+    hessian.flat[:: k + 1] += theta + diagonal
 
     system = np.zeros((k + 1 + d, k + 1 + d))
     system[:k, :k] = hessian
@@ -121,14 +121,16 @@ def _line_search(problem: RankOne, v: Vector, step: _Step, flipped: NDArray[np.b
     return best
 
 
-def _absorb(problem: RankOne, v: Vector, signs: Vector, force: Vector) -> tuple[Candidate, Vector]:
-    """Split `force` into the subgradients that the two norms allow at `v`, and an excess."""
+def _subgradients(
+    problem: RankOne, v: Vector, signs: Vector, gradient: Vector
+) -> tuple[Candidate, Vector]:
+    """Split `gradient` into the subgradients that the two norms allow at `v`, and an excess."""
     norms = problem.norms(v)
     l1, l2 = problem.points @ np.abs(v), problem.groups @ norms
     limit = l1 * problem.points
-    by_points = np.where(signs != 0, signs * limit, np.clip(force, -limit, limit))
-    rest = force - by_points
-    # A variate that is on pulls along itself. One that is off holds any force up to its threshold.
+    by_points = np.where(signs != 0, signs * limit, np.clip(gradient, -limit, limit))
+    rest = gradient - by_points
+    # An active variate's subgradient is along itself. An inactive one's lies in a ball.
     along = np.where((norms > 0)[problem.variate], v, rest)
     lengths = np.where(norms > 0, norms, np.maximum(problem.norms(rest), l2 * problem.groups))
     by_groups = along * (l2 * problem.groups / np.where(lengths > 0, lengths, 1))[problem.variate]

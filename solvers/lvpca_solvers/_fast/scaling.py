@@ -6,6 +6,8 @@ all. A diagonal D changes that and keeps the structure: G is semidefinite, and i
 paper's with other weights. Only the trace becomes a weighted one.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._checks import Matrix, Vector
@@ -32,10 +34,16 @@ class Scaled:
             weights = (old.variate_weights / d[old._starts], old.point_weights / d)
             self.penalty = SparseGroupPenalty(old.block_sizes, old.alpha, old.lam, *weights)
             self.complement = Complement(problem.deflate / d)
+        self.prox: Callable[[Matrix], Matrix] = lambda X: self.penalty.prox(X, 1 / tau)
+        if type(self.penalty) is SparseGroupPenalty:
+            self.prox = self.penalty._prox_at(1 / tau)
 
 
-def diagonal_scaling(problem: FantopeProblem, diagonal: Vector) -> Vector:
-    """The D for an H with this diagonal: 1 where it is largest, and more where it is small."""
+def diagonal_scaling(problem: FantopeProblem, diagonal: Vector, gap: float) -> Vector:
+    """The D for an H with this diagonal: 1 where it is largest, and more where it is small.
+
+    A large factor slows the growth of an entry, so shares below `gap` count as not yet settled.
+    """
     penalty = problem.penalty
     # No other penalty is known to keep its form under D, and H <= I does not.
     if type(penalty) is not SparseGroupPenalty or problem.rank > 1 or diagonal.max() <= 0:
@@ -43,5 +51,5 @@ def diagonal_scaling(problem: FantopeProblem, diagonal: Vector) -> Vector:
     if penalty.alpha:  # A block's norm needs one factor for the whole block.
         sizes = penalty.block_sizes
         diagonal = (np.add.reduceat(diagonal, penalty._starts) / sizes).repeat(sizes)
-    d = np.maximum(diagonal / diagonal.max(), FLOOR) ** -0.25
+    d = np.maximum(diagonal / diagonal.max(), np.clip(gap, FLOOR, 1)) ** -0.25
     return d if d.max() > 1.5 else np.ones(problem.n)  # The plain projection is cheaper.

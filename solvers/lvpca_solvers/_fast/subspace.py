@@ -21,15 +21,21 @@ class Subspace:
 
     def __init__(self, scaled: Scaled, columns: Matrix | None, shift: float) -> None:
         """Start from the span of `columns`. `shift` estimates the multiplier of the trace."""
-        self.scaled, self.shift, self._largest = scaled, shift, 1.0
+        self.scaled, self.shift, self._largest, self._spare = scaled, shift, 1.0, SPARE
         self._factor: Matrix | None = None
         self._is_exact_next = columns is None
         if columns is not None:
-            self._Y = _orthonormal(scaled.complement.lower(columns))
-            self.Q = scaled.complement.lift(self._Y)
+            self._span(columns)
 
-    def refresh(self) -> None:
-        """Make the next projection exact, in case the subspace misses a direction."""
+    def rescale(self, scaled: Scaled) -> None:
+        """Follow the problem into another scaling."""
+        old, self.scaled, self._factor = self.scaled, scaled, None
+        self.shift *= old.tau / scaled.tau
+        self._span(self.Q * (scaled.d / old.d)[:, None])
+
+    def widen(self) -> None:
+        """A direction was missed, so track more. Repeated, this ends in exact projections."""
+        self._spare = min(2 * self._spare, len(self._Y))
         self._is_exact_next = True
 
     def project(self, X: Matrix) -> Matrix:
@@ -49,10 +55,14 @@ class Subspace:
         else:
             shares, vectors = self._with_weighted_trace(M, N)
         shares = shares[np.argmax(shares > 0) :]
-        kept, self._largest = vectors[:, -(len(shares) + SPARE) :], shares[-1]
+        kept, self._largest = vectors[:, -(len(shares) + self._spare) :], shares[-1]
         self._Y = kept if basis is None else basis @ kept
         self.Q = complement.lift(self._Y)
         return self.Q[:, -len(shares) :] * np.sqrt(shares)
+
+    def _span(self, columns: Matrix) -> None:
+        self._Y = _orthonormal(self.scaled.complement.lower(columns))
+        self.Q = self.scaled.complement.lift(self._Y)
 
     def _with_weighted_trace(self, M: Matrix, N: Matrix) -> tuple[Vector, Matrix]:
         """The positive part of `M - shift N`, at the shift that makes its product with N 1."""

@@ -15,9 +15,9 @@ LARGE_SUPPORT, FURTHER_STEPS = 350, 40
 State = tuple[Vector, Vector]
 
 
-def iterate(problem: RankOne, w: Vector, y: Vector, steps: int) -> State | None:
-    """Improve the sparse vector `w` and the penalty's force `y` on it. None if that breaks down."""
-    # The problem bends the wrong way by about the penalty's size, and the shift must outweigh it.
+def iterate(problem: RankOne, w: Vector, y: Vector, steps: int, thorough: bool) -> State | None:
+    """Improve the sparse vector `w` and the penalty's subgradient `y`. None if that breaks down."""
+    # The problem is non-convex by about the penalty's size, and the shift must outweigh that.
     margin, size = 4.0, problem.penalty(w)
     while margin < 8 * size:
         margin *= 4
@@ -25,10 +25,11 @@ def iterate(problem: RankOne, w: Vector, y: Vector, steps: int) -> State | None:
     if state is not None and np.count_nonzero(state[0]) > max(LARGE_SUPPORT, len(w) / 4):
         state = _steps(problem, *state, margin, FURTHER_STEPS)
     # A shift settles the directions whose eigenvalues are of its own size. Under heavy smoothing
-    # the ripples at the support's edge lie far below, so climb towards them, unless the support is
+    # the ripples at the support's edge lie far below, so raise it, unless the support is
     # so small that Newton's method gets there sooner.
     stiffest = min(-problem.spectrum.values[-1], 1e9) if problem.points.any() else 0
-    while state is not None and margin < stiffest / 300 and np.count_nonzero(state[0]) > len(w) / 8:
+    few = max(len(w) / 8, 0 if thorough else LARGE_SUPPORT / 2)
+    while state is not None and margin < stiffest / 300 and np.count_nonzero(state[0]) > few:
         margin *= 16
         state = _steps(problem, *state, margin, FURTHER_STEPS)
     return state
