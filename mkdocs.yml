@@ -15,6 +15,7 @@ nav:
   - Start: index.md
   - Using it:
       - Analysing your data: analysing.md
+      - Real data: real-data.md
       - Incomplete and uneven data: designs.md
       - EEG: eeg.md
       - Scores and outcomes: association.md
