@@ -154,13 +154,10 @@ def load_input(data: Path, options: dict[str, Any]) -> Input:
 
 def formula_columns(arguments: dict[str, Any]) -> list[str]:
     """The columns that `levels` and `mean` name."""
-    texts = [arguments[name] for name in ("levels", "mean") if arguments.get(name)]
-    return list(dict.fromkeys(name for text in texts for name in columns_of(text)))
+    from .._data.formula import columns_of
 
-
-def columns_of(formula: str) -> list[str]:
-    names = (a or b.strip() for a, b in re.findall(r"`([^`]+)`|([^+/:*()`]+)", formula))
-    return [name for name in names if name not in ("", "1")]
+    given = [name for name in ("levels", "mean") if arguments.get(name) is not None]
+    return list(dict.fromkeys(x for name in given for x in columns_of(arguments[name], name)))
 
 
 def _arrays_for(curves: Curves, given: dict[str, Any]) -> dict[str, Any]:

@@ -69,16 +69,14 @@ def _load_like_fit(folder: Path, model: LVPCA, data: Path, options: dict[str, An
     reading["count_subjects"] = "shape" not in given
     if "factors" not in reading and (formulas := formula_columns(model.get_params())):
         reading["factors"] = formulas
-    units = set(formula_columns({"levels": model.get_params().get("levels")}))
+    units = set(formula_columns({"levels": model.levels}))
     before = [labels for labels in origin.get("exclude", ()) if not units & set(labels)]
     curves = load_curves(data, Reading(**reading, excluded_before=before), done)
 
-    if len(curves.variates) == len(model.variates_) == 1 and "1" in (
-        *curves.variates,
-        *model.variates_,
-    ):
+    names = (*curves.variates, *model.variates_)
+    if len(names) == 2 and "1" in names:
         curves = curves._replace(variates=model.variates_)  # A lone variate needs no name.
-    unit = getattr(model, "time_unit_", None)
+    unit = model.time_unit_
     if unit and curves.time_unit and unit != curves.time_unit:
         raise ValueError(f"{data}: the times are in {curves.time_unit}, but the fit's in {unit}.")
     if "bin" in origin and not (folder / PREPARATION).exists():

@@ -278,8 +278,10 @@ class Curves:
             return self._with_rows(self.values[~hit], table[~hit].reset_index(drop=True))
         gone = hit.reshape(self.values.shape[:2])
         i, j = np.flatnonzero(~gone.all(axis=1)), np.flatnonzero(~gone.all(axis=0))
+        values = self.values[np.ix_(i, j)]
+        values[gone[np.ix_(i, j)]] = np.nan
         return self._replace(
-            values=np.where(gone[..., None], np.nan, self.values)[np.ix_(i, j)],
+            values=values,
             subjects=tuple(self.subjects[k] for k in i),
             replicates=tuple(self.replicates[k] for k in j),
         )

@@ -19,6 +19,7 @@ from .._covariance.correlation import nearest_correlation
 from .._data.curves import Curves
 from .._data.design import Design
 from .._data.grid import block_slices
+from .._data.preparation import onto_grids
 from .._scores.models import truncated_model
 from .._scores.posterior import Prediction
 from .._scores.predictor import Predictor
@@ -35,6 +36,8 @@ def level_scores(
     model: LVPCA, Y: ArrayLike | Curves, new_labels: bool
 ) -> tuple[NewCurves, dict[str, LevelScores]]:
     """The matched curves, and the scores of their units at each level."""
+    if isinstance(Y, Curves) and model.sampling == "sparse":  # As the fit's own times were moved.
+        Y = onto_grids(Y, model.variates_, model.times_)
     new, predictor, design, posterior = _predict(model, Y, _predictor(model), new_labels)
     present, found = np.asarray(~np.isnan(new.values).all(axis=1)), {}
     for level, joined in zip(new.design.levels, design.levels, strict=True):

@@ -96,6 +96,15 @@ def test_new_subjects_on_their_own_times_get_their_true_scores():
     assert_allclose(found - found.mean(), truth - truth.mean(), atol=0.1 * truth.std())
 
 
+def test_a_sparse_model_scores_curves_at_the_nearest_points_of_its_grid():
+    frame = study(own_times=True).sample(frac=0.3, random_state=0)
+    roles = {"subject": "id", "replicate": "visit", "variate": None, "time": "t", "value": "y"}
+    curves = Curves.from_frame(frame, **roles, n_points=12, align="nearest")
+    model = LVPCA(1, gamma=0, alpha=0, lam=0, rho="independent", sampling="sparse").fit(curves)
+    alone = Curves.from_frame(frame[frame["id"] == 4], **roles)
+    assert_allclose(model.transform(alone)[0], model.transform(curves)[4])
+
+
 def test_an_array_of_another_number_of_subjects_needs_no_shape():
     rows = np.random.default_rng(0).normal(size=(20, 1, 6)).repeat(2, axis=1).reshape(40, 6)
     rows += np.random.default_rng(1).normal(0, 0.3, rows.shape)
