@@ -19,6 +19,7 @@ from .._base.checks import check_count
 from .._base.notices import collect_notes, notify
 from .._base.progress import Progress
 from .._base.settings import LEVELS, Request, by_label, read_request
+from .._components.diagnostics import FittedLevel, diagnose
 from .._components.extraction import Decomposition, decompose
 from .._components.geometry import Geometry
 from .._data.curves import Curves
@@ -65,6 +66,8 @@ def _fit(model: LVPCA, curves: Curves, progress: Progress) -> dict[str, Any]:
     correlation = find_correlation(centred, model.rho, model.delta, recipe.correlation)
     estimates = Estimates.of(centred, correlation, recipe.prepare, recipe.moments)
     found = _decompose_levels(model, estimates, geometry, requests, recipe, progress)
+    for note in _diagnose(estimates, geometry, found):
+        notify(note)
 
     noise, measured = estimates.noise, float(estimates.noise.mean())
     if lowest := list(found.values())[-1].choices:
@@ -123,6 +126,19 @@ def _decompose_levels(
         for message in level.warnings:
             notify(message)
     return found
+
+
+def _diagnose(
+    estimates: Estimates, geometry: Geometry, found: Mapping[str, Decomposition]
+) -> list[str]:
+    centred, design = estimates.centred, estimates.centred.design
+    levels = [
+        FittedLevel(level.name, found[level.name].vectors, K, level.codes)
+        for level, K in zip(design.levels, estimates.covariances.levels.values(), strict=True)
+    ]
+    named = [column for level in design.levels[:-1] for column in level.columns]
+    columns = list(dict.fromkeys([*named, *design.roles.values(), *design.table]))
+    return diagnose(centred.rows, design.table[columns], levels, geometry, centred.curves.variates)
 
 
 def _workers(n_jobs: Any) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._base.arrays import Array, Mask
-from ..._base.labels import label_text
+from ..._base.labels import label_text, natural_key
 from ..._base.notices import notify
 
 if TYPE_CHECKING:
@@ -83,13 +83,15 @@ def _of_any_levels(model: "LVPCA", level: str | None) -> Scores:
             )
             continue
         who = subjects.get_indexer(_joined(table, key))
-        codes, distinct = pd.factorize(labels)
+        distinct = pd.Index(sorted(set(labels), key=natural_key))
+        codes = distinct.get_indexer(labels)
         wide = np.full((scores.shape[1], len(distinct), len(subjects)), np.nan)
         wide[:, codes, who] = scores.T
         for r, component in enumerate(wide, start=1):
             values |= {(name, r, at): score for at, score in zip(distinct, component, strict=True)}
         if name == "replicate":
-            replicates = dict(zip(labels, table.get(roles.get("replicate"), labels), strict=True))
+            pairs = zip(labels, table.get(roles.get("replicate"), labels), strict=True)
+            replicates = dict(sorted(pairs, key=lambda pair: natural_key(pair[1])))
     if not values:
         raise ValueError(f"The model has no score that belongs to one {':'.join(key)}.")
     above = [term[-1] for term in terms.values() if set(term) < set(own)]
