@@ -11,6 +11,7 @@ import pandas as pd
 from .. import plots
 from .._data.curves import Curves, as_curves
 from ..eeg._electrodes import is_montage
+from ..io._summary import has_rho
 from ._images import Image, Panel, draw
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ def association_figures(table: pd.DataFrame) -> list[Image | None]:
 
 
 def _correlation(model: LVPCA) -> list[Panel]:
-    if len(model.replicates_) == 1:
+    if not has_rho(model):
         return []
     found = model.correlation_
     estimated = found.dissimilarity is not None and found.uncorrelated is not None
@@ -85,7 +86,7 @@ def _fixed_effects(model: LVPCA) -> list[Panel]:
 
 def _fits(model: LVPCA, curves: Curves | None) -> list[Panel]:
     """Pick the curves with the smallest, the median and the largest mean squared residual."""
-    if curves is None:
+    if curves is None or curves.values.ndim == 2:
         return []
     squares = (curves.values - as_curves(model.reconstruct(curves)).values) ** 2
     pairs = np.argwhere(curves.observed)

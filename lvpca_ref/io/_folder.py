@@ -13,6 +13,7 @@ from ._names import listed
 
 FIT_FILES = (
     "components.csv",
+    "effects.csv",
     "scores.csv",
     "score_errors.csv",
     "rho.csv",

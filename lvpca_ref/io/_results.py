@@ -10,14 +10,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._base.arrays import Array
+from .._base.labels import label_text
 from ._folder import staged
 from ._formats import FilePath
-from ._summary import summarize
+from ._summary import has_rho, summarize
 from ._tables import write_table
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from .._data.curves import Curves
     from .._model.estimator import LVPCA
+    from .._model.level import Level, LevelScores
 
 
 def write_results(model: LVPCA, curves: Curves | None, folder: FilePath) -> None:
@@ -48,11 +53,13 @@ def write_files(
     from .._report import render_report
 
     model.save(folder / "model.npz")
-    write_table(_components(model), folder / "components.csv")
-    scores = _scores(model)
+    loadings = {name: level.components for name, level in model.levels_.items()}
+    write_table(_by_point(model, loading=loadings), folder / "components.csv")
+    write_table(model.effects_, folder / "effects.csv")
+    scores = scores_table(model.levels_)
     write_table(scores.drop(columns="standard_error"), folder / "scores.csv")
     write_table(scores.drop(columns="score"), folder / "score_errors.csv")
-    if len(model.replicates_) > 1:
+    if has_rho(model):
         rho = pd.DataFrame(model.rho_, columns=model.replicates_)
         rho.insert(0, "replicate", model.replicates_, allow_duplicates=True)
         write_table(rho, folder / "rho.csv")
@@ -70,29 +77,67 @@ def write_files(
     return summary
 
 
-def _components(model: LVPCA) -> pd.DataFrame:
+def scores_table(levels: Mapping[str, Level] | Mapping[str, LevelScores]) -> pd.DataFrame:
+    """One row for each component of each unit that has data.
+
+    The columns are `level`, the factors, `component`, `score` and `standard_error`. A factor is
+    empty at a level whose units it does not name. The two-level model has the factors `subject`
+    and `replicate`, whatever the data called them.
+    """
+    lowest = levels.get("replicate")
+    if lowest is None or lowest.scores.ndim == 3:
+        factors = ["subject", "replicate"]
+        names = {name: factors[: level.units.shape[1]] for name, level in levels.items()}
+    else:
+        renamed = _free_names([column for level in levels.values() for column in level.units])
+        factors = list(renamed.values())
+        names = {name: [renamed[c] for c in level.units] for name, level in levels.items()}
+    parts = []
+    for name, level in levels.items():
+        seen, R = level.observed.ravel(), level.scores.shape[-1]
+        errors = level.errors if hasattr(level, "errors") else level.score_errors
+        labels = {
+            factor: _texts(level.units[column])[seen].repeat(R)
+            for factor, column in zip(names[name], level.units, strict=True)
+        }
+        columns = {
+            "level": name,
+            **dict.fromkeys(factors, ""),
+            **labels,
+            "component": np.tile(np.arange(1, R + 1), seen.sum()),
+            "score": level.scores[level.observed].ravel(),
+            "standard_error": errors[level.observed].ravel(),
+        }
+        parts.append(pd.DataFrame(columns))
+    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+
+def _free_names(factors: list[str]) -> dict[str, str]:
+    """A factor that is named like one of the table's own columns gets "_label" added."""
+    names = {factor: factor for factor in factors}
+    for factor in ("level", "component", "score", "standard_error"):
+        while factor in names and (names[factor] == factor or names[factor] in factors):
+            names[factor] += "_label"
+    return names
+
+
+def _texts(column: pd.Series) -> NDArray[np.object_]:
+    codes, distinct = column.factorize()
+    return np.array([*map(label_text, distinct), ""], dtype=object)[codes]
+
+
+def _by_point(model: LVPCA, **columns: Mapping[str, Array]) -> pd.DataFrame:
+    """One row for each point of each component. A column has an (R, n) array for each level."""
+    counts = {name: len(rows) for name, rows in next(iter(columns.values())).items()}
+    components = pd.DataFrame(
+        [(name, r + 1) for name, count in counts.items() for r in range(count)],
+        columns=["level", "component"],
+    )
     variate = np.repeat(model.variates_, [len(grid) for grid in model.times_])
-    time = np.concatenate(model.times_)
-    rows = [
-        (name, r, *point)
-        for name, level in model.levels_.items()
-        for r, component in enumerate(level.components + 0.0, 1)  # Adding zero turns -0.0 into 0.0.
-        for point in zip(variate, time, component, strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["level", "component", "variate", "time", "loading"])
-
-
-def _scores(model: LVPCA) -> pd.DataFrame:
-    """Scores with their errors, for the subjects and replicates that have data."""
-    rows = []
-    for name, level in model.levels_.items():
-        seen = model.observed_ if level.scores.ndim == 3 else model.observed_.any(axis=1)
-        for unit in map(tuple, np.argwhere(seen)):
-            who = model.subjects_[unit[0]], model.replicates_[unit[1]] if unit[1:] else ""
-            pairs = zip(level.scores[unit], level.score_errors[unit], strict=True)
-            rows += [(name, *who, r, *pair) for r, pair in enumerate(pairs, 1)]
-    columns = ["level", "subject", "replicate", "component", "score", "standard_error"]
-    return pd.DataFrame(rows, columns=columns)
+    points = pd.DataFrame({"variate": variate, "time": np.concatenate(model.times_)})
+    # Adding zero turns -0.0 into 0.0.
+    values = {key: np.vstack(list(rows.values())).ravel() + 0.0 for key, rows in columns.items()}
+    return components.merge(points, how="cross").assign(**values)
 
 
 def _dissimilarity(model: LVPCA) -> pd.DataFrame:

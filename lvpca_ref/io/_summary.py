@@ -18,6 +18,12 @@ if TYPE_CHECKING:
 _CERTIFICATE = ("objective", "upper_bound", "gap", "converged", "rank", "n_iter")
 
 
+def has_rho(model: LVPCA) -> bool:
+    """Whether there is a correlation to show. Under `levels` there is none unless asked for."""
+    asked = model.levels is None or model.correlation_.source != "independent"
+    return len(model.replicates_) > 1 and asked
+
+
 def summarize(model: LVPCA, origin: Mapping[str, Any] | None) -> dict[str, Any]:
     """The content of summary.json."""
     incomplete = any(share > 0 for share in model.missing_.values())
@@ -40,6 +46,7 @@ def summarize(model: LVPCA, origin: Mapping[str, Any] | None) -> dict[str, Any]:
             },
             "all_certified": all(one.converged for one in solutions),
             "levels": {name: _level(level) for name, level in model.levels_.items()},
+            "variance_shares": model.variance_shares_,
             "noise_variance": model.noise_variance_,
             "rho_source": model.correlation_.source,
             "rho": model.rho_,
@@ -52,7 +59,9 @@ def summarize(model: LVPCA, origin: Mapping[str, Any] | None) -> dict[str, Any]:
 
 def _level(level: Level) -> dict[str, Any]:
     return {
+        "n_units": level.observed.sum(),
         "total_variance": level.total_variance,
+        "stopped": level.stopped,
         "components": [
             {
                 "component": r + 1,

@@ -42,10 +42,10 @@ def plot_variance(model: LVPCA, *, ax: Axes | None = None) -> Axes:
     levels = [level for level in model.levels_.values() if len(level.fve)]
     for k, level in enumerate(levels):
         x = np.arange(1, len(level.fve) + 1) + 0.36 * (k - (len(levels) - 1) / 2)
-        look: dict[str, Any] = {"color": PALETTE[k], "label": f"{level.name}, each"}
+        look: dict[str, Any] = {"color": PALETTE[k % 7], "label": f"{level.name}, each"}
         ax.bar(x, level.fve, 0.34, hatch="///" * k, edgecolor="white", linewidth=0, **look)
         look["label"] = f"{level.name}, cumulative"
-        ax.plot(x, np.cumsum(level.fve), marker=MARKERS[k], markeredgecolor="white", **look)
+        ax.plot(x, np.cumsum(level.fve), marker=MARKERS[k % 7], markeredgecolor="white", **look)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set_xlim(0.4, max((len(level.fve) for level in levels), default=1) + 0.6)
@@ -145,10 +145,7 @@ def plot_scores(
     if len(numbers) not in (1, 2):
         raise ValueError(f"components must be one number or two; got {components!r}.")
     scores = one.scores[..., [find_component(one, number) for number in numbers]]
-    names = list(model.subjects_)
-    if scores.ndim == 3:
-        scores = scores[model.observed_]
-        names = [f"{names[i]}, {model.replicates_[j]}" for i, j in np.argwhere(model.observed_)]
+    scores, units = scores[one.observed], one.units[one.observed.ravel()]
     ax = own_axes(ax, (4.8, 4.0))
     ax.set_title(f"{level.capitalize()} scores", loc="left", fontsize="medium")
     ax.set_xlabel(f"component {numbers[0]}")
@@ -165,7 +162,7 @@ def plot_scores(
     for k in np.argsort(-np.linalg.norm(scores / spread, axis=1))[:3]:
         right = scores[k, 0] > (scores[:, 0].min() + scores[:, 0].max()) / 2
         ax.annotate(
-            plain(names[k]),
+            plain(", ".join(map(str, units.iloc[k]))),
             scores[k],
             xytext=(-4 if right else 4, 2),
             textcoords="offset points",
