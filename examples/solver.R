@@ -1,10 +1,8 @@
 # A solver for the oracle's cases, in base R: ADMM, stopped on the duality gap.
 #
-#   lvpca oracle cases --out cases
-#   Rscript solver.R cases answers
-#   lvpca oracle check cases answers
+#   lvpca oracle run -- Rscript solver.R
 
-solve_case <- function(S, sizes, alpha, lam, V, variate_weights, point_weights) {
+solve_case <- function(S, sizes, alpha, lam, V, variate_weights, point_weights, d, scale) {
   n <- nrow(S)
   block <- rep(seq_along(sizes), sizes)
   block_cost <- alpha * tcrossprod(variate_weights * sqrt(sizes))
@@ -22,14 +20,17 @@ solve_case <- function(S, sizes, alpha, lam, V, variate_weights, point_weights) 
   spectrum <- function(X) eigen(crossprod(B, X %*% B), symmetric = TRUE)
   project <- function(X) {
     e <- spectrum(X)
-    values <- e$values - e$values[1]
-    shares <- pmax(values - max((cumsum(values) - 1) / seq_along(values)), 0)
+    # Shift the eigenvalues so that they sum to d once clipped to [0, 1].
+    values <- e$values - e$values[d]
+    clipped <- function(shift) pmin(pmax(values - shift, 0), 1)
+    shifts <- sort(c(values, values - 1))
+    sums <- vapply(shifts, function(shift) sum(clipped(shift)), 0)
+    k <- max(which(sums >= d - 1e-12))
+    shares <- clipped(shifts[k] + diff(shifts)[k] * (d - sums[k]) / diff(sums)[k])
     tcrossprod(B %*% e$vectors %*% diag(sqrt(shares), length(shares)))
   }
 
-  scale <- max(abs(spectrum(S)$values[1]), 1e-5 * norm(S, "2"))
-  tau <- max(scale, penalty(diag(n) / n))
-  if (tau == 0) tau <- 1
+  tau <- max(scale / d, penalty(diag(n) / n))
   A <- C <- matrix(0, n, n)
   next_balance <- 10
   for (iteration in 1:100000) {
@@ -38,8 +39,8 @@ solve_case <- function(S, sizes, alpha, lam, V, variate_weights, point_weights) 
     A <- prox(H + C, 1 / tau)
     C <- C + H - A
     value <- sum(S * H) - penalty(H)
-    bound <- spectrum(S - tau * C)$values[1]
-    if (bound - value <= 1e-6 * max(abs(value), scale)) return(H)
+    bound <- sum(spectrum(S - tau * C)$values[1:d])
+    if (bound - value <= 1e-6 * scale) return(H)
     if (iteration >= next_balance) { # Keep the two residuals in step, ever more rarely.
       next_balance <- 1.2 * iteration + 10
       primal <- norm(H - A, "F") * norm(C, "F")
@@ -56,7 +57,8 @@ solve_case <- function(S, sizes, alpha, lam, V, variate_weights, point_weights) 
 folders <- commandArgs(trailingOnly = TRUE)
 if (length(folders) != 2) stop("Usage: Rscript solver.R CASES ANSWERS")
 cases <- read.csv(file.path(folders[1], "cases.csv"))
-stopifnot(cases$format == 1)
+stopifnot(cases$format <= 2)
+if (is.null(cases$trace)) cases$trace <- 1
 dir.create(folders[2], showWarnings = FALSE, recursive = TRUE)
 
 for (i in seq_len(nrow(cases))) {
@@ -67,7 +69,7 @@ for (i in seq_len(nrow(cases))) {
   }
   V <- if (case$deflated > 0) read("deflate") else matrix(0, 0, case$n)
   H <- solve_case(read("matrix"), c(read("block_sizes")), case$alpha, case$lam, V,
-                  c(read("variate_weights")), c(read("point_weights")))
+                  c(read("variate_weights")), c(read("point_weights")), case$trace, case$scale)
   write.table(matrix(sprintf("%.17g", H), case$n), file.path(folders[2], paste0(case$name, ".csv")),
               sep = ",", quote = FALSE, row.names = FALSE, col.names = FALSE)
 }

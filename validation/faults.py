@@ -11,15 +11,17 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
 import pandas as pd
 
-from lvpca_ref.testing import Report, check_moments, check_solver
+from lvpca_ref.testing import FEATURES, Report, check_moments, check_solver
 from lvpca_solvers import FantopeProblem, solve
 
-from .planted import HARMLESS, MOMENT_FAULTS, SOLVER_FAULTS, admm, moments
+from .planted import FAULTS_WITH_OPTIONS, HARMLESS, L1_ONLY, LOOSE, RANK, SOLVER_FAULTS, admm
+from .planted_moments import FACTOR_FAULTS, MOMENT_FAULTS, factor_moments, moments
 
 Check = Callable[..., Report]
 
@@ -29,7 +31,7 @@ def _remembering(fn: Callable[[FantopeProblem], object]) -> Callable[[FantopePro
     answers: dict[object, object] = {}
 
     def solver(p: FantopeProblem) -> object:
-        key = (p.matrix.tobytes(), p.deflate.tobytes(), repr(p.penalty))
+        key = (p.matrix.tobytes(), p.deflate.tobytes(), repr(p.penalty), p.rank)
         if key not in answers:
             answers[key] = fn(p)
         return answers[key]
@@ -37,31 +39,66 @@ def _remembering(fn: Callable[[FantopeProblem], object]) -> Callable[[FantopePro
     return solver
 
 
+def _without_deflation(p: FantopeProblem) -> object:
+    if len(p.deflate):
+        raise NotImplementedError("deflation")
+    return admm(p)
+
+
+check_factors = partial(check_moments, factors=True, unbalanced=True, gaps=True)
+
 RIGHT: dict[str, Check] = {
     **{f"solver {name}": partial(check_solver, name) for name in ("cvxpy", "admm", "fast")},
     "the planted ADMM without a fault": partial(check_solver, admm),
     f"{HARMLESS} (the same optimum)": partial(check_solver, partial(admm, fault=HARMLESS)),
     "vector: our component, negated": partial(check_solver, lambda p: -solve(p, "admm").vector),
     "the planted moments without a fault": partial(check_moments, lambda Y, rho: moments(Y, rho)),
+    "L1 only: the planted ADMM": partial(check_solver, admm, **L1_ONLY),
+    "rank: the planted ADMM": partial(check_solver, admm, **RANK),
+    "every feature, exact zeros: solver fast": partial(
+        check_solver, "fast", features=FEATURES, zeros=True
+    ),
+    "every feature, exact zeros: our vectors": partial(
+        check_solver, lambda p: solve(p, "admm").vectors, features=FEATURES, zeros=True
+    ),
+    "loose feasibility: the sparse iterate": partial(
+        check_solver, partial(admm, sparse=True), tol=1e-4, **LOOSE
+    ),
+    "loose feasibility: trace 0.9999": partial(check_solver, lambda p: 0.9999 * admm(p), **LOOSE),
+    "single precision": partial(check_solver, lambda p: solve(p).H.astype(np.float32)),
+    "declining deflation, with a time limit": partial(
+        check_solver, _without_deflation, timeout=600
+    ),
+    "factors: the planted moments": partial(check_factors, factor_moments),
 }
 WRONG: dict[str, Check] = {
     **{name: partial(check_solver, _remembering(fn)) for name, fn in SOLVER_FAULTS.items()},
     **{f"moments: {n}": partial(check_moments, partial(moments, fault=n)) for n in MOMENT_FAULTS},
+    **{
+        name: partial(check_solver, _remembering(fn), **options)
+        for name, (fn, options, _) in FAULTS_WITH_OPTIONS.items()
+    },
+    **{
+        f"factors: {n}": partial(check_factors, partial(factor_moments, fault=n))
+        for n in FACTOR_FAULTS
+    },
 }
 
 
-def run(name: str, seed: int) -> dict[str, object]:
-    """One check with default settings."""
+def run(name: str, seed: int, **options: Any) -> dict[str, object]:
+    """One check. Shrinking changes no verdict, so it is left out."""
     start = time.process_time()
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        report = (RIGHT | WRONG)[name](seed=seed)
+        report = (RIGHT | WRONG)[name](seed=seed, shrink=False, **options)
     return {
         "name": name,
         "seed": seed,
         "passed": report.passed,
         "failures": len(report.failures),
-        "fixed_failures": sum(not f.name.startswith("random") for f in report.failures),
+        "fixed_failures": sum(
+            not f.name.startswith(("random", "generated")) for f in report.failures
+        ),
         "properties": sorted({failure.property for failure in report.failures}),
         "cpu_seconds": time.process_time() - start,
     }
@@ -110,7 +147,9 @@ def main(seeds: int, only: tuple[str, ...], log: Path, out: Path | None) -> None
     if out is not None:
         out.parent.mkdir(parents=True, exist_ok=True)
         table.to_csv(out)
-    caught = (table.passed == 0) & (table.on_fixed_cases > 0)
+    # With default settings, no fault may depend on a lucky seed.
+    named = (table.on_fixed_cases > 0) | table.index.isin(list(FAULTS_WITH_OPTIONS))
+    caught = (table.passed == 0) & named
     if mistaken := list(table.index[~caught.where(table.faulty, table.passed == seeds)]):
         raise click.ClickException(f"The oracle's verdict is not as expected on: {mistaken}")
 

@@ -1,11 +1,15 @@
 """Mistakes that an implementer could make, each planted alone in code that is otherwise right."""
 
+import os
+import signal
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.linalg import null_space
+from scipy.optimize import brentq
 
 from lvpca_ref._base.arrays import Array
 from lvpca_solvers import FantopeProblem, Solution, SparseGroupPenalty, solve
@@ -16,9 +20,12 @@ Problem = FantopeProblem
 HARMLESS = "no lam on the diagonal"
 
 
-def admm(p: Problem, fault: str = "") -> Array:
-    """An ADMM as someone else would write it, sharing no code with ours."""
-    S, n, lam = p.matrix, p.n, p.lam
+def admm(p: Problem, fault: str = "", sparse: bool = False) -> Array:
+    """An ADMM as someone else would write it, sharing no code with ours.
+
+    It returns the feasible iterate, or the `sparse` one, which is only nearly feasible.
+    """
+    S, n, lam, d = p.matrix, p.n, p.lam, p.rank
     V = p.deflate[-1:] if fault == "only the last component deflated" else p.deflate
     B = null_space(V) if len(V) else np.eye(n)
     member = np.repeat(np.eye(len(p.block_sizes)), p.block_sizes, axis=0)
@@ -48,13 +55,18 @@ def admm(p: Problem, fault: str = "") -> Array:
 
     def project(X: Array) -> Array:
         values, vectors = np.linalg.eigh(B.T @ X @ B)
-        level = ((np.cumsum(values[::-1]) - 1) / np.arange(1, len(values) + 1)).max()
-        shares = np.maximum(values - level, 0)
+        if d == 1 or fault == "eigenvalues not capped at 1":
+            level = ((np.cumsum(values[::-1]) - d) / np.arange(1, len(values) + 1)).max()
+            shares = np.maximum(values - level, 0)
+        else:
+            values = values - values[-d]
+            level = brentq(lambda t: (values - t).clip(0, 1).sum() - d, -2, 1, xtol=1e-15)
+            shares = (values - level).clip(0, 1)
         if fault == "projection onto rank one":
             shares = np.eye(len(values))[-1]
-        return B @ vectors * (shares / shares.sum()) @ (B @ vectors).T
+        return B @ vectors * (d * shares / shares.sum()) @ (B @ vectors).T
 
-    scale = max(abs(np.linalg.eigvalsh(B.T @ S @ B)[-1]), 1e-5 * np.linalg.norm(S, 2))
+    scale = max(np.abs(np.linalg.eigvalsh(B.T @ S @ B)[-d:]).sum(), 1e-5 * np.linalg.norm(S, 2))
     tau = max(scale, p.alpha, lam) or 1.0
     A = C = np.zeros((n, n))
     # A faulty iteration may never close its gap. A sound one solves every named case within 300.
@@ -73,18 +85,20 @@ def admm(p: Problem, fault: str = "") -> Array:
             continue
         value = np.sum(S * H - cut * np.abs(H)) - p.alpha * np.sum(weight * norms(H))
         allowed = 1e-6 * (1 if fault == "an absolute tolerance" else max(abs(value), scale))
-        if np.linalg.eigvalsh(B.T @ (S - tau * C) @ B)[-1] - value <= allowed:
+        if np.linalg.eigvalsh(B.T @ (S - tau * C) @ B)[-d:].sum() - value <= allowed and (
+            not sparse or primal < 1e-5
+        ):
             break
         primal *= np.linalg.norm(C)
         if k <= 500 and max(primal, dual) > 2 * min(primal, dual):
             factor = 2.0 if primal > dual else 0.5
             tau, C = tau * factor, C / factor
-    return H
+    return A if sparse else H
 
 
 def _solved(p: Problem, **changes: Any) -> Solution:
     """The right answer to a slightly different problem."""
-    stated = {name: getattr(p, name) for name in ("matrix", "alpha", "lam", "deflate")}
+    stated = {name: getattr(p, name) for name in ("matrix", "alpha", "lam", "deflate", "rank")}
     return solve(Problem(block_sizes=p.block_sizes, **stated | changes), "admm", max_iter=2000)
 
 
@@ -131,6 +145,13 @@ def _other_variate_weights(p: Problem) -> Array:
     return solve(p.with_penalty(wrong), "admm", max_iter=2000).vector
 
 
+def _leaky(p: Problem) -> Array:
+    v = _solved(p).vector
+    v = np.where(v == 0, 1e-4, v)
+    v -= p.deflate.T @ (p.deflate @ v)
+    return v / np.linalg.norm(v)
+
+
 def _in_admm(fault: str) -> Callable[[Problem], Array]:
     return lambda p: admm(p, fault)
 
@@ -170,37 +191,70 @@ SOLVER_FAULTS: dict[str, Callable[[Problem], object]] = {
     "vector: lam 10% too large": lambda p: _solved(p, lam=1.1 * p.lam).vector,
     "vector: block weight P_m P_l": _other_variate_weights,
     "vector: mean square 1, not length 1": lambda p: np.sqrt(p.n) * _solved(p).vector,
+    "vector: 1e-4 in place of every zero": _leaky,
     "vector: first column of eigh, not last": lambda p: np.linalg.eigh(_solved(p).H)[1][:, 0],
 }
 
 
-def moments(Y: Array, rho: Array, fault: str = "") -> tuple[Array, Array]:
-    """The analysis-of-variance estimates of the subject and the replicate covariance."""
-    N, J = Y.shape[:2]
-    X = Y.reshape(N, J, -1)
-    X = X - X.mean(axis=(0, 1) if fault == "replicate means left in" else 0)
-    means = X.mean(axis=1)
-    within = (X - means[:, None]).reshape(N * J, -1)
-    W = within.T @ within / ((N if fault == "N for N - 1" else N - 1) * (J - 1))
-    c = {
-        "factor c missing": 1.0,
-        "c with the diagonal of rho": 1 - rho.mean(),
-    }.get(fault, (J - rho.sum() / J) / (J - 1))
-    subject = means.T @ means / (N - 1) + W * (J - 1) / J - W / c
-    if fault == "covariance of the subject means":
-        subject = means.T @ means / (N - 1)
-    if fault == "K_z clipped to be semidefinite":
-        values, vectors = np.linalg.eigh(subject)
-        subject = vectors * np.maximum(values, 0) @ vectors.T
-    return subject, W / c * (2 if fault == "factor 1/2 missing" else 1)
+def _one_at_a_time(p: Problem) -> Array:
+    V = p.deflate
+    for _ in range(p.rank):
+        V = np.vstack([V, _solved(p, deflate=V, rank=1).vector])
+    return V[-p.rank :].T @ V[-p.rank :]
 
 
-MOMENT_FAULTS = (
-    "factor c missing",
-    "c with the diagonal of rho",
-    "N for N - 1",
-    "factor 1/2 missing",
-    "replicate means left in",
-    "covariance of the subject means",
-    "K_z clipped to be semidefinite",
-)
+def _oblique(p: Problem) -> Array:
+    W = _solved(p).vectors
+    W = W + 1e-3 * W[0]
+    return W / np.linalg.norm(W, axis=1, keepdims=True)
+
+
+def _hang_on_zero_matrix(p: Problem) -> Array:
+    if not p.matrix.any():
+        time.sleep(3600)
+    return _solved(p).H
+
+
+def _crash_when_deflated(p: Problem) -> Array:
+    if len(p.deflate) > 3:
+        os.kill(os.getpid(), signal.SIGSEGV)
+    return _solved(p).H
+
+
+L1_ONLY: dict[str, Any] = {"features": ["lam"], "sizes": (8, 24)}
+RANK: dict[str, Any] = {"features": ["lam", "rank"], "sizes": (3, 12)}
+LOOSE: dict[str, Any] = {"feasibility_tol": 1e-3}
+
+# Those that need arguments of `check_solver`: each with the property that must show it.
+FAULTS_WITH_OPTIONS: dict[str, tuple[Callable[[Problem], object], dict[str, Any], str]] = {
+    "L1 only: lam 2% too large": (lambda p: _solved(p, lam=1.02 * p.lam).H, L1_ONLY, "gap"),
+    "L1 only: hard thresholding": (_in_admm("hard thresholding"), L1_ONLY, "gap"),
+    "blocks only: block weight 1": (
+        _in_admm("block weight 1"),
+        {"features": ["alpha"], "sizes": (8, 24)},
+        "gap",
+    ),
+    "rank: ignored": (lambda p: _solved(p, rank=1).H, RANK, "trace"),
+    "rank: eigenvalues not capped at 1": (
+        _in_admm("eigenvalues not capped at 1"),
+        RANK,
+        "at_most_identity",
+    ),
+    "rank: one component at a time": (_one_at_a_time, RANK, "gap"),
+    "rank: lam divided by d": (lambda p: _solved(p, lam=p.lam / p.rank).H, RANK, "gap"),
+    "rank: vectors not orthogonal": (_oblique, RANK, "length"),
+    "loose feasibility: lam 2% too large": (
+        lambda p: 1.0001 * _solved(p, lam=1.02 * p.lam).H,
+        LOOSE,
+        "gap",
+    ),
+    "loose gap: trace 1.00001": (
+        lambda p: 1.00001 * _solved(p).H,
+        {"tol": 1e-3, "feasibility_tol": 1e-6},
+        "trace",
+    ),
+    "zeros: the dense iterate": (admm, {"zeros": True}, "zeros"),
+    "zeros: 1e-14 in their place": (lambda p: _solved(p).vector + 1e-14, {"zeros": True}, "zeros"),
+    "a hang": (_hang_on_zero_matrix, {"timeout": 2}, "timeout"),
+    "a segmentation fault": (_crash_when_deflated, {"timeout": 60}, "crash"),
+}

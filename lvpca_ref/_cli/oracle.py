@@ -1,8 +1,76 @@
-"""`lvpca oracle`: test a solver that is written in any language."""
+"""`lvpca oracle`: test a solver or a covariance estimator that is written in any language."""
 
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
+
+if TYPE_CHECKING:
+    from ..testing import Report
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+_NEW_FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+def _features(ctx: click.Context, option: click.Parameter, given: str | None) -> list[str] | None:
+    if given is None:
+        return None
+    return [name.replace("-", "_") for name in re.findall(r"[^,\s]+", given) if name != "none"]
+
+
+def _counts(ctx: click.Context, option: click.Parameter, given: str | None) -> Any:
+    if given is None:
+        return None
+    if not re.fullmatch(r"\d+(\s*[,:-]\s*\d+)*[,:-]?", given):
+        raise click.BadParameter("give whole numbers between commas, as in 2,50.")
+    numbers = [int(text) if text else None for text in re.split(r"\s*[,:-]\s*", given)]
+    return tuple(numbers if option.name == "sizes" else filter(None, numbers))
+
+
+def _options(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(function: Any) -> Any:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+_choosing = _options(
+    click.option(
+        "--features",
+        callback=_features,
+        metavar="A,B",
+        help="What the solver handles, out of lam, alpha, deflate, unequal_blocks, extreme_scales "
+        "and rank; or none.  [default: all but rank]",
+    ),
+    click.option(
+        "--sizes", callback=_counts, metavar="MIN,MAX", help="The n that it handles; 2, is open."
+    ),
+    click.option("--seed", default=0, type=click.IntRange(min=0), help="Chooses the random cases."),
+    click.option("--weighted", is_flag=True, help="Give variates and points uneven weights."),
+)
+_judging = _options(
+    click.option(
+        "--tol", default=1e-6, show_default=True, help="Relative gap that passes, 1e-8 to 1e-2."
+    ),
+    click.option(
+        "--feasibility-tol", type=float, help="Infeasibility that passes.  [default: --tol]"
+    ),
+    click.option("--zeros", is_flag=True, help="Demand exact zeros where the optimum has them."),
+    click.option(
+        "--junit",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="Also write the result to this file as JUnit XML.",
+    ),
+)
 
 
 @click.group("oracle")
@@ -10,6 +78,10 @@ def command() -> None:
     """Test a solver written in any language.
 
     \b
+    lvpca oracle run --features lam -- Rscript solver.R
+
+    \b
+    Or in steps:
     lvpca oracle cases --out cases
     (your solver reads cases/ and writes answers/NAME.csv)
     lvpca oracle check cases answers
@@ -17,60 +89,142 @@ def command() -> None:
 
 
 @command.command()
+@click.option("--out", required=True, type=_NEW_FOLDER, help="Earlier cases in it are replaced.")
+@_choosing
 @click.option(
-    "--out",
-    required=True,
-    type=click.Path(file_okay=False, path_type=Path),
-    help="Folder to write to. Earlier cases in it are replaced.",
+    "--matrix", multiple=True, type=_FILE, help="Write your own matrix as a case instead."
 )
-@click.option(
-    "--seed",
-    default=0,
-    show_default=True,
-    type=click.IntRange(min=0),
-    help="Chooses the random problems.",
-)
-@click.option("--weighted", is_flag=True, help="Give the variates and the points uneven weights.")
-def cases(out: Path, seed: int, weighted: bool) -> None:
+@click.option("--blocks", callback=_counts, metavar="P,Q", help="Its points for each variate.")
+@click.option("--alpha", default=0.0, help="Its block penalty.")
+@click.option("--lam", default=0.0, help="Its entrywise penalty.")
+@click.option("--deflate", type=_FILE, help="Its earlier components, as orthonormal rows.")
+@click.option("--rank", default=1, help="The trace of its H.")
+def cases(out: Path, matrix: tuple[Path, ...], **options: Any) -> None:
     """Write problems and their certified bounds as CSV files."""
-    from ..testing import default_cases
-    from ..testing._exchange import write_cases
+    from lvpca_solvers import FantopeProblem
 
-    chosen = default_cases(seed, weighted=weighted)
+    from ..testing import Case, write_cases
+    from ..testing._catalogue import choose_cases
+    from ..testing._numbers import read_numbers
+
+    if not matrix:
+        _refuse("needs --matrix", "blocks", "alpha", "lam", "deflate", "rank")
+    V = read_numbers(options["deflate"]) if options["deflate"] else None
+    own = []
+    for path in matrix:
+        S, stated = read_numbers(path), {key: options[key] for key in ("alpha", "lam", "rank")}
+        problem = FantopeProblem(S, options["blocks"] or [len(S)], deflate=V, **stated)
+        own.append(Case(re.sub(r"[^\w.-]", "_", path.stem, flags=re.ASCII), problem))
+    choices = {key: options[key] for key in ("features", "sizes", "seed", "weighted")}
+    chosen = choose_cases(own or None, **choices, penalty=None)[0]
     write_cases(chosen, out)
-    click.echo(f"Wrote {len(chosen)} cases to {out}. {out / 'FORMAT.txt'} describes the files.")
+    count = f"{len(chosen)} case{'s' * (len(chosen) > 1)}"
+    click.echo(f"Wrote {count} to {out}. {out / 'FORMAT.txt'} describes the files.")
 
 
 @command.command()
-@click.argument(
-    "folder", metavar="CASES", type=click.Path(exists=True, file_okay=False, path_type=Path)
-)
-@click.argument("answers", required=False, type=click.Path(file_okay=False, path_type=Path))
-@click.option(
-    "--tol",
-    default=1e-6,
-    show_default=True,
-    help="Relative gap and infeasibility that still pass, from 1e-8 to 1e-2.",
-)
-@click.option(
-    "--junit",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Also write the result to this file as JUnit XML.",
-)
-def check(folder: Path, answers: Path | None, tol: float, junit: Path | None) -> None:
+@click.argument("folder", metavar="CASES", type=_FOLDER)
+@click.argument("answers", required=False, type=_NEW_FOLDER)
+@_judging
+def check(folder: Path, answers: Path | None, junit: Path | None, **limits: Any) -> None:
     """Judge a folder of answers to the cases in CASES.
 
     ANSWERS, by default CASES/answers, holds one NAME.csv for each case: the matrix H, or only the
-    component. The exit status is 0 if all is right, 1 if an answer is wrong, missing or malformed,
+    components. The exit status is 0 if all is right, 1 if an answer is wrong, missing or malformed,
     and 2 if the cases cannot be read.
     """
-    from ..testing import _formats
     from ..testing._exchange import check_answers
+    from ..testing._judge import Limits
 
-    report = check_answers(folder, answers or folder / "answers", tol)
+    _finish(check_answers(folder, answers or folder / "answers", Limits.of(**limits)), junit)
+
+
+@command.command(context_settings={"allow_interspersed_args": False})
+@click.argument("words", metavar="-- COMMAND", nargs=-1, required=True)
+@_choosing
+@click.option("--cases", "folder", type=_FOLDER, help="Use the cases in this folder instead.")
+@click.option("--timeout", default=60.0, show_default=True, help="Seconds for each case.")
+@_judging
+@click.option("--shrink/--no-shrink", default=True, help="Simplify the smallest failures.")
+@click.option("--failures", type=_NEW_FOLDER, help="Write the failed cases to this folder.")
+@click.option("--moments", is_flag=True, help="Test a covariance estimator; --tol is then 1e-7.")
+@click.option(
+    "--means",
+    default="replicate",
+    type=click.Choice(["replicate", "common", "zero"]),
+    help="The fixed effects that it removes.",
+)
+@click.option("--independent", is_flag=True, help="It assumes independent replicates.")
+@click.option("--unbalanced", is_flag=True, help="It handles absent curves.")
+@click.option("--gaps", is_flag=True, help="It handles missing points.")
+@click.option("--factors", is_flag=True, help="It handles nested and crossed designs.")
+def run(words: tuple[str, ...], timeout: float, moments: bool, **options: Any) -> None:
+    """Run COMMAND once for each case, and judge its answers.
+
+    COMMAND gets two more arguments, or gets them in place of {cases} and {answers}: a folder with
+    one case, laid out as by `lvpca oracle cases`, and the folder for its NAME.csv. It may exit with
+    77 to skip the case. Any other error, a crash or a hang fails the case, with what it printed.
+
+    The exit status is 0 if all is right, 1 if not, and 2 if COMMAND cannot be started.
+    """
+    from ..testing._program import program
+
+    with program(words, timeout) as tested:
+        report = (_run_estimator if moments else _run_solver)(tested, **options)
+    _finish(report, options["junit"])
+
+
+def _run_solver(tested: Any, **o: Any) -> Report:
+    from ..testing import Case, read_cases, write_cases
+    from ..testing._catalogue import choose_cases
+    from ..testing._judge import Limits
+    from ..testing._solver_check import run_cases
+
+    _refuse("needs --moments", "means", "independent", "unbalanced", "gaps", "factors")
+    if o["folder"] and o["failures"] and o["folder"].resolve() == o["failures"].resolve():
+        raise click.UsageError("--failures would replace the list in --cases. Name another folder.")
+    limits = Limits.of(o["tol"], o["feasibility_tol"], o["zeros"])
+    given = read_cases(o["folder"]) if o["folder"] else None
+    chosen, scope = choose_cases(given, o["features"], o["sizes"], o["seed"], o["weighted"], None)
+    hidden = not sys.stderr.isatty()
+    with click.progressbar(length=len(chosen), file=sys.stderr, hidden=hidden) as bar:
+
+        def attempt(case: Case) -> Any:
+            bar.update(case in chosen)
+            return tested.judge(case, limits)
+
+        report = run_cases(chosen, attempt, scope if o["shrink"] else None)
+    if o["failures"] and report.failures:
+        write_cases([Case(f.name, f.problem) for f in report.failures if f.problem], o["failures"])
+    return report
+
+
+def _run_estimator(tested: Any, **o: Any) -> Report:
+    from ..testing._moment_check import default_designs, run_designs
+
+    for_solvers = "features", "sizes", "weighted", "folder", "feasibility_tol", "zeros", "failures"
+    _refuse("does not go with --moments", *for_solvers)
+    kinds = o["unbalanced"], o["gaps"], o["factors"]
+    designs = default_designs(o["seed"], o["means"], not o["independent"], *kinds)
+    return run_designs(tested.estimate, designs, o["tol"] if _given("tol") else 1e-7, o["shrink"])
+
+
+def _given(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) is not ParameterSource.DEFAULT
+
+
+def _refuse(why: str, *names: str) -> None:
+    for option in click.get_current_context().command.params:
+        if option.name in names and _given(option.name):
+            raise click.UsageError(f"{option.opts[0]} {why}.")
+
+
+def _finish(report: Report, junit: Path | None) -> None:
+    from ..testing import _formats
+
+    click.echo(_formats.text(report))
     if junit is not None:
         junit.parent.mkdir(parents=True, exist_ok=True)
         junit.write_bytes(_formats.junit(report))
-    click.echo(_formats.table(report))
     if not report.passed:
         raise SystemExit(1)

@@ -11,8 +11,11 @@ from ._bias import Bias
 from ._case import Case
 from ._catalogue import catalogue, default_cases
 from ._design import DataSet, Design
+from ._exchange import read_cases, write_cases
+from ._factor_design import FactorDesign
 from ._moment_check import check_moments
 from ._report import Outcome, Report
+from ._scope import FEATURES
 from ._solver_check import (
     assert_case,
     assert_solver,
@@ -33,10 +36,12 @@ else:
 
 
 __all__ = [
+    "FEATURES",
     "Bias",
     "Case",
     "DataSet",
     "Design",
+    "FactorDesign",
     "Outcome",
     "Report",
     "assert_case",
@@ -50,4 +55,6 @@ __all__ = [
     "designs",
     "parametrize_cases",
     "problems",
+    "read_cases",
+    "write_cases",
 ]

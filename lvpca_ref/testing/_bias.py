@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._base.arrays import Array
-from ._design import Design
+from ._design import AnyDesign
 
 NEGLIGIBLE = 1e-7
 
@@ -16,8 +16,8 @@ class Bias:
 
     Attributes
     ----------
-    level : "subject" or "replicate"
-    design : Design
+    level : str
+    design : Design or FactorDesign
     matrix : (n, n) array
         The expectation less its target.
     size : float
@@ -27,11 +27,12 @@ class Bias:
     terms : dict of str to float
         `matrix` as a sum of multiples of "K_z", "K_w", "noise" (the noise variance times the
         identity), "mean" (the outer product of the overall mean) and "replicate means" (their
-        covariance). Empty if it is no such sum.
+        covariance). A `FactorDesign` has "K[level]" for each level, and "fixed effects" for the
+        last. Empty if it is no such sum.
     """
 
     level: str
-    design: Design
+    design: AnyDesign
     matrix: Array = field(repr=False)
     size: float
     factor: float | None
@@ -53,12 +54,9 @@ class Bias:
         )
 
 
-def measure_bias(design: Design, level: str, expectation: Array) -> Bias:
-    """Compare with the true covariance plus the nugget that plain moments keep."""
-    truth = getattr(design, level)
-    noise = design.noise_variance * np.eye(len(truth))
-    target = truth + noise * (1 / design.c if level == "replicate" else 1 - 1 / design.c)
-    bias, norm = expectation - target, np.linalg.norm(truth)
+def measure_bias(design: AnyDesign, level: str, expectation: Array, target: Array) -> Bias:
+    """The difference, and whether it is a multiple of the target or a sum of known matrices."""
+    bias, norm = expectation - target, np.linalg.norm(design.covariances[level])
 
     def explain(parts: dict[str, Array]) -> dict[str, float]:
         columns = np.stack([part.ravel() for part in parts.values()], axis=1)
@@ -70,15 +68,7 @@ def measure_bias(design: Design, level: str, expectation: Array) -> Bias:
             return {}
         return {k: float(w) for k, w in zip(parts, weights, strict=True) if abs(w) > NEGLIGIBLE}
 
-    overall = design.mean.mean(axis=0)
-    effects = design.mean - overall
-    sources = {
-        "K_z": design.subject,
-        "K_w": design.replicate,
-        "noise": noise,
-        "mean": np.outer(overall, overall),
-        "replicate means": effects.T @ effects / (len(effects) - 1),
-    }
+    sources = design.sources
     terms = explain({name: part for name, part in sources.items() if np.abs(part).max() > 1e-12})
     excess = explain({"target": target}).get("target")
     size = float(np.linalg.norm(bias) / norm)

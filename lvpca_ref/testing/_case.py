@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-
-import numpy as np
+from typing import Any
 
 from lvpca_solvers import ConvergenceWarning, FantopeProblem, Solution, solve
 
@@ -36,16 +36,20 @@ class Case:
     vector: Array | None = field(default=None, repr=False)
     # A penalty of the user's cannot be cut down to fewer points, but it can be built again.
     _origin: tuple[FantopeProblem, PenaltyFactory] | None = field(default=None, repr=False)
+    # An optimal H and its dual, where they are known beforehand.
+    _proof: tuple[Array, Array] | None = field(default=None, repr=False)
 
     @cached_property
     def reference(self) -> Solution:
         """Our own answer, aiming at a gap of 1e-9. Only the plain solvers have a part in it."""
         problem = self.problem
+        if self._proof is not None:
+            return Solution.from_iterates(problem, *self._proof, tol=50 * REFERENCE_GAP)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # The judge reads the gap.
             best = solve(problem, "admm", REFERENCE_GAP, max_iter=3000, max_points=problem.n)
             if best.gap > 50 * REFERENCE_GAP:
-                # Where the ADMM crawls SCS often does not, but it is dear beyond a few points.
+                # SCS often converges where the ADMM is slow, but only small problems are quick.
                 solver = "cvxpy" if problem.n <= 20 else "admm"
                 limits = {"max_iter": 30_000, "max_points": problem.n}
                 second = solve(problem, solver, 10 * REFERENCE_GAP, start=best, **limits)
@@ -59,7 +63,20 @@ class Case:
         return Case(self.name, problem, _origin=(plain, penalty))
 
 
-def gap_scale(problem: FantopeProblem, objective: float) -> float:
-    """The denominator of a relative gap, as `Solution` defines it, but never zero."""
-    top = np.linalg.eigvalsh(problem.restrict(problem.matrix))[-1]
-    return float(max(abs(objective), abs(top), 1e-5 * np.linalg.norm(problem.matrix, 2))) or 1.0
+Cases = Iterable[Case | FantopeProblem] | Mapping[str, Case | FantopeProblem]
+
+
+def as_cases(given: Cases) -> list[Case]:
+    """Each with a name: its own, its key, or its number."""
+    items = list(given.values() if isinstance(given, Mapping) else _iterable(given))
+    if not items or not all(isinstance(item, Case | FantopeProblem) for item in items):
+        raise ValueError("cases must hold one or more Case or FantopeProblem objects.")
+    names = given if isinstance(given, Mapping) else [f"problem_{i + 1}" for i in range(len(items))]
+    return [
+        item if isinstance(item, Case) else Case(str(name), item)
+        for name, item in zip(names, items, strict=True)
+    ]
+
+
+def _iterable(given: Any) -> Iterable[Any]:
+    return given if isinstance(given, Iterable) else [given]

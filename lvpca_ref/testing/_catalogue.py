@@ -10,37 +10,83 @@ from scipy.linalg import block_diag, helmert
 from lvpca_solvers import FantopeProblem, SparseGroupPenalty
 
 from .._base.arrays import Array
-from ._case import Case
+from ._case import Case, Cases, as_cases
 from ._generate import PenaltyFactory, make_problem, random_problems, with_random_weights
+from ._scope import FEATURES, Features, Scope, Sizes
+from ._tailored import tailored_cases
 
 N_RANDOM = 30
 
 
-def catalogue() -> dict[str, Case]:
-    """The named problems, by name. They are the same in every call."""
-    return {case.name: case for case in _named()}
+def catalogue(features: Features = None) -> dict[str, Case]:
+    """The named problems, by name. They are the same in every call.
+
+    Parameters
+    ----------
+    features : iterable of str, optional
+        Only those that need nothing else, as in `check_solver`. Problems of a rank above 1 come
+        only with "rank"; `FEATURES` lists everything.
+
+    Examples
+    --------
+    >>> catalogue()["pair_cut"].optimum
+    1.8
+    >>> catalogue(["lam", "rank"])["two_of_diagonal"].problem.rank
+    2
+    """
+    scope = Scope.of(features)
+    return {case.name: case for case in _named() if scope.allows(case.problem)}
 
 
 def default_cases(
-    seed: int = 0, *, weighted: bool = False, penalty: PenaltyFactory | None = None
+    seed: int = 0,
+    *,
+    features: Features = None,
+    sizes: Sizes = None,
+    weighted: bool = False,
+    penalty: PenaltyFactory | None = None,
 ) -> list[Case]:
-    """The catalogue and 30 random problems: what `check_solver` uses unless told otherwise.
+    """What `check_solver` uses unless it is given cases.
+
+    That is the catalogue and 30 random problems. With other `features` or with `sizes`, it is the
+    named problems that fit and 40 made to fit, all of them penalized if a penalty is declared.
+    Those reach up to n = 100, or to twice the smallest size if that is more.
 
     Parameters
     ----------
     seed : int
         Chooses the random problems and weights.
-    weighted : bool
-        Whether every penalty gets random `variate_weights` and `point_weights`.
-    penalty : callable, optional
-        `penalty(block_sizes, alpha, lam)` builds each penalty in place of the paper's.
+    features, sizes, weighted, penalty
+        As in `check_solver`.
+
+    Examples
+    --------
+    >>> cases = default_cases(features=["lam"], sizes=(10, 30))
+    >>> len(cases), min(case.problem.n for case in cases), max(case.problem.n for case in cases)
+    (40, 10, 30)
     """
+    return choose_cases(None, features, sizes, seed, weighted, penalty)[0]
+
+
+def choose_cases(
+    given: Cases | None,
+    features: Features,
+    sizes: Sizes,
+    seed: int,
+    weighted: bool,
+    penalty: PenaltyFactory | None,
+) -> tuple[list[Case], Scope]:
+    """The cases for these arguments of `check_solver`, and the scope that they all lie in."""
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise ValueError(f"seed must be a whole number, 0 or more; got {seed!r}.")
-    return repenalized([*_named(), *_random(seed)], seed, weighted, penalty)
+    scope = Scope.of(FEATURES if given is not None and features is None else features, sizes)
+    cases = [*_named(), *_random(scope, seed)] if given is None else as_cases(given)
+    if not (cases := [case for case in cases if scope.allows(case.problem)]):
+        raise ValueError("None of the cases fits the features and sizes. Declare more of those.")
+    return _repenalized(cases, seed, weighted, penalty), scope
 
 
-def repenalized(
+def _repenalized(
     cases: list[Case], seed: int, weighted: bool, penalty: PenaltyFactory | None
 ) -> list[Case]:
     """The same matrices under weights, or under the user's penalty."""
@@ -61,11 +107,13 @@ def repenalized(
 
 @cache
 def _named() -> tuple[Case, ...]:
-    return (*_unpenalized(), *_penalized(), *_tied(), *_without_closed_form())
+    return (*_unpenalized(), *_penalized(), *_tied(), *_without_closed_form(), *_higher_rank())
 
 
-@lru_cache(maxsize=2)
-def _random(seed: int) -> tuple[Case, ...]:
+@lru_cache(maxsize=8)
+def _random(scope: Scope, seed: int) -> tuple[Case, ...]:
+    if scope != Scope():
+        return tuple(tailored_cases(scope, seed))
     drawn = random_problems(np.random.default_rng(seed), N_RANDOM, SparseGroupPenalty)
     return tuple(Case(f"random_{i:02d}", problem) for i, problem in enumerate(drawn, start=1))
 
@@ -172,3 +220,32 @@ def _without_closed_form() -> Iterator[Case]:
     for name, gamma, depth in [("curves", 0.5, 0), ("third_curve", 0.5, 2), ("stiff", 300.0, 0)]:
         S = np.cov(Y.T) - gamma * differences.T @ differences
         yield Case(name, FantopeProblem(S, [12] * 3, 0.1, 0.2, deflate=shapes[:depth]))
+
+
+def _higher_rank() -> Iterator[Case]:
+    # Without the limit H <= I, all of the trace would go to the first eigenvector.
+    Q = helmert(5, full=True)[::-1]
+    for name, values, depth, rank in [
+        ("two_of_pca", [9, 3, 2, 1, 0], 0, 2),
+        ("two_after_deflation", [9, 3, 2, 1, 0], 1, 2),
+        ("three_of_indefinite", [2, -1, -2, -4, -5], 0, 3),
+        ("tie_for_second", [3, 2, 2, 1, 0], 0, 2),
+        ("all_that_is_left", [9, 3, 2, 1, 0], 2, 3),
+    ]:
+        problem = FantopeProblem(Q.T * values @ Q, [5], deflate=Q[:depth], rank=rank)
+        yield _known(name, problem, sum(values[depth : depth + rank]))
+
+    problem = FantopeProblem(np.diag([1.0, 3, 2]), [3], lam=0.5, rank=2)
+    yield _known("two_of_diagonal", problem, 3 + 2 - 2 * 0.5)
+    # Two pairs that do not covary, each with the answer that it would have alone.
+    A, B = np.array([[6.0, 2.0], [2.0, 2.0]]), np.array([[2.0, 1.5], [1.5, 4.0]])
+    problem = FantopeProblem(block_diag(A, B), [2, 2], lam=0.6, rank=2)
+    yield _known("two_pairs", problem, _top_of_pair(A - 0.6)[0] + _top_of_pair(B - 0.6)[0])
+    # The Frobenius norm is least at H = I / 2.
+    problem = FantopeProblem(np.eye(4), [4], alpha=0.3, rank=2)
+    yield _known("two_not_tight", problem, 2 - 0.3 * 4)
+
+    rng = np.random.default_rng(2013)
+    yield Case("three_sparse", make_problem(rng, [12], kind="localized", lam=0.2, rank=3))
+    problem = make_problem(rng, (4, 2, 3), alpha=0.1, lam=0.1, depth=2, rank=2)
+    yield Case("two_with_everything", problem)

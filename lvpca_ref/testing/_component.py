@@ -1,19 +1,18 @@
-"""How far from ours the component of a correct answer can lie.
+"""What is proven about the leading eigenvectors of every correct answer.
 
-With the witness U, a feasible H loses at least `<mu_1 I - M, H>` against the bound, where M is the
-deflated `S - U` with eigenvalues `mu_1 >= mu_2 >= ...`. So an H that is within `e` of the bound
-puts a share of at most `e / (mu_1 - mu_{k+1})` outside the top k eigenvectors of M, and that holds
-its leading eigenvector close to their span. For k = 1 the span is the component itself.
+With the dual U, let M be the deflated `S - U`, with eigenvalues `mu_1 >= mu_2 >= ...`. A feasible
+H of trace d that is within `e` of the bound puts at most `e / (mu_d - mu_{k+1})` of its trace
+outside the top k eigenvectors of M. That holds its d leading eigenvectors close to their span. For
+k = d the span is the answer itself.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from lvpca_solvers import FantopeProblem, Solution
+from lvpca_solvers import FantopeProblem, Solution, SparseGroupPenalty
 
 from .._base.arrays import Array
-from ._case import gap_scale
 from ._report import Outcome, measured
 
 # Setting small entries to exactly zero moves a component a little further than the solve did.
@@ -22,37 +21,83 @@ MARGIN = 2.0
 UNIQUE = 0.1
 
 
-def judge_component(problem: FantopeProblem, reference: Solution, v: Array, tol: float) -> Outcome:
-    """Whether the unit vector `v` can be the leading eigenvector of an answer within `tol`."""
-    directions, limits = _reach(problem, reference, tol)
-    coordinates = directions.T @ v
-    distances = [float(np.linalg.norm(coordinates[k + 1 :])) for k in range(len(limits))]
+def judge_component(
+    problem: FantopeProblem, reference: Solution, W: Array, tol: float, feasibility: float
+) -> Outcome:
+    """Whether the rows of `W` can be the leading eigenvectors of an answer within `tol`."""
+    directions, outside = _mass_outside(problem, reference, tol)
+    limits, coordinates = _distances(outside) + feasibility, W @ directions
+    distances = [np.linalg.norm(coordinates[:, k + problem.rank :]) for k in range(len(limits))]
     unique = limits[0] <= UNIQUE
-    nearest = measured("component", distances[0], limits[0], "Its distance from the component is")
+    what = "Its distance from the component is"
+    nearest = measured("component", float(distances[0]), limits[0], what)
     if unique and nearest.status == "failed":
         return nearest
     for distance, limit in zip(distances, limits, strict=True):
         if distance > limit:
             what = "Its distance from the space that holds every optimal component is"
-            return measured("component", distance, limit, what)
+            return measured("component", float(distance), limit, what)
     if unique:
         return nearest
-    why = "The relaxation is not tight" if reference.rank > 1 else "The optimum may not be unique"
-    return replace(nearest, status="skipped", message=f"{why}; only a matrix can be judged here.")
+    loose = reference.rank > problem.rank
+    why = "The relaxation is not tight" if loose else "The optimum may not be unique"
+    message = f"{why}; only a matrix can be judged here."
+    return replace(nearest, status="skipped", message=message, limit=np.inf)
+
+
+def vector_gap_limit(
+    problem: FantopeProblem, reference: Solution, tol: float, feasibility: float
+) -> float:
+    """The largest gap of the leading eigenvectors of an answer within `tol`; infinite if unknown.
+
+    If H has a mass t outside them, their projector is within 2 t of H in nuclear norm. Per unit of
+    that norm, the penalty and the dual's linear term each change by at most `steepest`.
+    """
+    outside, p = _mass_outside(problem, reference, tol)[1], problem.penalty
+    if type(p) is not SparseGroupPenalty or _distances(outside)[0] > UNIQUE:
+        return np.inf
+    steepest = p.alpha * p.variate_weights**2 @ p.block_sizes + p.lam * np.sum(p.point_weights**2)
+    penalized = 4 * (outside[0] + feasibility) * steepest / problem.gap_scale(reference.objective)
+    return float(MARGIN * (tol + penalized))
+
+
+def judge_zeros(problem: FantopeProblem, reference: Solution, rows: Array) -> Outcome:
+    """Whether `rows`, of H or of vectors, are exactly 0 at the points that the penalty removes.
+
+    A point counts only if the optimum is unique, and if a penalty 1% weaker would hold it at zero
+    too: on the edge of the support, a right answer may be tiny instead.
+    """
+    unit, weight = problem.unit, np.diag(reference.H)
+    held = problem.penalty.prox(reference.H + 1.01 * reference.dual / unit + 1e-9, 1 / unit) == 0
+    removed = (weight < 1e-14) & held[:, weight > 0.1 * weight.max()].any(axis=1)
+    removed &= is_unique(problem, reference, 1e-6)
+    wrong = np.flatnonzero(removed & rows.any(axis=0))
+    if not wrong.size:
+        return Outcome("passed", "zeros", f"All {removed.sum()} zeros are exact.", 0.0, 0.0)
+    largest = float(np.abs(rows[:, wrong]).max())
+    message = (
+        f"The optimum is zero at {removed.sum()} points, but the answer is not at {wrong.size} of "
+        f"them, first at point {wrong[0] + 1} (counted from 1). It has up to {largest:.2g} there."
+    )
+    return Outcome("failed", "zeros", message, largest, 0.0)
 
 
 def is_unique(problem: FantopeProblem, reference: Solution, tol: float) -> bool:
-    """Whether every answer within `tol` is proven to have nearly the reference's component."""
-    return bool(_reach(problem, reference, tol)[1][0] <= UNIQUE)
+    """Whether every answer within `tol` is proven to have nearly the reference's components."""
+    return bool(_distances(_mass_outside(problem, reference, tol)[1])[0] <= UNIQUE)
 
 
-def _reach(problem: FantopeProblem, reference: Solution, tol: float) -> tuple[Array, Array]:
-    """The eigenvectors of M from the top, and for each k the distance allowed from the first k."""
+def _mass_outside(problem: FantopeProblem, reference: Solution, tol: float) -> tuple[Array, Array]:
+    """M's eigenvectors from the top, and the most trace outside the first d, d + 1, ... of them."""
     mu, vectors = np.linalg.eigh(problem.restrict(problem.matrix - reference.dual))
-    loss = (tol + 2 * max(reference.gap, 0)) * gap_scale(problem, reference.objective)
-    separation = np.append(mu[-1] - mu[-2::-1], np.inf)
+    mu, d = mu[::-1], problem.rank
+    loss = (tol + 2 * max(reference.gap, 0)) * problem.gap_scale(reference.objective)
     with np.errstate(divide="ignore", invalid="ignore"):
-        outside = np.fmin(loss / separation, 1)
-        # The leading eigenvalue of H is at least (1 - outside) / k.
-        sines = np.sqrt(np.arange(1, len(mu) + 1) * outside / (1 - outside))
-    return problem.lift(vectors[:, ::-1]), MARGIN * sines + 1e-4
+        outside = np.fmin(loss / np.append(mu[d - 1] - mu[d:], np.inf), 1)
+    return problem.lift(vectors[:, ::-1]), outside
+
+
+def _distances(outside: Array) -> Array:
+    """With j more directions than d, eigenvalue d of H is at least (1 - outside) / (j + 1)."""
+    with np.errstate(divide="ignore"):
+        return MARGIN * np.sqrt(np.arange(1, len(outside) + 1) * outside / (1 - outside)) + 1e-4

@@ -1,12 +1,15 @@
-"""Small study designs whose true covariances are known."""
+"""Small two-level designs whose true covariances are known."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Integral, Real
 
 import numpy as np
+import pandas as pd
 
 from .._base.arrays import Array, Mask
+from .._data.curves import Curves
+from ._factor_design import FactorDesign
+from ._truth import check_fields, random_covariance
 
 MEANS = ("zero", "common", "replicate")
 
@@ -15,7 +18,7 @@ MEANS = ("zero", "common", "replicate")
 class Design:
     """A two-level Gaussian model, `Y_ij = mean_j + z_i + w_ij + noise`, from a few numbers.
 
-    Attributes
+    Parameters
     ----------
     n_subjects, n_replicates, n_variates, n_points : int
         N, J, M and P. N and J are at least 2.
@@ -28,6 +31,14 @@ class Design:
         Whether the subjects after the third lack some of their replicates.
     seed : int
         Chooses the covariances, the means and what is missing.
+    gaps : bool
+        Whether the subjects after the third lack single points.
+
+    Examples
+    --------
+    >>> design = Design(n_subjects=5, correlation=0.5)
+    >>> design.shape, design.subject.shape
+    ((5, 3, 2, 3), (6, 6))
     """
 
     n_subjects: int = 4
@@ -39,18 +50,32 @@ class Design:
     means: str = "replicate"
     unbalanced: bool = False
     seed: int = 0
+    gaps: bool = False
 
     def __post_init__(self) -> None:
-        least = {"n_subjects": 2, "n_replicates": 2, "n_variates": 1, "n_points": 1, "seed": 0}
-        for name, low in least.items():
-            if not isinstance(count := getattr(self, name), Integral) or int(count) < low:
-                raise ValueError(f"{name} must be a whole number, {low} or more; got {count!r}.")
-        if not isinstance(self.correlation, Real) or not -1 < self.correlation < 1:
-            raise ValueError(f"correlation must lie between -1 and 1; got {self.correlation!r}.")
-        if not isinstance(self.noise_variance, Real) or not 0 <= self.noise_variance < np.inf:
-            raise ValueError(f"noise_variance must be 0 or more; got {self.noise_variance!r}.")
+        check_fields(self, n_subjects=2, n_replicates=2, n_variates=1, n_points=1, seed=0)
         if self.means not in MEANS:
             raise ValueError(f"means must be one of {MEANS}; got {self.means!r}.")
+
+    @property
+    def name(self) -> str:
+        """The design in a few words."""
+        return (
+            f"N={self.n_subjects} J={self.n_replicates} correlation={self.correlation:g} "
+            f"noise={self.noise_variance:g}{' unbalanced' * self.unbalanced}{' gaps' * self.gaps}"
+        )
+
+    @property
+    def n(self) -> int:
+        """The points of all variates."""
+        return self.n_variates * self.n_points
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The subject and the replicate of each curve, subject after subject."""
+        N, J = self.shape[:2]
+        rows = [(f"subject{i + 1}", f"replicate{j + 1}") for i in range(N) for j in range(J)]
+        return pd.DataFrame(rows, columns=["subject", "replicate"])
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -71,17 +96,43 @@ class Design:
     @property
     def subject(self) -> Array:
         """The true `(n, n)` covariance of z, with n = M P."""
-        return self._covariance(stream=0)
+        return random_covariance(self.n, self.seed, 0)
 
     @property
     def replicate(self) -> Array:
         """The true `(n, n)` covariance of w."""
-        return self._covariance(stream=1) / 2
+        return random_covariance(self.n, self.seed, 1) / 2
+
+    @property
+    def covariances(self) -> dict[str, Array]:
+        """`subject` and `replicate` by name."""
+        return {"subject": self.subject, "replicate": self.replicate}
+
+    @property
+    def targets(self) -> dict[str, Array]:
+        """What plain moments should average to: each covariance with its nugget."""
+        if self.noise_variance and self._missing.any():
+            raise ValueError("A Design with missing values has no fixed nugget: give it no noise.")
+        noise = self.noise_variance * np.eye(self.n)
+        nuggets = {"subject": noise * (1 - 1 / self.c), "replicate": noise / self.c}
+        return {name: K + nuggets[name] for name, K in self.covariances.items()}
+
+    @property
+    def sources(self) -> dict[str, Array]:
+        """The matrices of which a bias may be made up."""
+        overall = self.mean.mean(axis=0)
+        return {
+            "K_z": self.subject,
+            "K_w": self.replicate,
+            "noise": self.noise_variance * np.eye(self.n),
+            "mean": np.outer(overall, overall),
+            "replicate means": np.atleast_2d(np.cov(self.mean.T)),
+        }
 
     @property
     def mean(self) -> Array:
         """The `(J, n)` fixed effects."""
-        J, n = self.n_replicates, self.n_variates * self.n_points
+        J, n = self.n_replicates, self.n
         draws = np.random.default_rng([self.seed, 2]).standard_normal((J + 1, n))
         return (self.means != "zero") * 2 * draws[0] + (self.means == "replicate") * draws[1:]
 
@@ -98,13 +149,14 @@ class Design:
         """The `(N, J, M, P)` data set made from as many standard normal numbers; NaN is missing."""
         N, J = self.shape[:2]
         Y = self.mean + (np.reshape(draws, (N, -1)) @ self._root.T).reshape(N, J, -1)
-        Y[~self.observed] = np.nan
+        Y[self._missing] = np.nan
         return Y.reshape(self.shape)
 
-    def _covariance(self, stream: int) -> Array:
-        n = self.n_variates * self.n_points
-        X = np.random.default_rng([self.seed, stream]).standard_normal((n + 1, n))
-        return X.T @ X / len(X)
+    @cached_property
+    def _missing(self) -> Mask:
+        lost = np.random.default_rng([self.seed, 4]).random((*self.shape[:2], self.n)) < 0.25
+        lost[:3] = False
+        return lost & self.gaps | ~self.observed[:, :, None]
 
     @cached_property
     def _root(self) -> Array:
@@ -114,9 +166,24 @@ class Design:
         return vectors * np.sqrt(np.maximum(values, 0))
 
 
+AnyDesign = Design | FactorDesign
+
+
 @dataclass(frozen=True, eq=False)
 class DataSet:
-    """An `(N, J, M, P)` array `Y`, and the `design` that it was drawn from."""
+    """Data, and the model that they were drawn from.
 
-    design: Design
+    Attributes
+    ----------
+    design : Design or FactorDesign
+    Y : array of shape `design.shape`
+        NaN is missing.
+    """
+
+    design: AnyDesign
     Y: Array = field(repr=False)
+
+    @property
+    def curves(self) -> Curves:
+        """`Y` with its factors, ready to be fitted."""
+        return Curves(self.Y) if isinstance(self.design, Design) else self.design.curves(self.Y)

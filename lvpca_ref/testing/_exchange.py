@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -10,66 +11,83 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lvpca_solvers import FantopeProblem, Solution, SparseGroupPenalty, certify
+from lvpca_solvers import FantopeProblem, SparseGroupPenalty
+from lvpca_solvers._fantope import violations
 
 from .._base.arrays import Array
 from .._base.files import write_text
 from .._base.notices import notify
-from ._case import Case, gap_scale
+from ._case import Case, Cases, as_cases
 from ._component import is_unique
-from ._judge import check_tolerance, judge
-from ._report import Outcome, Report
+from ._judge import Limits, judge
+from ._numbers import read_numbers, write_numbers
+from ._report import Outcome, Report, Unusable
 
-VERSION = 1
 INDEX = "cases.csv"
 COLUMNS = ["format", "name", "n", "deflated", "alpha", "lam", "lower_bound", "upper_bound", "scale"]
-COLUMNS += ["rank", "unique"]
+COLUMNS += ["rank", "unique", "trace"]
 DESCRIPTION = f"""\
-lvpca-ref oracle cases, format {VERSION}
+lvpca-ref oracle cases
 
 For each row of {INDEX}, find the n x n matrix H that maximizes
     sum(S * H) - alpha * sum over blocks (m, l) of g[m] g[l] ||H[m, l]||_F
                - lam * sum over entries (a, b) of w[a] w[b] |H[a, b]|
-where g = variate_weights * sqrt(block_sizes) and w = point_weights,
-among positive semidefinite H with trace 1 and V H = 0.
+where g = variate_weights * sqrt(block_sizes) and w = point_weights, among symmetric
+H with eigenvalues between 0 and 1, the given trace, and V H = 0.
 
-{INDEX} has a header. The optimum lies between lower_bound and upper_bound, and a
-gap is a difference divided by scale. rank is that of our H; unique is 1 where the
-component is proven unique. The folder of each name holds comma-separated numbers,
-without a header, with all the digits of a double:
+{INDEX} has a header. A row has format 1 if its trace is 1, and format 2 if it is
+larger. The optimum lies between lower_bound and upper_bound, and a gap is a
+difference divided by scale. rank is that of our H; unique is 1 where the components
+are proven unique. The folder of each name holds comma-separated numbers, without a
+header, with all the digits of a double:
 
     matrix.csv           S, n x n
     block_sizes.csv      one row: points per variate
-    variate_weights.csv  one row; all 1 unless the cases were written with --weighted
+    variate_weights.csv  one row; all 1 unless the cases are weighted
     point_weights.csv    one row of n; likewise
     deflate.csv          V, deflated x n; there is no file when deflated is 0
     reference.csv        our H, n x n
-    component.csv        our component, one row of n
-    dual.csv             the witness that proves upper_bound, n x n
+    component.csv        our components, trace x n
+    dual.csv             the dual matrix that proves upper_bound, n x n
 
-Write H, or only its leading unit eigenvector, to ANSWERS/NAME.csv in the same way,
+Write H, or only its leading unit eigenvectors, to ANSWERS/NAME.csv in the same way,
 with 15 digits or more. Then run: lvpca oracle check THIS_FOLDER ANSWERS
 """
 
 
-def write_cases(cases: list[Case], folder: Path) -> None:
-    """Write cases that have the paper's penalty. The index comes last, so half a set has none."""
+def write_cases(cases: Cases, folder: str | os.PathLike[str]) -> None:
+    """Write problems with their certified answers, for `lvpca oracle check` and `run --cases`.
+
+    Parameters
+    ----------
+    cases : iterable of Case or FantopeProblem, or a dict of them by name
+        They must have the paper's penalty. A name is letters, digits, `_`, `-` and `.`.
+    folder : str or path
+        Created if need be. An earlier list of cases in it is replaced.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> problem = FantopeProblem([[3, 1], [1, 2]], [2], lam=1.2)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_cases({"mine": problem}, folder)
+    ...     (case,) = read_cases(folder)
+    >>> case.name, round(case.reference.objective, 6)
+    ('mine', 1.8)
+    """
+    chosen, folder = as_cases(cases), Path(folder)
+    _check_writable(chosen)
     index = folder / INDEX
     if index.exists() and not index.read_bytes().startswith(b"format,name,"):
         raise ValueError(f"{index} exists and is not a list of cases. Choose another folder.")
     table = io.StringIO()
-    writer = csv.writer(table, lineterminator="\n")
-    writer.writerow(COLUMNS)
-    for case in cases:
-        p, ours = case.problem, case.reference
-        bounds = [ours.objective, ours.upper_bound, gap_scale(p, ours.objective)]
-        facts = [ours.rank, int(is_unique(p, ours, 1e-6))]
-        writer.writerow([VERSION, case.name, p.n, len(p.deflate), p.alpha, p.lam, *bounds, *facts])
+    csv.writer(table, lineterminator="\n").writerows([COLUMNS, *map(_row, chosen)])
 
+    # The index comes last, so half a set has none.
     folder.mkdir(parents=True, exist_ok=True)
     index.unlink(missing_ok=True)
     (folder / "FORMAT.txt").write_text(DESCRIPTION)
-    for case in cases:
+    for case in chosen:
         penalty = cast(SparseGroupPenalty, case.problem.penalty)
         arrays: dict[str, ArrayLike] = {
             "matrix": case.problem.matrix,
@@ -78,70 +96,82 @@ def write_cases(cases: list[Case], folder: Path) -> None:
             "point_weights": penalty.point_weights,
             "deflate": case.problem.deflate,
             "reference": case.reference.H,
-            "component": case.reference.vector,
+            "component": case.reference.vectors,
             "dual": case.reference.dual,
         }
-        (folder / case.name).mkdir(exist_ok=True)
-        for name, values in arrays.items():
-            path = folder / case.name / f"{name}.csv"
-            if np.size(values):
-                np.savetxt(path, np.atleast_2d(values), fmt="%.17g", delimiter=",")
-            else:  # R and MATLAB choke on an empty file.
-                path.unlink(missing_ok=True)
+        write_numbers(arrays, folder / case.name)
     write_text(table.getvalue(), index)
 
 
-def check_answers(folder: Path, answers: Path, tol: float = 1e-6) -> Report:
+def read_cases(folder: str | os.PathLike[str]) -> list[Case]:
+    """Read a folder of cases. Each bound is proven again, which also reveals a damaged case.
+
+    Parameters
+    ----------
+    folder : str or path
+        As `write_cases` or `lvpca oracle cases` wrote it.
+
+    Returns
+    -------
+    list of Case
+    """
+    return [_read_case(Path(folder), row) for row in _read_index(Path(folder))]
+
+
+def check_answers(folder: Path, answers: Path, limits: Limits) -> Report:
     """Judge `answers/NAME.csv` for every case in `folder`."""
-    check_tolerance(tol)
     outcomes = []
-    for row in _read_index(folder):
-        problem, reference = _read_case(folder, row)
-        outcome = _judge_file(problem, reference, answers / f"{row['name']}.csv", tol)
-        outcomes.append(replace(outcome, name=row["name"], problem=problem))
+    for case in read_cases(folder):
+        outcome = judge_file(case, answers / f"{case.name}.csv", limits)
+        outcomes.append(replace(outcome, name=case.name, problem=case.problem))
     names = {outcome.name for outcome in outcomes} | {Path(INDEX).stem}
     if strays := sorted(path.name for path in answers.glob("*.csv") if path.stem not in names):
         notify(f"No case belongs to {', '.join(strays)} in {answers}; not judged.")
     return Report(tuple(outcomes))
 
 
-def _judge_file(problem: FantopeProblem, reference: Solution, path: Path, tol: float) -> Outcome:
-    if not path.exists():
-        return Outcome("failed", "missing", f"There is no {path}.")
+def judge_file(case: Case, path: Path, limits: Limits) -> Outcome:
+    """The verdict on a file that holds H, or vectors as its rows or its columns."""
     try:
-        X = _read_numbers(path)
-    except (OSError, ValueError) as error:
-        return Outcome("failed", "malformed", str(error))
-    outcome = judge(problem, reference, X.ravel() if 1 in X.shape else X, tol)
+        X = read_answer(path)
+    except Unusable as error:
+        return error.outcome
+    X = X.ravel() if 1 in X.shape else X.T if len(X) > X.shape[1] else X
+    outcome = judge(case.problem, case.reference, X, limits)
     rounded = all(float(f"{x:.7g}") == x for x in X.flat)
     if outcome.status == "failed" and rounded and 0 < (outcome.amount or 0) < 1e-3:
         return replace(outcome, message=f"{outcome.message} The file has few digits: write 17.")
     return outcome
 
 
-def _read_numbers(path: Path) -> Array:
-    """Rows of numbers between commas or blanks, as the usual writers of each language give them."""
-    raw = path.read_bytes()
-    encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    rows: list[list[float]] = []
-    for number, line in enumerate(raw.decode(encoding, errors="replace").splitlines(), start=1):
-        if not line.strip():
-            continue
-        row = []
-        for cell in re.split(r"\s*,\s*|\s+", line.strip()):
-            try:
-                row.append(float(cell.strip('"')))
-            except ValueError:
-                raise ValueError(
-                    f"{path}, line {number}: {cell[:30]!r} is not a number. Write only numbers "
-                    "between commas, with no header and no row names."
-                ) from None
-        if rows and len(row) != len(rows[0]):
-            raise ValueError(f"{path}, line {number}: {len(row)} numbers, after {len(rows[0])}.")
-        rows.append(row)
-    if not rows:
-        raise ValueError(f"{path} is empty.")
-    return np.array(rows)
+def read_answer(path: Path) -> Array:
+    if not path.exists():
+        raise Unusable("missing", f"There is no {path}.")
+    try:
+        return read_numbers(path)
+    except (OSError, ValueError) as error:
+        raise Unusable("malformed", str(error)) from error
+
+
+def _check_writable(cases: list[Case]) -> None:
+    taken = {INDEX, "format.txt"}
+    for case in cases:
+        if type(case.problem.penalty) is not SparseGroupPenalty:
+            raise ValueError(f"Case {case.name!r} has its own penalty, which no file can hold.")
+        if not re.fullmatch(r"\w[\w.-]*", case.name, re.ASCII) or case.name.lower() in taken:
+            raise ValueError(
+                f"Cannot name a folder {case.name!r}. Give each case its own name, of letters, "
+                "digits, '_', '-' and '.'."
+            )
+        taken.add(case.name.lower())
+
+
+def _row(case: Case) -> list[object]:
+    p, ours = case.problem, case.reference
+    # A reader of format 1 knows no trace. It must refuse the others, not solve another problem.
+    stated = [1 if p.rank == 1 else 2, case.name, p.n, len(p.deflate), p.alpha, p.lam]
+    bounds = [ours.objective, ours.upper_bound, p.gap_scale(ours.objective)]
+    return [*stated, *bounds, ours.rank, int(is_unique(p, ours, 1e-6)), p.rank]
 
 
 def _read_index(folder: Path) -> list[dict[str, str]]:
@@ -153,35 +183,40 @@ def _read_index(folder: Path) -> list[dict[str, str]]:
     if not rows or "format" not in rows[0]:
         raise ValueError(f"{index} lists no cases. {remedy}")
     for row in rows:
-        if row["format"] != str(VERSION):
-            raise ValueError(f"{index} has format {row['format']!r}, not {VERSION}. {remedy}")
+        if row["format"] == "1":
+            row.setdefault("trace", "1")
+        if row["format"] not in ("1", "2") or row["format"] == "2" and row.get("trace", "1") == "1":
+            raise ValueError(
+                f"{index} has format {row['format']!r}. This release reads format 1, and format 2 "
+                f"with a trace above 1. {remedy}"
+            )
         if lacking := [column for column in COLUMNS if not row.get(column)]:
             raise ValueError(f"{index} has a row without {', '.join(lacking)}. {remedy}")
     return rows
 
 
-def _read_case(folder: Path, row: dict[str, str]) -> tuple[FantopeProblem, Solution]:
-    """No bound is taken from a file: it is proven again, which also shows up a damaged case."""
-
+def _read_case(folder: Path, row: dict[str, str]) -> Case:
     def read(name: str) -> Array:
-        return _read_numbers(folder / row["name"] / f"{name}.csv")
+        return read_numbers(folder / row["name"] / f"{name}.csv")
 
     try:
         sizes = read("block_sizes")[0].tolist()
         weights = read("variate_weights")[0], read("point_weights")[0]
         penalty = SparseGroupPenalty(sizes, float(row["alpha"]), float(row["lam"]), *weights)
         deflate = read("deflate") if int(row["deflated"]) else None
-        problem = FantopeProblem(read("matrix"), sizes, deflate=deflate, penalty=penalty)
+        problem = FantopeProblem(
+            read("matrix"), sizes, deflate=deflate, penalty=penalty, rank=int(row["trace"])
+        )
         H, U = read("reference"), read("dual")
-        verdict = certify(problem, H, U)
-        drift = [
-            verdict.objective - float(row["lower_bound"]),
-            verdict.upper_bound - float(row["upper_bound"]),
-        ]
-        limit = 1e-8 * gap_scale(problem, verdict.objective)
-        if not (verdict.infeasibility < 1e-10 and np.abs(drift).max() <= limit):
+        if not (H.shape == U.shape == problem.matrix.shape and np.isfinite([H, U]).all()):
+            raise ValueError("reference.csv and dual.csv must hold n x n finite numbers.")
+        case = Case(row["name"], problem, _proof=(H, U))
+        proven = case.reference.objective, case.reference.upper_bound
+        drift = np.subtract(proven, [float(row["lower_bound"]), float(row["upper_bound"])])
+        limit = 1e-8 * problem.gap_scale(proven[0]) + 1e-14 * np.abs(problem.matrix).sum()
+        if not (max(violations(problem, H).values()) < 1e-10 and np.abs(drift).max() <= limit):
             raise ValueError("Its files do not prove its bounds.")
-        return problem, Solution.from_iterates(problem, H, U, tol=1e-6)
+        return case
     except (OSError, ValueError) as error:
         raise ValueError(
             f"Case {row['name']!r} in {folder} is damaged: {str(error).rstrip('.')}. "

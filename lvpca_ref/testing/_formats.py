@@ -2,21 +2,16 @@
 
 from xml.etree import ElementTree
 
-from ._report import Report
+from ._report import Outcome, Report
 
 
-def table(report: Report) -> str:
-    """One row a case; then each failure in words, the smallest problem first."""
-    width = max(len(outcome.name) for outcome in report.outcomes)
-    lines = [f"{'case':<{width}}    n  result   property         amount     limit"]
-    for o in report.outcomes:
-        status = "FAILED" if o.status == "failed" else o.status
-        sized = o.amount is not None and o.status != "skipped"
-        numbers = f"{o.amount:10.1e}{o.limit:10.1e}" if sized else ""
-        n = o.problem.n if o.problem else ""
-        lines.append(f"{o.name:<{width}} {n:>4}  {status:<7}  {o.property:<13}{numbers}".rstrip())
-    failures = sorted(report.failures, key=lambda o: o.problem.n if o.problem else 0)
-    paragraphs = ["\n".join(lines), "\n".join(map(str, failures)), report.summary]
+def text(report: Report) -> str:
+    """The table; then the failures in words, the shrunk ones first and the others from small up."""
+    failures = sorted(report.failures, key=lambda o: (not o.code, o.problem.n if o.problem else 0))
+    said: dict[str, Outcome] = {}
+    for outcome in [*failures, *(o for o in report.skipped if o.property == "unsupported")]:
+        said.setdefault(outcome.message, outcome)  # A program often says one thing every time.
+    paragraphs = [report.table(), "\n".join(map(str, said.values())).strip(), report.summary]
     return "\n\n".join(filter(None, paragraphs))
 
 

@@ -27,13 +27,15 @@ def make_problem(
     sparse_deflation: bool = False,
     exponent: int = 0,
     penalty: PenaltyFactory = SparseGroupPenalty,
+    rank: int = 1,
 ) -> FantopeProblem:
     """A problem of size `10**exponent`, with `alpha` and `lam` relative to its typical entry."""
     sizes, n = tuple(block_sizes), sum(block_sizes)
     S = _matrix(rng, n, kind) * 10.0**exponent
     entry = float(np.sqrt(np.mean(S**2)))
     V = _earlier_components(rng, n, depth, sparse_deflation)
-    return FantopeProblem(S, sizes, deflate=V, penalty=penalty(sizes, alpha * entry, lam * entry))
+    scaled = penalty(sizes, alpha * entry, lam * entry)
+    return FantopeProblem(S, sizes, deflate=V, penalty=scaled, rank=rank)
 
 
 def with_random_weights(rng: np.random.Generator) -> PenaltyFactory:

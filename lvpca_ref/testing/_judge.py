@@ -1,42 +1,55 @@
 """Judge one answer against a reference, failing it only for what is proven wrong."""
 
+import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 
-from lvpca_solvers import FantopeProblem, Solution, certify
+from lvpca_solvers import ConvergenceWarning, FantopeProblem, Solution, certify
+from lvpca_solvers._fantope import feasible_neighbour
 
 from .._base.arrays import Array
-from ._case import gap_scale
-from ._component import judge_component
-from ._report import Outcome, measured
+from ._component import judge_component, judge_zeros, vector_gap_limit
+from ._report import Outcome, Unusable, combined, measured
 
 
-class Unusable(Exception):
-    """An answer that is not an array of the right shape, so that nothing can be measured."""
+@dataclass(frozen=True)
+class Limits:
+    """The relative gap and the infeasibility that pass, and whether zeros must be exact."""
 
-    def __init__(self, property: str, message: str) -> None:
-        self.outcome = Outcome("failed", property, message)
+    gap: float
+    feasibility: float
+    zeros: bool
+
+    @classmethod
+    def of(cls, tol: float, feasibility_tol: float | None = None, zeros: bool = False) -> "Limits":
+        """The references are not sharper than the lower ends; past 1e-2 anything would pass."""
+        if not isinstance(tol, Real) or not 1e-8 <= tol <= 1e-2:
+            raise ValueError(f"tol must lie between 1e-8 and 1e-2; got {tol!r}.")
+        feasibility = tol if feasibility_tol is None else feasibility_tol
+        if not isinstance(feasibility, Real) or not 1e-13 <= feasibility <= 1e-2:
+            raise ValueError(
+                f"feasibility_tol must lie between 1e-13 and 1e-2; got {feasibility_tol!r}."
+            )
+        return cls(float(tol), float(feasibility), bool(zeros))
 
 
-def check_tolerance(tol: float) -> None:
-    """The references are not sharper than the one end, and beyond the other anything passes."""
-    if not isinstance(tol, Real) or not 1e-8 <= tol <= 1e-2:
-        raise ValueError(f"tol must lie between 1e-8 and 1e-2; got {tol!r}.")
-
-
-def judge(problem: FantopeProblem, reference: Solution, answer: object, tol: float) -> Outcome:
-    """The verdict on a matrix, a vector or a `Solution`."""
-    n = problem.n
+def judge(problem: FantopeProblem, reference: Solution, answer: object, limits: Limits) -> Outcome:
+    """The verdict on a matrix, on one or more vectors, or on a `Solution`."""
+    n, d = problem.n, problem.rank
     try:
         if isinstance(answer, Solution):
-            return _solution(problem, reference, answer, tol)
-        X = as_array("The answer", answer, (n, n), (n,))
+            return _solution(problem, reference, answer, limits)
+        X = as_array("The answer", answer, (n, n), *([(n,)] if d == 1 else []), (d, n))
     except Unusable as error:
         return error.outcome
-    return (_vector if X.ndim == 1 else _matrix)(problem, reference, X, tol)
+    if X.shape == (n, n):
+        decisive, *others = _matrix(problem, reference, X, limits)
+    else:
+        decisive, *others = _vectors(problem, reference, X := np.atleast_2d(X), limits)
+    return combined(decisive, others + [judge_zeros(problem, reference, X)] * limits.zeros)
 
 
 def as_array(name: str, values: object, *shapes: tuple[int, ...]) -> Array:
@@ -49,43 +62,45 @@ def as_array(name: str, values: object, *shapes: tuple[int, ...]) -> Array:
         kind = f"an array of {X.dtype}" if X.ndim else type(values).__name__
         raise Unusable("type", f"{name} must be an array of real numbers; got {kind}.")
     if X.shape not in shapes:
-        wanted = " or ".join(map(str, shapes))
+        wanted = " or ".join(map(str, dict.fromkeys(shapes)))
         raise Unusable("shape", f"{name} must have shape {wanted}; got {X.shape}.")
-    if bad := int((~(np.abs(X) < 1e100)).sum()):
+    with np.errstate(over="ignore"):
+        X = X.astype(float)
+    if bad := int((~(np.abs(X) < 1e50)).sum()):
         raise Unusable("finite", f"{name} has NaN or overflow in {bad} of {X.size} entries.")
-    return X.astype(float)
+    return X
 
 
-def _first_failure(outcomes: Iterator[Outcome]) -> Outcome | None:
-    return next((outcome for outcome in outcomes if outcome.status == "failed"), None)
+def _matrix(
+    problem: FantopeProblem, reference: Solution, H: Array, limits: Limits
+) -> Iterator[Outcome]:
+    """The gap, and then each constraint."""
+    d, limit, values = problem.rank, limits.feasibility, np.linalg.eigvalsh((H + H.T) / 2)
+    yield _gap(problem, reference, H, limits.gap, noise=min(-10 * values[0], limit))
+    yield measured("symmetry", np.abs(H - H.T).max(), limit, "H differs from its transpose by")
+    yield measured("trace", abs(np.trace(H) - d), limit, f"The trace differs from {d} by")
+    yield measured("semidefinite", max(-values[0], 0), limit, "H has a negative eigenvalue of size")
+    if d > 1:  # For rank 1 it follows from the last two.
+        what = "An eigenvalue of H exceeds 1 by"
+        yield measured("at_most_identity", max(values[-1] - 1, 0), limit, what)
+    yield from _orthogonality(problem, H, limit)
 
 
-def _matrix(problem: FantopeProblem, reference: Solution, H: Array, tol: float) -> Outcome:
-    return _first_failure(_constraints(problem, H, tol)) or _gap(problem, reference, H, tol)
+def _orthogonality(problem: FantopeProblem, rows: Array, limit: float) -> Iterator[Outcome]:
+    if len(problem.deflate):
+        overlap = np.abs(problem.deflate @ rows.T).max()
+        yield measured("orthogonality", overlap, limit, "An inner product with a row of deflate is")
 
 
-def _constraints(problem: FantopeProblem, X: Array, tol: float) -> Iterator[Outcome]:
-    if X.ndim == 1:
-        yield measured("length", abs(float(X @ X) - 1), tol, "The squared length differs from 1 by")
-    else:
-        yield measured("symmetry", np.abs(X - X.T).max(), tol, "H differs from its transpose by")
-        yield measured("trace", abs(np.trace(X) - 1), tol, "The trace differs from 1 by")
-        lowest = np.linalg.eigvalsh((X + X.T) / 2)[0]
-        yield measured("semidefinite", -lowest, tol, "H has a negative eigenvalue of size")
-    overlap = np.abs(problem.deflate @ X).max(initial=0)
-    yield measured("orthogonality", overlap, tol, "An inner product with a row of deflate is")
-
-
-def _gap(problem: FantopeProblem, reference: Solution, H: Array, tol: float) -> Outcome:
-    verdict = certify(problem, H, reference.dual, tol)
-    # Under a penalty that is no norm, certify's bound depends on H; the reference's may be lower.
-    surplus = max(verdict.upper_bound - reference.upper_bound, 0)
-    gap = verdict.gap - surplus / gap_scale(problem, verdict.objective)
+def _gap(
+    problem: FantopeProblem, reference: Solution, H: Array, tol: float, noise: float = 0.0
+) -> Outcome:
+    value = _graded_value(problem, reference, H, noise)
+    gap = (reference.upper_bound - value) / problem.gap_scale(value)
     # Our bound lies above the optimum by up to our own gap, which is not the answer's fault.
     slack = 2 * max(reference.gap, 0)
     what = (
-        f"The objective is {verdict.objective:.9g} and the optimum {reference.objective:.9g}, "
-        "a relative gap of"
+        f"The objective is {value:.9g} and the optimum {reference.objective:.9g}, a relative gap of"
     )
     outcome = measured("gap", gap, tol + slack, what)
     if outcome.status == "passed" and gap > tol and slack > tol / 4:
@@ -94,39 +109,71 @@ def _gap(problem: FantopeProblem, reference: Solution, H: Array, tol: float) -> 
     return outcome
 
 
-def _vector(problem: FantopeProblem, reference: Solution, v: Array, tol: float) -> Outcome:
-    if failure := _first_failure(_constraints(problem, v, tol)):
-        return failure
-    as_matrix = _gap(problem, reference, np.outer(v, v), tol)
-    if as_matrix.status == "passed":
-        return as_matrix
-    return judge_component(problem, reference, v, tol)
+def _graded_value(problem: FantopeProblem, reference: Solution, H: Array, noise: float) -> float:
+    """The objective of a feasible matrix next to H, so that infeasibility is counted only once.
+
+    Making H feasible fills in its zeros, which the penalty charges for. That much is given back,
+    up to the objective of H itself. Anything else that H owes to being infeasible is not.
+    """
+    feasible = feasible_neighbour(problem, H)
+    if noise > 0:  # An error that makes some eigenvalues negative makes others about as positive.
+        values, vectors = np.linalg.eigh((H + H.T) / 2)
+        cleaned = feasible_neighbour(problem, vectors * (values * (values > noise)) @ vectors.T)
+        feasible = max(feasible, cleaned, key=problem.objective)
+    charge = abs(problem.penalty.value(feasible) - problem.penalty.value(H))
+    charge += np.abs(reference.dual * (feasible - H)).sum()
+    value = problem.objective(feasible)
+    return float(np.clip(min(problem.objective(H), reference.objective), value, value + charge))
 
 
-def _solution(problem: FantopeProblem, reference: Solution, own: Solution, tol: float) -> Outcome:
-    H = as_array("Solution.H", own.H, problem.matrix.shape)
-    outcome = _matrix(problem, reference, H, tol)
-    if outcome.status == "failed":
-        return outcome
-    return _first_failure(_claims(problem, reference, own, H, tol)) or outcome
+def _vectors(
+    problem: FantopeProblem, reference: Solution, W: Array, limits: Limits
+) -> Iterator[Outcome]:
+    """What decides the case, and then the other measures. The vectors are the rows of W."""
+    gap = _gap(problem, reference, W.T @ W, limits.gap)
+    if gap.status != "passed":  # They may still be the leading eigenvectors of a right matrix.
+        yield judge_component(problem, reference, W, limits.gap, limits.feasibility)
+        limit = vector_gap_limit(problem, reference, limits.gap, limits.feasibility)
+        gap = _gap(problem, reference, W.T @ W, limit)
+    yield gap
+    error = np.abs(W @ W.T - np.eye(len(W))).max()
+    what = "The squared length differs from 1" if len(W) == 1 else "The rows are not orthonormal,"
+    yield measured("length", error, limits.feasibility, f"{what} by")
+    yield from _orthogonality(problem, W, limits.feasibility)
+
+
+def _solution(
+    problem: FantopeProblem, reference: Solution, own: Solution, limits: Limits
+) -> Outcome:
+    """A good H does not excuse a false statement about it: people act on those."""
+    n, d = problem.n, problem.rank
+    H = as_array("Solution.H", own.H, (n, n))
+    W = as_array("Solution.vector", own.vector, (n,))[None]
+    if d > 1:
+        W = np.vstack([W, as_array("Solution.other_vectors", own.other_vectors, (d - 1, n))])
+    decisive, *others = _matrix(problem, reference, H, limits)
+    if all(one.status != "failed" for one in (decisive, *others)):
+        of_vectors = list(_vectors(problem, reference, W, limits))
+        if of_vectors[0].property != "gap":  # In a tie, any vectors that are optimal will do.
+            leading = np.linalg.eigvalsh((H + H.T) / 2)[-d:].sum()
+            missed = 1 - np.trace(W @ H @ W.T) / leading
+            what = "Solution.vector is not the leading eigenvector of H: it misses a share of"
+            others.append(measured("component", missed, max(0.02, 10 * limits.gap), what))
+        others += [one for one in of_vectors if one.property != "gap" or one.status == "failed"]
+        others += _claims(problem, reference, own, H, limits)
+    return combined(decisive, others + [judge_zeros(problem, reference, W)] * limits.zeros)
 
 
 def _claims(
-    problem: FantopeProblem, reference: Solution, own: Solution, H: Array, tol: float
+    problem: FantopeProblem, reference: Solution, own: Solution, H: Array, limits: Limits
 ) -> Iterator[Outcome]:
-    """A good H does not excuse a false statement about it: people act on those."""
-    v = as_array("Solution.vector", own.vector, (problem.n,))
-    yield from _constraints(problem, v, tol)
-    yield judge_component(problem, reference, v, tol)
-    shares = np.linalg.eigvalsh((H + H.T) / 2)
-    what = "Solution.vector is not the leading eigenvector of H: it misses a share of"
-    yield measured("component", 1 - v @ H @ v / shares[-1], max(0.02, 10 * tol), what)
-
     for name in ("objective", "upper_bound", "gap", "rank"):
         if not isinstance(number := getattr(own, name), Real) or number != number:
-            raise Unusable("claim", f"Solution.{name} must be a number; got {number!r}.")
+            yield Outcome("failed", "claim", f"Solution.{name} must be a number; got {number!r}.")
+            return
     value = problem.objective(H)
-    scale, rounding = gap_scale(problem, value), max(tol / 100, 1e-8)
+    scale = problem.gap_scale(value)
+    rounding = max(limits.gap / 100, 1e-8) + problem.rounding / scale
     what = "Solution.objective is not the value of H: relatively, it is off by"
     yield measured("claim", abs(own.objective - value) / scale, rounding, what)
     what = "Solution.upper_bound is no bound: a feasible point beats it, relatively, by"
@@ -134,12 +181,15 @@ def _claims(
     if own.gap < np.inf:
         what = "Solution.gap is less than its own bound and objective give, by"
         yield measured("claim", (own.upper_bound - value) / scale - own.gap, rounding, what)
+    shares = np.linalg.eigvalsh((H + H.T) / 2)
     if not (shares > 1e-2).sum() <= own.rank <= (shares > 1e-14).sum():
         message = f"Solution.rank is {own.rank}, but H has eigenvalues {shares[::-1][:6].round(4)}."
         yield Outcome("failed", "claim", message)
 
-    # None and all zeros both say that the solver has no witness.
+    # None and all zeros both say that the solver has no dual.
     if own.dual is not None and (U := as_array("Solution.dual", own.dual, H.shape)).any():
-        proven = certify(problem, H, U, tol).upper_bound
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # Only its bound is used.
+            proven = certify(problem, H, U, limits.gap).upper_bound
         what = "Solution.dual does not prove Solution.upper_bound: relatively, it falls short by"
-        yield measured("claim", max((proven - own.upper_bound) / scale, 0), tol, what)
+        yield measured("claim", (proven - own.upper_bound) / scale, limits.gap + rounding, what)

@@ -1,6 +1,6 @@
 """Do a penalty's value, prox and expression describe one convex function?
 
-The certificate takes the prox at its word, so under a wrong one it can prove what is false.
+The certificate trusts the prox, so under a wrong one it can prove what is false.
 """
 
 import warnings
@@ -12,8 +12,8 @@ import numpy as np
 from lvpca_solvers import Penalty
 
 from .._base.arrays import Array
-from ._judge import Unusable, as_array
-from ._report import Outcome, measured, raised
+from ._judge import as_array
+from ._report import Outcome, Unusable, measured
 
 LIMIT = 1e-9
 
@@ -27,7 +27,7 @@ def judge_penalty(penalty: Penalty, n: int) -> Outcome:
     except Unusable as error:
         return replace(error.outcome, property="penalty")
     except Exception as error:
-        return raised(error, "penalty", "The penalty")
+        return Outcome("failed", "penalty", f"The penalty raised {type(error).__name__}: {error}")
     return Outcome("passed", "penalty", "value, prox and expression agree.")
 
 

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import textwrap
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
     from lvpca_solvers import FantopeProblem
 
     from ._bias import Bias
+
+Status = Literal["passed", "failed", "skipped"]
+# No tolerance is wider. The gap of an answer that is further off than this says little.
+GROSS = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +26,7 @@ class Outcome:
     status : "passed", "failed" or "skipped"
         Skipped means that nothing wrong was found, and that this proves nothing.
     property : str
-        What broke, such as "gap" or "trace"; otherwise what was measured.
+        What broke worst, such as "gap" or "trace"; otherwise what decided the case.
     message : str
     amount, limit : float or None
         The measured violation and the most that was allowed, where the property has a size.
@@ -33,9 +38,11 @@ class Outcome:
         Python that rebuilds the shrunk case. Only the smallest failure of each property has it.
     bias : Bias or None
         What `check_moments` measured.
+    measures : tuple of Outcome
+        One for each property that was measured on the answer, the worst first.
     """
 
-    status: Literal["passed", "failed", "skipped"]
+    status: Status
     property: str
     message: str = ""
     amount: float | None = None
@@ -44,27 +51,77 @@ class Outcome:
     problem: FantopeProblem | None = field(default=None, repr=False)
     code: str = field(default="", repr=False)
     bias: Bias | None = field(default=None, repr=False)
+    measures: tuple[Outcome, ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
-        text = f"{self.name} [{self.property}]: {self.message}"
-        return f"{text}\n\n{textwrap.indent(self.code, '    ')}\n" if self.code else text
+        lines = [f"{self.name} [{self.property}]: {self.message}"]
+        lines += [f"  Also: {one.message}" for one in self.measures[1:] if one.status == "failed"]
+        if self.measures:
+            lines.append(f"  Measured: {_amounts(self)}")
+        if self.code:
+            lines.append(f"\n{textwrap.indent(self.code, '    ')}\n")
+        return "\n".join(lines)
+
+
+class Unusable(Exception):
+    """No answer came, or none on which anything can be measured."""
+
+    def __init__(self, property: str, message: str, status: Status = "failed") -> None:
+        super().__init__(property, message, status)
+        self.outcome = Outcome(status, property, message)
+
+
+def raised(error: BaseException) -> Unusable:
+    """The verdict on an exception from the code under test."""
+    message = f"It raised {type(error).__name__}: {error}".removesuffix(": ")
+    if isinstance(error, NotImplementedError):
+        return Unusable("unsupported", message, "skipped")
+    return Unusable("exception", message)
 
 
 def measured(property: str, amount: float, limit: float, what: str) -> Outcome:
     """Pass or fail on a number. NaN fails."""
     message = f"{what} {amount:.3g}; {limit:.3g} is allowed."
-    status: Literal["passed", "failed"] = "passed" if amount <= limit else "failed"
-    return Outcome(status, property, message, float(amount), float(limit))
+    status: Status = "passed" if amount <= limit else "failed"
+    return Outcome(status, property, message, float(amount) + 0.0, float(limit))
 
 
-def raised(error: BaseException, property: str = "exception", who: str = "It") -> Outcome:
-    """The failure that an exception stands for."""
-    return Outcome("failed", property, f"{who} raised {type(error).__name__}: {error}")
+def combined(decisive: Outcome, others: Iterable[Outcome]) -> Outcome:
+    """The worst failure among the measures, or else `decisive`; either lists them all."""
+    worst: dict[str, Outcome] = {}
+    for one in sorted([decisive, *others], key=_severity, reverse=True):
+        worst.setdefault(one.property, one)
+    measures = tuple(worst.values())
+    return replace(measures[0] if measures[0].status == "failed" else decisive, measures=measures)
+
+
+def _severity(one: Outcome) -> tuple[bool, bool, float]:
+    """Failures first, by how many times they exceed their limit."""
+    failed = one.status == "failed"
+    if one.amount is None:
+        return failed, failed, float("inf") if failed else -float("inf")
+    gross = failed and one.amount > GROSS and one.property not in ("gap", "claim", "zeros")
+    return failed, gross, one.amount / one.limit if one.limit else float(failed)
+
+
+def _amounts(outcome: Outcome) -> str:
+    return ", ".join(
+        one.property
+        + ("" if one.amount is None else f" {one.amount:.2g}")
+        + (f" > {one.limit:.2g}" if one.status == "failed" and one.limit is not None else "")
+        for one in outcome.measures or [outcome]
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
-    """The outcomes of a check. It is true if it passed, and prints as a summary."""
+    """The outcomes of a check. It is true if it passed, and prints as a summary.
+
+    Attributes
+    ----------
+    outcomes : tuple of Outcome
+        In the order of the cases.
+    """
 
     outcomes: tuple[Outcome, ...]
 
@@ -91,15 +148,30 @@ class Report:
         failed, skipped = len(self.failures), len(self.skipped)
         verdict = "PASSED" if self.passed else "FAILED" if failed else "FAILED, nothing was judged"
         passed = len(self.outcomes) - failed - skipped
-        return f"{verdict}: {passed} right, {failed} wrong, {skipped} undecided."
+        declined = sum(outcome.property == "unsupported" for outcome in self.skipped)
+        why = f" ({declined} not implemented)" if declined else ""
+        return f"{verdict}: {passed} right, {failed} wrong, {skipped} undecided{why}."
+
+    def table(self) -> str:
+        """Every measure of every case as text. The worst case, and its worst measure, lead."""
+        width = max(len(outcome.name) for outcome in self.outcomes)
+        lines = [f"{'case':<{width}}    n  result   measures"]
+        for o in self._worst_first():
+            status, n = o.status.replace("failed", "FAILED"), o.problem.n if o.problem else ""
+            lines.append(f"{o.name:<{width}} {n:>4}  {status:<7}  {_amounts(o)}")
+        return "\n".join(lines)
+
+    def _worst_first(self) -> list[Outcome]:
+        return sorted(self.outcomes, key=lambda o: _severity((o.measures or [o])[0]), reverse=True)
 
     def __bool__(self) -> bool:
         return self.passed
 
     def __str__(self) -> str:
-        shown = [failure for failure in self.failures if failure.code] or self.failures[:3]
+        failures = [outcome for outcome in self._worst_first() if outcome.status == "failed"]
+        shown = [failure for failure in failures if failure.code] or failures[:3]
         lines = [self.summary, *map(str, shown)]
-        if others := [f"{o.name} [{o.property}]" for o in self.failures[len(shown) :]]:
+        if others := [f"{o.name} [{o.property}]" for o in failures if o not in shown]:
             more = f" and {len(others) - 8} more" if len(others) > 8 else ""
             lines.append(f"Also wrong: {', '.join(others[:8])}{more}.")
         if not self.passed and not self.failures:

@@ -1,5 +1,6 @@
 """Make a failing problem as small and as round as it can be, and write it as Python."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -11,17 +12,19 @@ from lvpca_solvers import FantopeProblem, SparseGroupPenalty
 from .._base.arrays import Array
 from ._case import Case
 from ._report import Outcome
+from ._scope import Scope
 
 BUDGET = 150  # Calls of the solver under test. A count, so that results do not depend on a clock.
+TIMEOUT_COST = 50  # A call that runs into the time limit counts as this many.
 
 
-def shrink(case: Case, failure: Outcome, run: Callable[[Case], Outcome]) -> Outcome:
+def shrink(case: Case, failure: Outcome, run: Callable[[Case], Outcome], scope: Scope) -> Outcome:
     """Take every simplification under which the same property still clearly breaks."""
     plain, factory = case._origin or (case.problem, None)
     clear = min(failure.amount or 0.0, 100 * (failure.limit or 0.0))
     seen = {_source(plain)}
-    progress = True
-    while progress and len(seen) <= BUDGET:
+    progress, spent = True, 0
+    while progress and spent < BUDGET:
         progress = False
         for changes in _simplifications(plain):
             try:
@@ -30,16 +33,22 @@ def shrink(case: Case, failure: Outcome, run: Callable[[Case], Outcome]) -> Outc
                 candidate = candidate.with_penalty(factory) if factory else candidate
             except Exception:  # No such problem, or the user's penalty refuses its size.
                 continue
-            if (key := _source(simpler)) in seen or len(seen) > BUDGET:
+            if (key := _source(simpler)) in seen or spent >= BUDGET or not scope.allows(simpler):
                 continue
             seen.add(key)
             outcome = run(candidate)
-            same = outcome.status == "failed" and outcome.property == failure.property
-            if same and (outcome.amount or 0.0) >= clear:
+            spent += TIMEOUT_COST if outcome.property == "timeout" else 1
+            if _kind(outcome) == _kind(failure) and (outcome.amount or 0.0) >= clear:
                 plain, failure, progress = simpler, outcome, True
                 break
     builder = getattr(factory, "__name__", "penalty").replace("<lambda>", "penalty")
     return replace(failure, code=_source(plain, builder if factory else None))
+
+
+def _kind(outcome: Outcome) -> tuple[str, str, str]:
+    """An error in other words is another error, such as the refusal of a problem too small."""
+    worded = outcome.property in ("exception", "refusal")
+    return outcome.status, outcome.property, re.sub(r"[\W\d]", "", outcome.message) * worded
 
 
 def _parts(problem: FantopeProblem) -> dict[str, Any]:
@@ -52,13 +61,18 @@ def _parts(problem: FantopeProblem) -> dict[str, Any]:
 
 
 def _rebuilt(
-    problem: FantopeProblem, matrix: Array | None = None, deflate: Array | None = None, **parts: Any
+    problem: FantopeProblem,
+    matrix: Array | None = None,
+    deflate: Array | None = None,
+    rank: int | None = None,
+    **parts: Any,
 ) -> FantopeProblem:
     return FantopeProblem(
         problem.matrix if matrix is None else matrix,
         parts.get("block_sizes", problem.block_sizes),
         deflate=problem.deflate if deflate is None else deflate,
         penalty=SparseGroupPenalty(**_parts(problem) | parts) if parts else problem.penalty,
+        rank=rank or problem.rank,
     )
 
 
@@ -69,12 +83,18 @@ def _simplifications(problem: FantopeProblem) -> Iterator[dict[str, Any]]:
     exponent = int(np.floor(np.log10(np.abs(S).max() or 1.0)))
     for row in range(len(V)):
         yield {"deflate": np.delete(V, row, axis=0)}
+    if problem.rank > 1:
+        yield {"rank": problem.rank - 1}
     if parts:
         width = n // 2
         while width:
             for start in range(0, n, width):
                 yield _on_points(problem, np.delete(np.arange(n), slice(start, start + width)))
             width //= 2
+        if len(set(sizes := problem.block_sizes)) == 1 < len(sizes):  # These keep blocks equal.
+            for label in np.divmod(np.arange(n), sizes[0]):
+                for k in range(label[-1] + 1):
+                    yield _on_points(problem, np.flatnonzero(label != k))
         yield {"alpha": 0.0}
         yield {"lam": 0.0}
         yield {"variate_weights": None}
@@ -113,6 +133,8 @@ def _source(problem: FantopeProblem, builder: str | None = None) -> str:
     arguments = [rows("matrix", problem.matrix), f"block_sizes={list(problem.block_sizes)}"]
     if len(problem.deflate):
         arguments.append(rows("deflate", problem.deflate))
+    if problem.rank > 1:
+        arguments.append(f"rank={problem.rank}")
     parts = _parts(problem)
     if builder:
         arguments.append(

@@ -3,7 +3,7 @@
 import copy
 import inspect
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,12 +14,14 @@ import numpy as np
 from lvpca_solvers import FantopeProblem, SparseGroupPenalty, check_size, solve
 
 from .._base.notices import import_extra
-from ._case import Case
-from ._catalogue import default_cases, repenalized
+from ._case import Case, Cases
+from ._catalogue import choose_cases, default_cases
 from ._generate import PenaltyFactory
-from ._judge import check_tolerance, judge
+from ._judge import Limits, judge
 from ._penalty_check import judge_penalty
-from ._report import Outcome, Report, raised
+from ._process import time_limited
+from ._report import Outcome, Report, Unusable, raised
+from ._scope import Features, Scope, Sizes
 from ._shrink import shrink as shrink_failure
 
 SolverUnderTest = Callable[..., Any] | str
@@ -27,9 +29,14 @@ SolverUnderTest = Callable[..., Any] | str
 
 def check_solver(
     fn: SolverUnderTest,
-    cases: Iterable[Case | FantopeProblem] | Mapping[str, Case] | None = None,
+    cases: Cases | None = None,
     *,
+    features: Features = None,
+    sizes: Sizes = None,
+    timeout: float | None = None,
     tol: float = 1e-6,
+    feasibility_tol: float | None = None,
+    zeros: bool = False,
     seed: int = 0,
     weighted: bool = False,
     penalty: PenaltyFactory | None = None,
@@ -40,72 +47,137 @@ def check_solver(
     Parameters
     ----------
     fn : callable or str
-        `fn(problem)` returns an `(n, n)` matrix, an `(n,)` unit vector or a `Solution`. It also
-        gets `tol` if it requires that argument, as a `Solver` does. A name is one of our solvers.
-    cases : iterable of Case or FantopeProblem, optional
-        By default, `default_cases(seed)`.
+        `fn(problem)` returns an `(n, n)` matrix, an `(n,)` unit vector, `(rank, n)` orthonormal
+        rows or a `Solution`. It raises `NotImplementedError` to skip a case. It also gets `tol` if
+        it requires that argument, as a `Solver` does. A name is one of our solvers.
+    cases : iterable of Case or FantopeProblem, or a dict of them by name, optional
+        By default, `default_cases`. Of your own, those that fit `features` and `sizes` are used.
+    features : iterable of str, optional
+        What the solver handles, out of "lam", "alpha", "deflate", "unequal_blocks",
+        "extreme_scales" and "rank". By default, all but the last.
+    sizes : (int, int or None), optional
+        The smallest and the largest n that it handles.
+    timeout : float, optional
+        The seconds allowed for a case. With it, `fn` runs in another process, so a hang or a
+        crash in compiled code is a failure too, and what `fn` changes or prints stays there.
     tol : float
-        The relative gap, and the violation of a constraint, that still pass. From 1e-8 to 1e-2.
-    seed, weighted, penalty
-        As in `default_cases`.
+        The relative gap that still passes, from 1e-8 to 1e-2.
+    feasibility_tol : float, optional
+        The violation of a constraint that still passes, from 1e-13 to 1e-2. By default, `tol`.
+    zeros : bool
+        Whether the answer must be exactly 0 at the points that the penalty removes.
+    seed : int
+        Chooses the random cases.
+    weighted : bool
+        Whether every penalty gets random `variate_weights` and `point_weights`.
+    penalty : callable, optional
+        `penalty(block_sizes, alpha, lam)` builds each penalty in place of the paper's.
     shrink : bool
         Whether to simplify the smallest failure of each property, with up to 150 more calls each.
+
+    Returns
+    -------
+    Report
+
+    Examples
+    --------
+    Plain PCA is right without a penalty, and wrong with one.
+
+    >>> def pca(problem):
+    ...     return np.linalg.eigh(problem.matrix)[1][:, -1]
+    >>> check_solver(pca, features=[]).passed
+    True
+    >>> check_solver(pca, features=["lam"], sizes=(2, 10), shrink=False).passed
+    False
     """
-    check_tolerance(tol)
-    run = partial(_run, _caller(fn, tol), tol)
-    chosen = default_cases(seed) if cases is None else _as_cases(cases)
-    return _report(repenalized(chosen, seed, weighted, penalty), run, shrink)
+    limits = Limits.of(tol, feasibility_tol, zeros)
+    solver = partial(_answer, _caller(fn, tol))
+    chosen, scope = choose_cases(cases, features, sizes, seed, weighted, penalty)
+    with time_limited(solver, timeout) as answer:
+        return run_cases(chosen, partial(_attempt, answer, limits), scope if shrink else None)
 
 
 def check_penalty(penalty: PenaltyFactory, *, seed: int = 0) -> Report:
-    """Judge whether value, prox and expression of `penalty(block_sizes, alpha, lam)` agree.
+    """Judge whether the value, the prox and the expression of a penalty agree.
 
     `check_solver` does the same for every penalty that is not the paper's.
+
+    Parameters
+    ----------
+    penalty : callable
+        `penalty(block_sizes, alpha, lam)` builds a `Penalty`.
+    seed : int
+        Chooses the random cases.
+
+    Returns
+    -------
+    Report
     """
-
-    def run(case: Case) -> Outcome:
-        outcome = judge_penalty(case.problem.penalty, case.problem.n)
-        return replace(outcome, name=case.name, problem=case.problem)
-
-    return _report(repenalized(default_cases(seed), seed, False, penalty), run, shrink=True)
+    cases, scope = choose_cases(None, None, None, seed, False, penalty)
+    return run_cases(cases, lambda case: judge_penalty(case.problem.penalty, case.problem.n), scope)
 
 
 def assert_solver(fn: SolverUnderTest, *args: Any, **options: Any) -> None:
-    """Raise an `AssertionError` with the report unless `check_solver` passes on these arguments."""
+    """Raise an `AssertionError` with the report unless `check_solver` passes.
+
+    Parameters
+    ----------
+    fn, *args, **options
+        As in `check_solver`.
+    """
     __tracebackhide__ = True
     if not (report := check_solver(fn, *args, **options)).passed:
         raise AssertionError(str(report))
 
 
-def assert_case(fn: SolverUnderTest, case: Case | FantopeProblem, *, tol: float = 1e-6) -> None:
-    """`assert_solver` on one case. Where that decides nothing, the running test is skipped."""
+def assert_case(fn: SolverUnderTest, case: Case | FantopeProblem, **options: Any) -> None:
+    """`assert_solver` on one case. Where that decides nothing, the running test is skipped.
+
+    Parameters
+    ----------
+    case : Case or FantopeProblem
+    fn, **options
+        As in `check_solver`.
+    """
     __tracebackhide__ = True
-    (outcome,) = check_solver(fn, [case], tol=tol).outcomes
+    (outcome,) = check_solver(fn, [case], **options).outcomes
     if outcome.status == "skipped":
         raise SkipTest(outcome.message)
     if outcome.status == "failed":
         raise AssertionError(str(outcome))
 
 
-def parametrize_cases(
-    seed: int = 0, *, weighted: bool = False, penalty: PenaltyFactory | None = None
-) -> Any:
-    """A pytest mark that runs a test once for each of `default_cases`, as its argument `case`."""
-    cases = default_cases(seed, weighted=weighted, penalty=penalty)
+def parametrize_cases(seed: int = 0, **options: Any) -> Any:
+    """A pytest mark that runs a test once for each of `default_cases`, as its argument `case`.
+
+    Parameters
+    ----------
+    seed, **options
+        As in `default_cases`.
+    """
+    cases = default_cases(seed, **options)
     pytest = import_extra("pytest", "testing")
     return pytest.mark.parametrize("case", cases, ids=[case.name for case in cases])
 
 
-def _as_cases(given: Any) -> list[Case]:
-    if isinstance(given, Mapping):
-        given = given.values()
-    items = list(given) if isinstance(given, Iterable) else [given]
-    if not items or not all(isinstance(item, Case | FantopeProblem) for item in items):
-        raise ValueError("cases must hold one or more Case or FantopeProblem objects.")
-    return [
-        item if isinstance(item, Case) else Case(f"problem_{index}", item)
-        for index, item in enumerate(items, start=1)
-    ]
+def run_cases(
+    cases: list[Case], attempt: Callable[[Case], Outcome], shrink_within: Scope | None
+) -> Report:
+    """Attempt each case. Given a scope, shrink the smallest failure of each property within it."""
+
+    def run(case: Case) -> Outcome:
+        return replace(attempt(case), name=case.name, problem=case.problem)
+
+    outcomes = [run(case) for case in cases]
+    done = set()
+    for index in sorted(range(len(cases)), key=lambda index: cases[index].problem.n):
+        outcome = outcomes[index]
+        if shrink_within and outcome.status == "failed" and outcome.property not in done:
+            done.add(outcome.property)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # They would be about problems nobody asked for.
+                outcomes[index] = shrink_failure(cases[index], outcome, run, shrink_within)
+    return Report(tuple(outcomes))
 
 
 def _caller(fn: SolverUnderTest, tol: float) -> Callable[[FantopeProblem], object]:
@@ -120,46 +192,36 @@ def _caller(fn: SolverUnderTest, tol: float) -> Callable[[FantopeProblem], objec
     return partial(fn, tol=tol) if parameter.default is parameter.empty else fn
 
 
-def _report(cases: list[Case], run: Callable[[Case], Outcome], shrink: bool) -> Report:
-    outcomes = [run(case) for case in cases]
-    done = set()
-    for index in sorted(range(len(cases)), key=lambda index: cases[index].problem.n):
-        outcome = outcomes[index]
-        if shrink and outcome.status == "failed" and outcome.property not in done:
-            done.add(outcome.property)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # They would be about problems nobody asked for.
-                outcomes[index] = shrink_failure(cases[index], outcome, run)
-    return Report(tuple(outcomes))
-
-
-def _run(fn: Callable[[FantopeProblem], object], tol: float, case: Case) -> Outcome:
-    return replace(_attempt(fn, tol, case), name=case.name, problem=case.problem)
-
-
-def _attempt(fn: Callable[[FantopeProblem], object], tol: float, case: Case) -> Outcome:
+def _attempt(answer: Callable[[FantopeProblem], object], limits: Limits, case: Case) -> Outcome:
     problem = case.problem
     if type(problem.penalty) is not SparseGroupPenalty:
         soundness = judge_penalty(problem.penalty, problem.n)
         if soundness.status == "failed":
             return soundness
+    try:
+        given = answer(problem)
+    except Unusable as error:
+        return error.outcome
+    return judge(problem, case.reference, given, limits)
+
+
+def _answer(fn: Callable[[FantopeProblem], object], problem: FantopeProblem) -> object:
     given = copy.deepcopy(problem)  # What the solver does to it must not reach the judge.
     try:
         answer = fn(given)
         before, after = _fingerprint(problem), _fingerprint(given)
     except (Exception, SystemExit) as error:
         if isinstance(error, ValueError) and "read-only" in str(error):
-            return raised(
-                error, "input", "It wrote to a read-only array, as the problem's are, and"
-            )
-        return raised(error)
+            message = f"It wrote to a read-only array, as the problem's are: {error}"
+            raise Unusable("input", message) from error
+        raise raised(error) from error
     if changed := [name for name in before if not np.array_equal(before[name], after[name])]:
-        return Outcome("failed", "input", f"It changed the problem's {' and '.join(changed)}.")
-    return judge(problem, case.reference, answer, tol)
+        raise Unusable("input", f"It changed the problem's {' and '.join(changed)}.")
+    return answer
 
 
 def _fingerprint(problem: FantopeProblem) -> dict[str, Any]:
-    names = ("matrix", "block_sizes", "alpha", "lam", "deflate")
+    names = ("matrix", "block_sizes", "alpha", "lam", "deflate", "rank")
     # A penalty may keep a cache, so it is known by what it does and not by what it holds.
     ramp = np.linspace(1, 2, problem.n)
     state = {"penalty": problem.penalty.value(np.outer(ramp, ramp))}

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import Phase, find, given, settings
 
-from lvpca_ref.testing import Design, catalogue, datasets, default_cases, problems
+from lvpca_ref.testing import FEATURES, Design, catalogue, datasets, default_cases, problems
 from lvpca_solvers import solve
 
-KNOWN = [case for case in catalogue().values() if case.optimum is not None]
+KNOWN = [case for case in catalogue(FEATURES).values() if case.optimum is not None]
 
 
 @pytest.mark.parametrize("case", KNOWN, ids=lambda case: case.name)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 
 from lvpca_ref import estimate_covariances
 from lvpca_ref.testing import Design, check_moments, designs
-from validation.planted import moments
+from validation.planted_moments import moments
 
 DESIGN = Design(n_subjects=5, n_replicates=3, correlation=0.5)
 

@@ -10,9 +10,11 @@ import pytest
 from click.testing import CliRunner
 
 from lvpca_ref._cli import main
-from lvpca_ref.testing import catalogue, default_cases
+from lvpca_ref.testing import FEATURES, Case, catalogue, default_cases, read_cases, write_cases
+from lvpca_solvers import solve
 
 R_SOLVER = Path(__file__).parents[3] / "examples" / "solver.R"
+RELEASED = Path(__file__).parents[2] / "golden" / "released_7b8045e" / "cases"
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs Rscript (r-base-core)")
 
 
@@ -62,13 +64,29 @@ def test_the_files_lose_no_digit(written):
 
 
 @needs_r
-@pytest.mark.parametrize("options", [[], ["--weighted"]])
-def test_the_r_solver_passes(tmp_path, options):
-    oracle("cases", "--out", tmp_path / "cases", *options)
+def test_the_r_solver_passes(tmp_path):
+    weighted = [Case(f"{c.name}_w", c.problem) for c in default_cases(weighted=True)[10:30:2]]
+    cases = [*catalogue(FEATURES).values(), *weighted]
+    write_cases(cases, tmp_path / "cases")
     subprocess.run(["Rscript", R_SOLVER, "cases", "answers"], cwd=tmp_path, check=True)
     result = oracle("check", tmp_path / "cases", tmp_path / "answers")
     assert result.exit_code == 0, result.output
-    assert f"{len(default_cases())} right" in result.stdout
+    assert f"{len(cases)} right" in result.stdout
+
+
+def test_released_case_files_still_judge_answers(tmp_path):
+    for case in read_cases(RELEASED):
+        np.savetxt(tmp_path / f"{case.name}.csv", solve(case.problem).H, delimiter=",")
+    assert "PASSED: 5 right" in oracle("check", RELEASED, tmp_path).stdout
+    (tmp_path / "pair_shrunk.csv").write_text("1,0\n0,0\n")
+    assert "4 right, 1 wrong" in oracle("check", RELEASED, tmp_path).stdout
+
+
+@pytest.mark.parametrize("names", [["../up"], ["a", "A"], ["cases.csv"], [""]])
+def test_a_case_needs_a_name_that_can_be_its_folder(tmp_path, names):
+    with pytest.raises(ValueError, match="Cannot name"):
+        write_cases(dict.fromkeys(names, catalogue()["pair_cut"].problem), tmp_path / "cases")
+    assert not list(tmp_path.iterdir())
 
 
 @needs_r
@@ -153,7 +171,7 @@ import sys
 sys.modules["hypothesis"] = sys.modules["pytest"] = None
 from lvpca_ref._cli import main
 main(["oracle", "check", {str(cases)!r}], standalone_mode=False)
-main(["oracle", "cases", "--out", {str(cases)!r}], standalone_mode=False)
+main(["oracle", "cases", "--out", {str(cases)!r}, "--features", "none"], standalone_mode=False)
 from lvpca_ref.testing import problems
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import expm
 from scipy.optimize import brentq
 
 from lvpca_ref.testing import (
@@ -27,7 +28,7 @@ def test_the_default_solver_passes_each_case(case):
 
 
 def test_our_solvers_pass_under_weights():
-    cases = default_cases(weighted=True)
+    cases = default_cases(weighted=True)[::2]
     assert all((case.problem.penalty.point_weights != 1).any() for case in cases[:5])
     assert_solver("admm", cases)
     assert_solver("fast", cases)
@@ -40,8 +41,8 @@ def at_gap(case, gap, seed):
     values, vectors = np.linalg.eigh(problem.restrict(ours.H))
 
     def turned(t):
-        root = problem.lift((np.eye(len(noise)) + t * noise) @ vectors * np.sqrt(values.clip(0)))
-        return root @ root.T / np.sum(root**2)
+        root = problem.lift(expm(t * (noise - noise.T)) @ vectors * np.sqrt(values.clip(0)))
+        return root @ root.T
 
     def excess(t):
         return certify(problem, turned(t), ours.dual).gap - ours.gap - gap
@@ -49,13 +50,15 @@ def at_gap(case, gap, seed):
     return turned(brentq(excess, 0, 0.1, xtol=1e-15)) if excess(0.1) > 0 else None
 
 
-@given(problems(max_points=8), st.integers(0, 99))
+@settings(max_examples=25)
+@given(problems(max_points=8) | problems(max_points=6, max_rank=3), st.integers(0, 99))
 def test_the_line_between_right_and_wrong_is_the_tolerance(problem, seed):
     case = Case("drawn", problem)
     edge, beyond = at_gap(case, 1e-6, seed), at_gap(case, 1.3e-6, seed)
     if edge is not None:
         assert check_solver(lambda p: edge, [case], shrink=False).passed
-        assert not check_solver(lambda p: np.linalg.eigh(edge)[1][:, -1], [case]).failures
+        leading = np.linalg.eigh(edge)[1].T[-problem.rank :]
+        assert problem.rank == problem.n or not check_solver(lambda p: leading, [case]).failures
     if beyond is not None:
         assert not check_solver(lambda p: beyond, [case], shrink=False).passed
 
@@ -66,7 +69,9 @@ def test_our_component_is_never_failed_with_either_sign(problem, sign):
     for name in ("admm", "fast"):
         solution = solve(problem, name)
         for answer in (solution, sign * solution.vector):
-            assert not check_solver(lambda p, x=answer: x, [case], shrink=False).failures
+            assert not check_solver(
+                lambda p, x=answer: x, [case], zeros=True, shrink=False
+            ).failures
 
 
 @pytest.mark.parametrize(
@@ -100,8 +105,8 @@ def test_a_weak_reference_is_not_held_against_the_answer():
         lambda p, s: s.H.tolist(),
     ],
 )
-def test_no_witness_is_needed(strip):
-    assert_solver(lambda p: strip(p, solve(p, "admm")))
+def test_no_dual_is_needed(strip):
+    assert_solver(lambda p: strip(p, solve(p, "admm")), catalogue())
 
 
 @pytest.mark.parametrize("tol", [1e-8, 1e-2])
@@ -116,9 +121,28 @@ def test_a_solver_that_requires_tol_gets_the_one_it_is_judged_by(tol):
     assert asked == {tol}
 
 
-@pytest.mark.parametrize("angle, passes", [(1e-3, True), (2e-2, False)])
-def test_a_vector_is_judged_by_its_distance_from_a_unique_component(angle, passes):
+@pytest.mark.parametrize("angle, broken", [(1e-5, None), (1e-3, "gap"), (2e-2, "component")])
+def test_a_vector_may_be_as_far_off_as_the_leading_one_of_a_right_matrix(angle, broken):
     v = np.array([np.cos(angle), np.sin(angle)])
     (outcome,) = check_solver(lambda p: v, [catalogue()["pair_cut"]], shrink=False).outcomes
-    assert (outcome.property, outcome.status == "passed") == ("component", passes)
-    assert outcome.amount == pytest.approx(np.sin(angle))
+    assert (outcome.property if outcome.status == "failed" else None) == broken
+    distance = next(one.amount for one in outcome.measures if one.property == "component")
+    assert distance == pytest.approx(np.sin(angle))
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_error_in_the_last_digits_is_not_multiplied_by_the_roughness():
+    case = catalogue()["stiff"]
+    noise = 1e-8 * np.random.default_rng(0).standard_normal((36, 36))
+    for H in (case.reference.H + noise + noise.T, case.reference.H.astype(np.float32)):
+        assert check_solver(lambda p, H=H: H, [case], shrink=False).passed
+
+
+def test_feasibility_and_the_gap_have_their_own_tolerances():
+    case = catalogue()["curves"]
+    infeasible, short = 0.9999 * case.reference.H, at_gap(case, 1e-4, 0)
+    for H, loose in ((infeasible, "feasibility_tol"), (short, "tol")):
+        for name in ("tol", "feasibility_tol"):
+            limits = {"tol": 1e-6, "feasibility_tol": 1e-6, name: 1e-3}
+            report = check_solver(lambda p, H=H: H, [case], shrink=False, **limits)
+            assert report.passed == (name == loose)

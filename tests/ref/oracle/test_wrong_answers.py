@@ -74,6 +74,31 @@ def test_the_amount_is_the_gap_worked_out_by_hand():
     assert report.failures[0].amount == pytest.approx(1 / 3)
 
 
+def test_a_slight_infeasibility_does_not_hide_a_gross_gap():
+    cases = [CASES["plain_pca"], CASES["diagonal"]]
+    answers = {4: cases[0].reference.H, 3: np.diag([0, 0, 1 + 2e-6])}
+    report = check_solver(lambda p: answers[p.n], cases, shrink=False)
+    measures = report.failures[0].measures
+    assert [one.property for one in measures] == ["gap", "trace", "symmetry", "semidefinite"]
+    assert report.table().splitlines()[1].split()[:4] == ["diagonal", "3", "FAILED", "gap"]
+    assert "relative gap of 0.333" in str(report) and "trace differs" in str(report)
+
+
+def test_a_negative_eigenvalue_cannot_pay_for_a_gap():
+    # The second point is 1e-3 short of the first, and the tolerated -1e-6 on the third earns 1e-3.
+    problem = FantopeProblem(np.diag([1, 0.999, -1000]), [3])
+    report = check_solver(lambda p: np.diag([0, 1 + 1e-6, -1e-6]), [problem], tol=2e-6)
+    assert report.failures[0].property == "gap"
+
+
+def test_zeros_must_be_exact_only_if_asked():
+    case, v = CASES["diagonal"], np.array([1e-30, 1, 0])
+    for answer in (v, np.outer(v, v), replace(case.reference, vector=v)):
+        assert check_solver(lambda p, x=answer: x, [case]).passed
+        (failure,) = check_solver(lambda p, x=answer: x, [case], zeros=True, shrink=False).failures
+        assert failure.property == "zeros" and "not at 1 of them" in failure.message
+
+
 def test_a_random_feasible_vector_passes_only_where_any_vector_is_optimal():
     def rubbish(problem):
         v = problem.lift(
@@ -145,6 +170,12 @@ def test_a_failure_is_shrunk_and_fails_the_same_way_when_pasted(fn, case, most_p
         ({"cases": ["not_tight"]}, "one or more"),
         ({"tol": np.nan}, "tol must"),
         ({"tol": 1.0}, "tol must"),
+        ({"feasibility_tol": 0}, "feasibility_tol must"),
+        ({"features": ["l1"]}, "features can be"),
+        ({"sizes": (5, 2)}, "sizes must"),
+        ({"sizes": 5}, "sizes must"),
+        ({"cases": [CASE], "features": ["lam"]}, "None of the cases"),
+        ({"timeout": -1}, "timeout must"),
         ({"seed": -1}, "seed must"),
         ({"penalty": SparseGroupPenalty([2])}, "class or a function"),
         ({"penalty": SparseGroupPenalty, "weighted": True}, "either"),
