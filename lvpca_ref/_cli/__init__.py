@@ -17,6 +17,7 @@ COMMANDS: dict[str, str] = {
     "score": ".score",
     "band-power": ".band_power",
     "associate": ".associate",
+    "verify": ".verify",
     "oracle": ".oracle",
 }
 

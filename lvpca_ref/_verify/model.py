@@ -1,0 +1,127 @@
+"""Whether each certificate is for the component, and the problem, that the model reports."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.settings import by_label
+from .._components.geometry import Geometry
+from .certificate import EPS, FEASIBILITY, Problem, Proof, prove
+
+if TYPE_CHECKING:
+    from .._model.estimator import LVPCA
+    from .._model.level import Level
+
+
+@dataclass(frozen=True)
+class Checked:
+    """One component: what its certificate is for, the proof, and all that is wrong."""
+
+    level: str
+    component: int
+    problem: str
+    proof: Proof
+    faults: tuple[str, ...]
+
+
+def check_model(model: LVPCA, tol: float) -> Iterator[Checked]:
+    """Every component of every level, in order."""
+    geometry = Geometry(model.times_, model.roughness, periodic=model.periodic)
+    for name, level in model.levels_.items():
+        if len(level.solutions) != len(level.components):
+            raise ValueError(
+                f"The {name} level has {len(level.components)} components, "
+                f"but {len(level.solutions)} certificates."
+            )
+        if len(level.problems) != len(level.solutions):
+            raise ValueError(
+                f"The problems of the {name} level are not in the file, so nothing can be proven. "
+                "They are not saved when a fit has a penalty class of your own."
+            )
+        vectors = level.components * np.sqrt(model.weights_ / len(model.weights_))
+        for r, solution in enumerate(level.solutions):
+            problem = Problem.of(level.problems[r])
+            proof = prove(problem, solution, tol)
+            faults = [
+                *proof.faults,
+                *_component(vectors[: r + 1], solution.vector),
+                *_constraints(problem, vectors[:r], level.refitted[r]),
+                *_matrix(problem, level, r, geometry),
+                *_penalty(model, level, r),
+            ]
+            yield Checked(name, r + 1, _describe(problem, level, r), proof, tuple(faults))
+
+
+def _describe(problem: Problem, level: Level, r: int) -> str:
+    gamma = f"gamma {level.gamma[r]:.3g}"
+    if level.refitted[r]:
+        return f"refit on {problem.support.sum()} of {len(problem.S)} points, {gamma}"
+    return f"penalized, {gamma}, alpha {level.alpha[r]:.3g}, lam {level.lam[r]:.3g}"
+
+
+def _component(vectors: Array, certified: Array) -> Iterator[str]:
+    v = vectors[-1]
+    if not (distance := np.abs(v - certified).max()) <= 1e-13:
+        yield f"The component differs from the certified vector, by {distance:.2g}."
+    elif ((v == 0) != (certified == 0)).any():
+        yield "The component does not have the zeros of the certified vector."
+    if not (overlap := np.abs(vectors[:-1] @ v).max(initial=0)) <= FEASIBILITY:
+        yield f"The component overlaps an earlier one, by {overlap:.2g}."
+
+
+def _constraints(problem: Problem, earlier: Array, refitted: bool) -> Iterator[str]:
+    """V must exclude the earlier components and, but for a refit's support, nothing else."""
+    inside = problem.support if refitted else slice(None)
+    V, earlier = problem.V[:, inside], earlier[:, inside]
+    left_in = earlier - (earlier @ V.T) @ V
+    dimensions = earlier.any(axis=1).sum()
+    if not np.abs(left_in).max(initial=0) <= 1e-6 or V.any(axis=1).sum() > dimensions:
+        yield "The problem does not deflate exactly the earlier components."
+
+
+def _penalty(model: LVPCA, level: Level, r: int) -> Iterator[str]:
+    """The penalty must be the reported one. A refit has none."""
+    expected: dict[str, Any] = {"alpha": 0.0, "lam": 0.0}
+    if not level.refitted[r]:
+        sizes = [len(grid) for grid in model.times_]
+        widths = [part.mean() for part in np.split(model.weights_, np.cumsum(sizes)[:-1])]
+        variates = by_label(model.variate_weights, model.variates_, "variate_weights")
+        variates, points = (1 if x is None else x for x in (variates, model.point_weights))
+        expected = {
+            "alpha": level.alpha[r],
+            "lam": level.lam[r],
+            "block_sizes": sizes,
+            "variate_weights": np.multiply(variates, np.sqrt(widths)),
+            "point_weights": np.multiply(points, np.sqrt(model.weights_)),
+        }
+    for part, value in expected.items():
+        if not np.allclose(getattr(level.problems[r].penalty, part), value, rtol=1e-12, atol=0):
+            yield f"The problem's penalty does not have the fit's {part}."
+
+
+def _matrix(problem: Problem, level: Level, r: int, geometry: Geometry) -> Iterator[str]:
+    """The matrix must be `K - gamma D`, but for the changes that the recommended recipe makes."""
+    K = geometry.weigh(level.covariance)
+    change = problem.S - geometry.smooth(K, level.gamma[r])
+    noise = 32 * EPS * float(np.linalg.norm(problem.S)) + 1e-11 * float(np.linalg.norm(K))
+    # The fit may even out the nugget, which changes the diagonal but not its sum. A refit also
+    # removes the covariance of the component with one other direction: rank 2, and trace 0.
+    rank = 2 if level.refitted[r] else 0
+    # That term has no entry between two points that are both off the support.
+    outside = np.triu(change, 1)[np.ix_(~problem.support, ~problem.support)]
+    stray = max(abs(np.trace(change)), np.abs(outside).max(initial=0))
+    if not (stray <= noise and _off_diagonal_rank(change, noise) <= rank):
+        yield "The problem's matrix does not follow from the level's covariance and gamma."
+
+
+def _off_diagonal_rank(X: Array, noise: float) -> int:
+    """The highest rank among some submatrices that avoid the diagonal and cover all the rest."""
+    index = np.arange(len(X))
+    halves = [index >> bit & 1 == 1 for bit in range((len(X) - 1).bit_length())]
+    ranks = [np.linalg.matrix_rank(X[np.ix_(half, ~half)], tol=noise) for half in halves]
+    return int(max(ranks, default=0))
