@@ -11,8 +11,6 @@ import click
 from ._input import PREPARATION, READING, formula_columns, reading_options
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from .._base.arrays import Array
     from .._data.curves import Curves
     from .._data.preparation import Preparation
@@ -39,6 +37,7 @@ def command(folder: Path, data: Path, out: Path, **options: Any) -> None:
     from .._model.estimator import LVPCA
     from ..io import write_table
     from ..io._folder import FIT_FILES
+    from ..io._results import scores_table
 
     if not (folder / "model.npz").is_file():
         raise ValueError(f"{folder} has no model.npz. Name a folder that `lvpca fit` wrote.")
@@ -46,7 +45,7 @@ def command(folder: Path, data: Path, out: Path, **options: Any) -> None:
         raise ValueError(f"--out would replace {out}, which is input here. Choose another name.")
     model = LVPCA.load(folder / "model.npz")
     curves = _load_like_fit(folder, model, data, options)
-    write_table(_scores(model, curves), out)
+    write_table(scores_table(model.predict_levels(curves)).drop(columns="standard_error"), out)
     click.echo(f"The scores of {int(curves.observed.sum()):,} curves are written to {out}")
 
 
@@ -120,24 +119,3 @@ def _before_binning(grid: Array, size: int) -> Array:
     starts = np.arange(grid.size + 1) * size // grid.size
     centres = (starts[:-1] + starts[1:] - 1) / 2
     return np.polyval(np.polyfit(centres, grid, 1), np.arange(size)).astype(float)
-
-
-def _scores(model: LVPCA, curves: Curves) -> pd.DataFrame:
-    import pandas as pd
-
-    scores, Rz = model.transform(curves), len(model.levels_["subject"].eigenvalues)
-    by_replicate = scores[:, Rz:].reshape(len(scores), len(model.replicates_), -1)
-    rows = [
-        ("subject", subject, "", r, score)
-        for i, subject in enumerate(curves.subjects)
-        if curves.observed[i].any()
-        for r, score in enumerate(scores[i, :Rz], 1)
-    ]
-    rows += [
-        ("replicate", subject, replicate, r, score)
-        for i, subject in enumerate(curves.subjects)
-        for j, replicate in enumerate(curves.replicates)
-        if curves.observed[i, j]
-        for r, score in enumerate(by_replicate[i, model.replicates_.index(replicate)], 1)
-    ]
-    return pd.DataFrame(rows, columns=["level", "subject", "replicate", "component", "score"])

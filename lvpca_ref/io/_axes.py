@@ -34,11 +34,13 @@ def find_axes(
         best = max(evidence, key=lambda k: (evidence[k], k), default=last)
         last_may_be = last not in roles and evidence.get(last, 1) > 0
         if last_may_be and (last == 3 or (evidence.get(best, 0) < 2 and (roles or evidence))):
-            roles[last], sure = "time", last == 3 or evidence.get(last) == 2
+            roles[last] = "time"
         elif evidence.get(best):
             roles[best] = "time"
         elif last == 3 and last not in roles:
             roles[last] = "time"
+        others = max((x for k, x in evidence.items() if k != last), default=0)
+        sure = last == 3 or evidence.get(last, 0) > others + 1
     if "time" not in roles.values() or not 1 <= last <= 3 or len({*roles.values()}) < len(roles):
         raise FileError(
             f"{stored.path}: these are {' x '.join(map(str, shape)) or 1} numbers with nothing to "
@@ -58,18 +60,17 @@ def find_axes(
 
 
 def _looks_like_times(stored: StoredArray, axis: int, how: Reading) -> int:
-    """0: no. 1: numbers that could as well be IDs. 2: yes."""
+    """0: no. 1: could as well be IDs. 2: the points of several variates, or IDs. 3: yes."""
     labels = stored.array.labels[axis]
     groups = list(read_points(None, labels, how.date_format).values())
     if sum(len(group.positions) for group in groups) < max(len(labels), 3):
         return 0
     if len(groups) > 1 or simplified(groups[0].stem) not in _ONLY_A_PREFIX:
-        return int(axis == stored.array.values.ndim - 1 and len(groups[0].positions) > 2) * min(
-            len(groups), 2
-        )
+        is_last = axis == stored.array.values.ndim - 1
+        return min(len(groups), 2) * (is_last and all(len(x.positions) > 2 for x in groups))
     times = groups[0].times
     counts = (times.values > 0).all() and not (times.values % 1).any()
-    return 1 if counts and not times.unit and times.offsets is None else 2
+    return 1 if counts and not times.unit and times.offsets is None else 3
 
 
 def check_shape(stored: StoredArray, shape: Sequence[int]) -> None:

@@ -96,6 +96,21 @@ def test_new_subjects_on_their_own_times_get_their_true_scores():
     assert_allclose(found - found.mean(), truth - truth.mean(), atol=0.1 * truth.std())
 
 
+def test_a_new_subject_may_have_more_days_than_any_in_the_fit():
+    frame = study(own_times=True)
+    frame.to_csv("data.csv", index=False)
+    fit(f"data.csv --time stamp --days --bin 8 {PLAIN}")
+    found = score(frame[frame["id"] < 2].assign(id="new"))
+    assert found["replicate"].dropna().tolist() == [1, 2, 3, 4, 5, 6]
+
+
+def test_a_fit_with_levels_scores_its_data_again():
+    frame = study(own_times=False).assign(site=lambda x: x["id"] % 6, age=lambda x: x["id"] ** 2)
+    frame.assign(y=frame["y"] + 20 * frame["site"]).to_csv("data.csv", index=False)
+    fit(f"data.csv --levels site/id --mean age --bin 6 --standardize {PLAIN}")
+    assert_same_scores(score(pd.read_csv("data.csv")))
+
+
 def test_a_sparse_model_scores_curves_at_the_nearest_points_of_its_grid():
     frame = study(own_times=True).sample(frac=0.3, random_state=0)
     roles = {"subject": "id", "replicate": "visit", "variate": None, "time": "t", "value": "y"}
