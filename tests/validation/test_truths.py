@@ -71,7 +71,6 @@ def test_a_model_with_known_misses_gets_their_measures():
     )
     model = SimpleNamespace(
         levels_={"subject": level},
-        noise_variance_=1.0,
         noise_variances_=np.repeat([0.7, 1.1, 1.3], 30),
         impute=lambda Y: truth.complete + 2,
         subjects_=tuple(str(i + 1) for i in range(20)),

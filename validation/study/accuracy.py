@@ -26,8 +26,7 @@ def against_curves(model: LVPCA, truth: Truth) -> Measures:
         deviations = np.nan_to_num(residuals - means[:, None])
         yield from _scores(model, "replicate", truth.replicate_curves, deviations)
 
-    estimated = getattr(model, "noise_variances_", model.noise_variance_)
-    ratios = estimated / truth.noise_variances
+    ratios = model.noise_variances_ / truth.noise_variances
     yield from {"noise_low": ratios.min(), "noise_high": ratios.max()}.items()
     yield "noise_within", np.mean(np.abs(ratios - 1) <= 0.2)
 
