@@ -21,8 +21,7 @@ from .._data.design import Design
 from .._data.grid import block_slices
 from .._data.preparation import onto_grids
 from .._scores.models import truncated_model
-from .._scores.posterior import Prediction
-from .._scores.predictor import Predictor
+from .._scores.predictor import Predictor, Projected
 from .level import LevelScores
 from .new_curves import NewCurves, match
 
@@ -38,13 +37,12 @@ def level_scores(
     """The matched curves, and the scores of their units at each level."""
     if isinstance(Y, Curves) and model.sampling == "sparse":  # As the fit's own times were moved.
         Y = onto_grids(Y, model.variates_, model.times_)
-    new, predictor, design, posterior = _predict(model, Y, _predictor(model), new_labels)
+    new, predictor, design, curves = _project(model, Y, _predictor(model), new_labels)
+    predicted = predictor.scores(curves, design)
     present, found = np.asarray(~np.isnan(new.values).all(axis=1)), {}
     for level, joined in zip(new.design.levels, design.levels, strict=True):
         units = joined.codes[np.unique(level.codes, return_index=True)[1]]
-        scores, errors = (
-            x[units] for x in predictor.scores(level.name, posterior[level.name], design)
-        )
+        scores, errors = (x[units] for x in predicted[level.name])
         found[level.name] = LevelScores.of(
             new.design, level, scores, errors, present, model._known is None
         )
@@ -90,8 +88,8 @@ def reconstruct(model: LVPCA, Y: ArrayLike | Curves) -> Array | Curves:
 
 
 def impute(model: LVPCA, Y: ArrayLike | Curves) -> Array | Curves:
-    new, predictor, design, posterior = _predict(model, Y, _predictor(model, all_signal=True), True)
-    fitted = new.mean + predictor.signal(posterior, design, slice(len(new.values)))
+    new, predictor, design, curves = _project(model, Y, _predictor(model, all_signal=True), True)
+    fitted = new.mean + predictor.signal(curves, design, slice(len(new.values)))
     gaps = np.isnan(new.values)
     spread = np.sqrt(np.sum([np.diag(g.covariance) for g in model.levels_.values()], axis=0).max())
     if model._predictor is None and np.abs(fitted - new.mean)[gaps].max(initial=0) > 6 * spread:
@@ -125,9 +123,9 @@ def _like(Y: ArrayLike | Curves, new: NewCurves, values: Array) -> Array | Curve
     return values.reshape(np.shape(Y))
 
 
-def _predict(
+def _project(
     model: LVPCA, Y: ArrayLike | Curves, predictor: Predictor, new_labels: bool
-) -> tuple[NewCurves, Predictor, Design, dict[str, Prediction]]:
+) -> tuple[NewCurves, Predictor, Design, Projected]:
     """The design has the new curves first, and then those of the fit that can inform them."""
     if model._truncation:
         notify(model._truncation)
@@ -136,7 +134,7 @@ def _predict(
     design, curves = new.design, predictor.project(new.values - new.mean)
     if model._known is not None:
         design, curves = model._known.joined(design, curves)
-    return new, predictor, design, predictor.predict(curves, design)
+    return new, predictor, design, curves
 
 
 def _predictor(model: LVPCA, all_signal: bool = False) -> Predictor:

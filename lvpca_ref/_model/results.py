@@ -54,15 +54,12 @@ def fitted_attributes(
             fitted, noise, covariance, geometry.weights, centred.has_gaps, most
         )
     projected = predictor.project(centred.rows)
-    posterior = predictor.predict(projected, design)
-    if not paper_scores:
-        predictor = predictor.centred_on(posterior, design, centred.has_replicate_means)
+    predictor, predicted = predictor.fit_scores(projected, design, centred.has_replicate_means)
 
     levels = []
     for level in design.levels:
         name = level.name
-        parts = predictor.scores(name, posterior[name], design)
-        scores = LevelScores.of(design, level, *parts, centred.present, is_array)
+        scores = LevelScores.of(design, level, *predicted[name], centred.present, is_array)
         levels.append(_level(name, fitted[name], found[name], scores))
     if paper_scores:
         variances = {level.name: level.score_variances for level in levels}

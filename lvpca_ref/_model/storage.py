@@ -24,6 +24,7 @@ from .._mean.terms import FixedTerms
 from .._scores.known import KnownCurves
 from .._scores.posterior import Prior
 from .._scores.predictor import Predictor, Projected
+from .._scores.targets import Target
 from .level import Level
 from .upgrade import from_version_1
 
@@ -54,9 +55,8 @@ _RECORDS: dict[type, tuple[str, ...]] = {
     Correlation: ("rho", "dissimilarity", "uncorrelated", "source", "scales"),
     FittedMean: ("terms", "values", "errors"),
     FixedTerms: ("regressors", "labels"),
-    Predictor: (
-        *("basis", "noise_sd", "priors", "covariance", "leftover", "offsets", "fixed_variances"),
-    ),
+    Predictor: (*("basis", "noise_sd", "priors", "covariance", "leftover", "targets"),),
+    Target: ("directions", "priors", "extra_variance", "offsets"),
     Prior: ("root", "readout"),
     KnownCurves: ("table", "curves"),
     Projected: ("coordinates", "patterns", "kind"),

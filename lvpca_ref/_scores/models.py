@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
 
 from .._base.arrays import Array
 from .._base.eigen import leading_eigenpairs, row_space
 from .._base.spikes import mirrored_edge, noise_edge
-from .predictor import Predictor, prior_of
+from .posterior import prior_of
+from .predictor import Predictor
+from .targets import positive_roots, target_of
 
 _MOST_DIRECTIONS = 40
 # The noise counts as at least this share of the variance, which keeps the equations well posed.
@@ -66,8 +67,7 @@ def projected_model(
 ) -> Predictor:
     """Each level's full covariance, in the span of the components and the strong directions.
 
-    A score is then the prediction of mean(component * the unit's own curve), whether or not the
-    other components were kept.
+    That span fills gaps. Within it, each score has a narrower model of its own; see `targets`.
     """
     n, total = len(noise), np.sum([level.covariance for level in levels.values()], axis=0)
     sd = np.sqrt(np.maximum(noise, _LEAST_NOISE * np.trace(total) / n))
@@ -76,27 +76,30 @@ def projected_model(
     strong, leftover = _strong_directions(
         total, df, has_gaps, min(most_directions, _MOST_DIRECTIONS)
     )
-    functionals = {name: level.components * weights * sd / n for name, level in levels.items()}
-    rows = np.vstack([strong, *functionals.values()])
+    # For each level: what is predicted of a curve, and the component's own shape.
+    pairs = {
+        name: (level.components * weights * sd / n, level.components / sd)
+        for name, level in levels.items()
+    }
+    rows = np.vstack([strong, *(part for pair in pairs.values() for part in pair)])
     basis = np.eye(1, n)
     if len(rows):
         basis = row_space(rows / np.linalg.norm(rows, axis=1, keepdims=True), 1e-8)
-
     plain = basis / sd
-    roots: dict[str, Array] = {}
-    for name in sorted(levels, key=lambda name: len(levels[name].shares)):
-        level = levels[name]
-        K = plain @ level.covariance @ plain.T - level.nugget_factor * (plain * noise) @ plain.T
-        error = level.noise_share * np.eye(len(basis))
-        for lower, share in level.shares.items():
-            error += share * roots[lower] @ roots[lower].T
-        roots[name] = _positive_root(K, error)
-    priors, fixed = {}, {}
-    for name, level in levels.items():
-        priors[name] = prior_of(roots[name], functionals[name] @ basis.T @ roots[name])
-        share = level.fixed_df / (level.df + level.fixed_df)
-        fixed[name] = share * np.sum(priors[name].readout ** 2, axis=1)
-    return Predictor(basis, sd, priors, covariance, leftover, fixed_variances=fixed)
+    covariances = {
+        name: plain @ level.covariance @ plain.T - level.nugget_factor * (plain * noise) @ plain.T
+        for name, level in levels.items()
+    }
+    roots = positive_roots(covariances, levels)[0]
+    priors = {name: prior_of(roots[name], roots[name][:0]) for name in levels}
+    targets = {
+        name: tuple(
+            target_of(name, basis @ functional, basis @ shape, covariances, levels)
+            for functional, shape in zip(*pair, strict=True)
+        )
+        for name, pair in pairs.items()
+    }
+    return Predictor(basis, sd, priors, covariance, leftover, targets)
 
 
 def _strong_directions(total: Array, df: float, has_gaps: bool, most: int) -> tuple[Array, float]:
@@ -112,13 +115,6 @@ def _strong_directions(total: Array, df: float, has_gaps: bool, most: int) -> tu
     # What is left is not white, so its strongest direction stands for it.
     average = (np.trace(total) - spectrum[:count].sum()) / (n - count) - 1
     return vectors[:count], float(max(average, spectrum[count] - edge, 0))
-
-
-def _positive_root(K: Array, error: Array) -> Array:
-    """A root of K, made positive in the metric of the `error` of the means that estimated it."""
-    ratios, vectors = eigh(K, error)
-    kept = ratios > 0
-    return error @ vectors[:, kept] * np.sqrt(ratios[kept])
 
 
 def truncation_warning(
@@ -143,8 +139,8 @@ def truncation_warning(
         phi = Q @ level.components.T
         kept[name] = phi * level.eigenvalues.clip(0) @ phi.T
         K = Q @ level.covariance @ Q.T - level.nugget_factor * (Q * measured_noise) @ Q.T
-        root = _positive_root(K, np.eye(len(Q)))
-        full[name] = root @ root.T
+        values, vectors = np.linalg.eigh(K)
+        full[name] = vectors * values.clip(0) @ vectors.T
     for name, level in levels.items():
         if not len(level.components):
             continue

@@ -33,6 +33,14 @@ class Prior:
     readout: Array
 
 
+def prior_of(root: Array, readout: Array) -> Prior:
+    """Rotate the white coordinates so that the columns of `root` are orthogonal."""
+    if not root.size:
+        return Prior(root, readout)
+    turn = np.linalg.svd(root)[2].T
+    return Prior(root @ turn, readout @ turn)
+
+
 @dataclass(frozen=True, eq=False)
 class Gaussian:
     """A vector for each row with its matrix: information and precision, or mean and covariance."""

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._base.arrays import Array, Indices, Mask
-from .._data.design import Design, indicator, is_identity
+from .._data.design import Design, is_identity
 from .._mean.regression import distinct_rows
 from .posterior import Gaussian, Prediction, Prior, multiply, solve, solve_correlated
+from .targets import Narrowing, Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +44,8 @@ class Predictor:
     leftover : float
         The signal's variance in a direction outside the basis, over that of the noise. It does not
         reach the coordinates of a whole curve, but it does reach those of a curve with gaps.
-    offsets : dict of (labels, R) arrays
-        What the scores of well-observed units lose, so that those of the fit have mean 0.
-    fixed_variances : dict of (R,) arrays
-        The error variance that the estimated effects of covariates add.
+    targets : dict or None
+        For each level, the model of each of its scores. None reads the scores off `priors`.
     """
 
     basis: Array
@@ -54,8 +53,7 @@ class Predictor:
     priors: dict[str, Prior]
     covariance: Array
     leftover: float = 0.0
-    offsets: dict[str, Array] = field(default_factory=dict)
-    fixed_variances: dict[str, Array] = field(default_factory=dict)
+    targets: dict[str, tuple[Target, ...]] | None = None
 
     def project(self, residuals: Array) -> Projected:
         """Reduce (C, n) residuals, in which NaN means missing."""
@@ -67,55 +65,69 @@ class Predictor:
         first, kind = distinct_rows(np.packbits(seen, axis=1))
         return Projected(np.where(seen, residuals, 0.0) @ weights, seen[first], kind)
 
-    def predict(self, curves: Projected, design: Design) -> dict[str, Prediction]:
-        """The posterior of every unit of every level."""
-        data, codes = self._information(curves), {g.name: g.codes for g in design.levels}
-        if is_identity(self.covariance):
-            return solve(data, codes, self.priors, total=False)[0]
-        return solve_correlated(data, design.by_group, self.covariance, codes, self.priors)
+    def scores(self, curves: Projected, design: Design) -> dict[str, tuple[Array, Array]]:
+        """The scores of each level's units and their standard errors, each (units, R)."""
+        return self._scores(curves, design, None)[1]
 
-    def scores(self, name: str, found: Prediction, design: Design) -> tuple[Array, Array]:
-        """The scores of a level's units and their standard errors, each (units, R)."""
-        scores, variances = found.means @ self.priors[name].readout.T, found.variances.clip(0)
-        if name in self.offsets:
-            known, offsets = self._reliability(name, found, design), self.offsets[name]
-            scores = scores - known * (offsets[design.labels] if len(offsets) > 1 else offsets)
-            variances = variances + known * self.fixed_variances[name]
-        return scores, np.sqrt(variances)
+    def fit_scores(
+        self, curves: Projected, design: Design, by_label: bool
+    ) -> tuple[Predictor, dict[str, tuple[Array, Array]]]:
+        """Score the curves of the fit, and return a predictor under which they have mean 0.
 
-    def signal(self, found: Mapping[str, Prediction], design: Design, rows: slice) -> Array:
-        """The sum of all levels, for these `rows` of the design."""
+        The least-squares mean gives too much weight to units with many curves. With `by_label`,
+        the lowest level has mean 0 for each replicate.
+        """
+        return self._scores(curves, design, by_label)
+
+    def signal(self, curves: Projected, design: Design, rows: slice) -> Array:
+        """The predicted sum of all levels, for these `rows` of the design."""
+        found = self._solve(self._information(curves), self.priors, design)
         parts = [
             found[g.name].means[g.codes[rows]] @ self.priors[g.name].root.T for g in design.levels
         ]
         return np.sum(parts, axis=0) @ (self.basis * self.noise_sd)
 
-    def centred_on(
-        self, found: Mapping[str, Prediction], design: Design, by_label: bool
-    ) -> Predictor:
-        """Set the offsets. The least-squares mean gives units with many curves too much weight.
+    def _solve(
+        self, data: Gaussian, priors: Mapping[str, Prior], design: Design
+    ) -> dict[str, Prediction]:
+        codes = {level.name: level.codes for level in design.levels}
+        if is_identity(self.covariance):
+            return solve(data, codes, priors, total=False)[0]
+        return solve_correlated(data, design.by_group, self.covariance, codes, priors)
 
-        With `by_label`, the lowest level is centred for each replicate.
-        """
-        offsets = {}
-        for name, prior in self.priors.items():
-            scores, known = (
-                found[name].means @ prior.readout.T,
-                self._reliability(name, found[name], design),
-            )
-            labels = np.zeros(len(scores), dtype=np.intp)
-            if by_label and design.labels is not None and name == design.levels[-1].name:
-                labels = design.labels
-            offsets[name] = indicator(labels) @ scores / np.maximum(indicator(labels) @ known, 1)
-        return replace(self, offsets=offsets)
-
-    def _reliability(self, name: str, found: Prediction, design: Design) -> Array:
-        """The share of each score's variance that the data reveal."""
-        prior = np.sum(self.priors[name].readout ** 2, axis=1)
-        if name == design.levels[-1].name and not is_identity(self.covariance):
-            prior = np.diag(self.covariance)[design.labels, None] * prior
-        share = 1 - found.variances / np.maximum(prior, 1e-300)
-        return np.where(share > 1e-9, share, 0.0) * (prior > 0)
+    def _scores(
+        self, curves: Projected, design: Design, centre_by_label: bool | None
+    ) -> tuple[Predictor, dict[str, tuple[Array, Array]]]:
+        data = self._information(curves)
+        if self.targets is None:
+            return self, {
+                name: (found.means @ self.priors[name].readout.T, np.sqrt(found.variances.clip(0)))
+                for name, found in self._solve(data, self.priors, design).items()
+            }
+        total = np.sum([prior.root @ prior.root.T for prior in self.priors.values()], axis=0)
+        narrowing, results, targets = Narrowing(data, total), {}, {}
+        for level in design.levels:
+            name, own, scale = level.name, list(self.targets[level.name]), np.ones(level.size)
+            labels = np.zeros(level.size, dtype=np.intp)
+            if level is design.levels[-1] and design.labels is not None:
+                scale = np.diag(self.covariance)[design.labels]
+                if centre_by_label or any(len(target.offsets) > 1 for target in own):
+                    labels = design.labels
+            scores, variances = np.empty((2, level.size, len(own)))
+            for r, target in enumerate(own):
+                found = self._solve(narrowing.onto(target.directions), target.priors, design)[name]
+                readout, variance = target.priors[name].readout[0], found.variances[:, 0].clip(0)
+                # The share of the score's variance that the data reveal; 0 for a unit without any.
+                known = 1 - variance / np.maximum(scale * (readout @ readout), 1e-300)
+                known *= (known > 1e-9) & readout.any()
+                raw = found.means @ readout
+                if centre_by_label is not None:
+                    offsets = np.bincount(labels, raw) / np.maximum(np.bincount(labels, known), 1)
+                    own[r] = target = replace(target, offsets=offsets)
+                scores[:, r] = raw - known * target.offsets[labels]
+                variances[:, r] = variance + known * target.extra_variance
+            results[name], targets[name] = (scores, np.sqrt(variances)), tuple(own)
+        return replace(self, targets=targets), results
 
     def _information(self, curves: Projected) -> Gaussian:
         Q, seen = self.basis, curves.patterns
@@ -132,11 +144,3 @@ class Predictor:
         weights = np.linalg.inv(np.eye(q) + self.leftover * (np.eye(q) - precision))
         information = multiply(weights, curves.kind, curves.coordinates)
         return Gaussian(information, weights @ precision, curves.kind)
-
-
-def prior_of(root: Array, readout: Array) -> Prior:
-    """Rotate the white coordinates so that the columns of `root` are orthogonal."""
-    if not root.size:
-        return Prior(root, readout)
-    turn = np.linalg.svd(root)[2].T
-    return Prior(root @ turn, readout @ turn)

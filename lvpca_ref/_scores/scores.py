@@ -75,8 +75,8 @@ def predict_scores(
     design = Design.of_array(Curves(np.zeros((N, J, 1, 1))))
     design = replace(design, levels=(design.levels[0], Grouping("replicate", (), np.arange(N * J))))
     model = truncated_model(levels, np.full(n, noise_variance), rho)
-    found = model.predict(model.project(y.reshape(N * J, n)), design)
-    (z, z_errors), (w, w_errors) = (model.scores(name, found[name], design) for name in levels)
+    found = model.scores(model.project(y.reshape(N * J, n)), design)
+    (z, z_errors), (w, w_errors) = (found[name] for name in levels)
     shape = (N, J, w.shape[1])
     return Scores(z, w.reshape(shape), z_errors, w_errors.reshape(shape))
 

@@ -10,7 +10,8 @@ from scipy.linalg import block_diag
 from lvpca_ref import LVPCA, Curves, estimate_covariances, simulate, steps
 from lvpca_ref._covariance.projection import Projection
 from lvpca_ref._data.formula import terms_of
-from lvpca_ref._scores.predictor import Predictor, prior_of
+from lvpca_ref._scores.posterior import prior_of
+from lvpca_ref._scores.predictor import Predictor
 
 from .any_design import make_study, studies
 
@@ -106,7 +107,7 @@ def test_scores_and_errors_equal_the_dense_mixed_model(study):
     readouts = {name: rng.normal(size=(2, root.shape[1])) for name, root in roots.items()}
     priors = {name: prior_of(roots[name], readouts[name]) for name in G}
     model = Predictor(basis, sd, priors, study.rho)
-    found = model.predict(model.project(centred.rows), centred.design)
+    found = model.scores(model.project(centred.rows), centred.design)
 
     seen = study.seen.ravel()
     Z = np.hstack([np.kron(study.Z(g), (basis * sd).T @ roots[g]) for g in G])[seen]
@@ -118,10 +119,7 @@ def test_scores_and_errors_equal_the_dense_mixed_model(study):
         *(np.kron(np.eye(len(S)), readouts[g]) for g, S in zip(G, between, strict=True))
     )
     gain = prior @ Z.T @ np.linalg.inv(Z @ prior @ Z.T + np.diag(np.tile(sd**2, C)[seen]))
-    scores, errors = (
-        np.vstack(x).ravel()
-        for x in zip(*(model.scores(g, found[g], centred.design) for g in G), strict=True)
-    )
+    scores, errors = (np.vstack(x).ravel() for x in zip(*(found[g] for g in G), strict=True))
     assert_allclose(scores, read @ gain @ centred.rows.ravel()[seen], atol=1e-8)
     assert_allclose(errors**2, np.diag(read @ (prior - gain @ Z @ prior) @ read.T), atol=1e-8)
 

@@ -1,6 +1,5 @@
 """The moment estimators against their expectations and the paper's literal sums."""
 
-
 import numpy as np
 import pytest
 from hypothesis import given, settings

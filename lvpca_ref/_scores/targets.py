@@ -1,0 +1,141 @@
+"""A mixed model of its own for each score, in the few directions that bear on it.
+
+Estimated covariances in many directions fit chance correlations between the levels, which spoils
+the predictions and their errors. So a score is predicted along its component, and along the
+directions in which the other levels reach it. Other components play no part in that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import eigh
+
+from .._base.arrays import Array
+from .._base.eigen import row_space
+from .posterior import Gaussian, Prior, multiply, prior_of
+
+# Another level counts as absent from a direction if it is within this many standard errors of 0.
+_NEGLIGIBLE = 0.35
+
+
+class MeanSquare(Protocol):
+    """What a level's mean curves rest on, and what they carry besides the level itself."""
+
+    @property
+    def df(self) -> float: ...
+    @property
+    def fixed_df(self) -> float: ...
+    @property
+    def shares(self) -> Mapping[str, float]: ...
+    @property
+    def noise_share(self) -> float: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The model for one score.
+
+    Attributes
+    ----------
+    directions : (k, q) array
+        Orthonormal rows, in the coordinates of the predictor's basis.
+    priors : dict of Prior, by level
+    extra_variance : float
+        What the errors of the estimated covariances and fixed effects add to that of the score.
+    offsets : array
+        What the scores of well-observed units lose, so that those of the fit have mean 0. There is
+        one, or one for each replicate.
+    """
+
+    directions: Array
+    priors: dict[str, Prior]
+    extra_variance: float
+    offsets: Array
+
+
+def target_of(
+    name: str,
+    functional: Array,
+    shape: Array,
+    covariances: Mapping[str, Array],
+    levels: Mapping[str, MeanSquare],
+) -> Target:
+    """The model for `functional @ (a unit's curve)` at one level, under noise of variance 1."""
+    # The levels above are estimated from fewer units, so they suggest no directions.
+    others = [g for g in levels if g != name and name not in levels[g].shares]
+    rows = np.array([functional, shape, *(covariances[g] @ functional for g in others)])
+    S = row_space(rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300), 1e-6)
+    f, extra = S @ functional, 0.0
+    within = {g: S @ K @ S.T for g, K in covariances.items()}
+    least = {g: _NEGLIGIBLE * np.sqrt(2 / level.df) * (g != name) for g, level in levels.items()}
+    roots, ratios = positive_roots(within, levels, least)
+    for g, level in levels.items():
+        if level.shares and (g == name or name in level.shares):
+            # The excess risk of estimating a covariance of k + 1 values, after Efron and Morris
+            # (1972): k directions, and what correlated replicates share.
+            reach = (f @ roots[g]) ** 2 / ratios[g]
+            extra += 2 * (len(S) + 2) / level.df * np.sum(reach / (1 + ratios[g]))
+    own = levels[name]
+    extra += own.fixed_df / (own.df + own.fixed_df) * np.sum((f @ roots[name]) ** 2)
+    priors = {g: prior_of(roots[g], f[None] @ roots[g]) for g in levels}
+    return Target(S, priors, float(extra), np.zeros(1))
+
+
+def positive_roots(
+    covariances: Mapping[str, Array],
+    levels: Mapping[str, MeanSquare],
+    least: Mapping[str, float] | None = None,
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """A root of each covariance, made positive in the metric of the error of its mean curves.
+
+    Also gives the ratio of variance to error for each column. Ratios up to `least` are dropped.
+    """
+    roots: dict[str, Array] = {}
+    ratios = {}
+    for name in sorted(levels, key=lambda name: len(levels[name].shares)):
+        level, K = levels[name], covariances[name]
+        error = level.noise_share * np.eye(len(K))
+        for lower, share in level.shares.items():
+            error += share * roots[lower] @ roots[lower].T
+        values, vectors = eigh(K, error)
+        kept = values > (least[name] if least and level.shares else 0.0)
+        roots[name], ratios[name] = error @ vectors[:, kept] * np.sqrt(values[kept]), values[kept]
+    return roots, ratios
+
+
+class Narrowing:
+    """Turns what curves show of q coordinates into what they show of a few directions.
+
+    A whole curve has its projections. For one with gaps they are predicted from all that it has,
+    under the `total` covariance of a curve's signal, and the error of that counts as noise.
+    """
+
+    def __init__(self, data: Gaussian, total: Array) -> None:
+        identity = np.eye(len(total))
+        self._data, self._total = data, total + identity
+        self._whole = (data.matrices == identity).all(axis=(1, 2))
+        self._partial = data.matrices.any(axis=(1, 2)) & ~self._whole
+        if self._partial.any():
+            inverse = np.linalg.inv(identity + data.matrices @ total)
+            self._weighted = multiply(inverse, data.kind, data.vectors)
+            self._spread = (inverse @ data.matrices)[self._partial]
+
+    def onto(self, S: Array) -> Gaussian:
+        data, identity = self._data, np.eye(len(S))
+        vectors, matrices = data.vectors @ S.T, self._whole[:, None, None] * identity
+        if self._partial.any():
+            G = S @ self._total
+            inverse, explained = np.linalg.inv(G @ S.T), G @ self._spread @ G.T
+            gain = np.zeros_like(matrices)
+            gain[self._partial] = inverse @ np.linalg.inv(
+                identity + explained @ (inverse @ inverse - inverse)
+            )
+            precision = gain[self._partial] @ explained @ inverse
+            matrices[self._partial] = (precision + precision.mT) / 2
+            rows = self._partial[data.kind]
+            vectors[rows] = multiply(gain, data.kind[rows], self._weighted[rows] @ G.T)
+        return Gaussian(vectors, matrices, data.kind)
