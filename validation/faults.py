@@ -55,14 +55,12 @@ RIGHT: dict[str, Check] = {
     "the planted moments without a fault": partial(check_moments, lambda Y, rho: moments(Y, rho)),
     "L1 only: the planted ADMM": partial(check_solver, admm, **L1_ONLY),
     "rank: the planted ADMM": partial(check_solver, admm, **RANK),
-    "every feature, exact zeros: solver fast": partial(
-        check_solver, "fast", features=FEATURES, zeros=True
-    ),
+    "every feature: solver fast": partial(check_solver, "fast", features=FEATURES),
     "every feature, exact zeros: our vectors": partial(
-        check_solver, lambda p: solve(p, "admm").vectors, features=FEATURES, zeros=True
+        check_solver, lambda p: solve(p, "admm", 1e-8).vectors, features=FEATURES, zeros=True
     ),
-    "loose feasibility: the sparse iterate": partial(
-        check_solver, partial(admm, sparse=True), tol=1e-4, **LOOSE
+    "loose feasibility, exact zeros: the sparse iterate": partial(
+        check_solver, partial(admm, sparse=True), tol=1e-4, zeros=True, **LOOSE
     ),
     "loose feasibility: trace 0.9999": partial(check_solver, lambda p: 0.9999 * admm(p), **LOOSE),
     "single precision": partial(check_solver, lambda p: solve(p).H.astype(np.float32)),

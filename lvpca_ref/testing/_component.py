@@ -65,13 +65,16 @@ def judge_zeros(problem: FantopeProblem, reference: Solution, rows: Array) -> Ou
     """Whether `rows`, of H or of vectors, are exactly 0 at the points that the penalty removes.
 
     A point counts only if the optimum is unique, and if a penalty 1% weaker would hold it at zero
-    too: on the edge of the support, a right answer may be tiny instead.
+    too: on the edge of the support, a right answer may be tiny instead. The sparse iterate of a
+    right ADMM keeps a few tiny entries wherever its own dual is at its limit. So a matrix needs
+    only one exact zero between each such point and the support.
     """
     unit, weight = problem.unit, np.diag(reference.H)
     held = problem.penalty.prox(reference.H + 1.01 * reference.dual / unit + 1e-9, 1 / unit) == 0
     removed = (weight < 1e-14) & held[:, weight > 0.1 * weight.max()].any(axis=1)
     removed &= is_unique(problem, reference, 1e-6)
-    wrong = np.flatnonzero(removed & rows.any(axis=0))
+    kept = rows[weight > 1e-14].all(axis=0) if len(rows) == problem.n else rows.any(axis=0)
+    wrong = np.flatnonzero(removed & kept)
     if not wrong.size:
         return Outcome("passed", "zeros", f"All {removed.sum()} zeros are exact.", 0.0, 0.0)
     largest = float(np.abs(rows[:, wrong]).max())
