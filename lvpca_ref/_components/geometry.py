@@ -58,18 +58,15 @@ class Geometry:
         given = SparseGroupPenalty(self.block_sizes, 0, 0, variate_weights, point_weights)
         widths = [self.weights[block].mean() for block in block_slices(self.block_sizes)]
         self._variate_weights = given.variate_weights * np.sqrt(widths)
-        self._point_weights = given.point_weights * self._root
-
-    def typical_rates(self) -> list[float]:
-        """What a unit of alpha, and one of lam, charge for a typical single point."""
-        rates = (self._variate_weights**2 * self.block_sizes, self._point_weights**2)
-        return [float(np.median(rate[rate > 0])) if rate.any() else 0.0 for rate in rates]
+        # At H = vv', lam charges (point_costs @ |v|)^2, and alpha (variate_costs @ norms)^2.
+        self.point_costs = given.point_weights * self._root
+        self.variate_costs = self._variate_weights * np.sqrt(self.block_sizes)
 
     def penalty(self, alpha: float, lam: float) -> Penalty:
         if self.factory is not None:
             return self.factory(self.block_sizes, alpha, lam)
         return SparseGroupPenalty(
-            self.block_sizes, alpha, lam, self._variate_weights, self._point_weights
+            self.block_sizes, alpha, lam, self._variate_weights, self.point_costs
         )
 
     def weigh(self, covariance: Array) -> Array:

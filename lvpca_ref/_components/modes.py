@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -31,6 +32,13 @@ class Basis:
             result[:, at] = rows[:, at] @ modes.T
         return result
 
+    def variances(self, covariance: Array) -> Array:
+        """Of the coordinates of a vector that has this covariance."""
+        result = np.empty(len(covariance))
+        for at, modes in self.blocks:
+            result[at] = np.sum(modes * (covariance[at][:, at] @ modes), axis=0)
+        return result
+
 
 class Modes:
     """Finds the `Basis` of any support. Equal stretches, such as whole variates, share the work."""
@@ -39,7 +47,14 @@ class Modes:
         self._D = sparse.csr_array(roughness)
         self._known: dict[bytes, tuple[Array, Array]] = {}
 
+    @cached_property
+    def everywhere(self) -> Basis:
+        return self._basis(np.ones(self._D.shape[0], dtype=bool))
+
     def on(self, support: Mask) -> Basis:
+        return self.everywhere if support.all() else self._basis(support)
+
+    def _basis(self, support: Mask) -> Basis:
         D = self._D[support][:, support]
         count, labels = connected_components(D != 0)
         dense, roughness, blocks = D.toarray(), np.empty(len(labels)), []

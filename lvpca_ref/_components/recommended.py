@@ -1,4 +1,4 @@
-"""The recommended tuning: the penalties propose supports, and the best refit is kept."""
+"""The recommended tuning: find a component's support, and estimate it there without shrinkage."""
 
 from dataclasses import dataclass, replace
 
@@ -7,139 +7,116 @@ import numpy as np
 from lvpca_solvers import FantopeProblem
 
 from .._base.arrays import Array, Mask
-from .._base.eigen import row_space, top_eigenpair
+from .._base.eigen import row_space
+from .localization import Proposal, local_components, propose
 from .modes import Modes
 from .paper import choose_penalties
 from .refit import Refit, Regression
-from .supports import propose, widened
 from .task import Choice, Fold, Task, TuningCurve
-
-# The supports are found on all subjects, so cross-validation flatters the larger ones. A support
-# pays, in error variances, this much for each degree of freedom and for covering every point.
-FREEDOM_PRICE, COVER_PRICE = 3.0, 90.0
-# Smoothing smears a support, so supports are sought with this share of the best gamma.
-LIGHT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class _Proposal:
-    alpha: float
-    lam: float
-    refit: Refit
+class _Refitted(Choice):
+    """Hands the outcome of the level's test on to the next component."""
 
-    @property
-    def best(self) -> int:
-        return int(np.argmax(self.refit.score))
-
-    def merit(self, noise: float) -> float:
-        refit = self.refit
-        price = FREEDOM_PRICE * refit.freedom[self.best] + COVER_PRICE * refit.cover
-        return float(refit.score[self.best] - noise * price)
+    tested: tuple[Proposal, ...] = ()  # This component and the later ones that passed with it.
 
 
 def choose_and_refit(task: Task) -> Choice:
-    """Cross-validate gamma for this component alone, then choose a support and refit on it.
+    """Choose gamma and a support for this component, and state the problem on that support.
 
     If the user gave `alpha`, `lam` or a penalty class, or asked for `select="rfve"`, there is no
     refit: the component solves the paper's problem at those penalties.
+
+    Parameters
+    ----------
+    task : Task
+
+    Returns
+    -------
+    Choice
     """
-    task = _with_even_nugget(task)
     data, geometry = task.data, task.data.geometry
-    refits = task.select == "cv" and task.alpha is task.lam is geometry.factory is None
-    fixed = task.gamma.values[0] if task.gamma and len(task.gamma.values) == 1 else None
-    if fixed is not None and not refits:
-        return choose_penalties(task, fixed, (), tight_only=True)
+    K, modes = _with_even_nugget(data.covariance, data.nugget), Modes(geometry.roughness)
+    gammas = None if task.gamma is None else np.array(task.gamma.values, dtype=float)
+    if not (task.select == "cv" and task.alpha is task.lam is geometry.factory is None):
+        return _at_given_penalties(task, K, modes, gammas)
 
-    task.progress("gamma")
-    modes = Modes(geometry.roughness)
-    variance, pilot = top_eigenpair(data.covariance, task.deflate)
-    gammas = _gamma_grid(task, variance)
-    dense = _everywhere(Regression(task, modes, pilot, 0.0), gammas)
-    gamma = float(gammas[dense.best])
-    if not refits:
-        return choose_penalties(task, gamma, (_gamma_curve(task, gammas, dense),), tight_only=True)
+    task.progress("support")
+    tested = _still_to_come(task)
+    if not tested or gammas is not None:
+        regression = Regression(data, K, task.deflate, modes)
+    if tested == ():
+        tested = tuple(local_components(regression))
+    proposal = tested[0] if tested else propose(regression, remove=False)
+    if gammas is not None:
+        dense = regression.refit(proposal.dense.support, gammas, remove=False)
+        local = proposal.local and regression.refit(proposal.local.support, gammas, bool(tested))
+        proposal = replace(proposal, dense=dense, local=local)
 
-    pilot = top_eigenpair(geometry.smooth(data.covariance, LIGHT * gamma), task.deflate)[1]
-    regression = Regression(task, modes, pilot, LIGHT * gamma)
-    proposals, noise = _proposals(regression, gammas, LIGHT * gamma)
-    best = max(proposals, key=lambda proposal: proposal.merit(noise))
-
-    point = (float(gammas[best.best]), best.alpha, best.lam)
-    tried = [(float(gammas[p.best]), p.alpha, p.lam, p.merit(noise)) for p in proposals]
-    curve = TuningCurve._of(len(task.earlier) + 1, "penalties", "cv", tried, point)
-    S = geometry.smooth(regression.cleaned(best.refit, best.best), point[0])
-    problem = FantopeProblem(S, geometry.block_sizes, deflate=_barred(task, best.refit.support))
-    return Choice(problem, *point, (_gamma_curve(task, gammas, best), curve), refitted=True)
-
-
-def _everywhere(regression: Regression, gammas: Array) -> _Proposal:
-    refit = regression.refit(np.ones(len(regression.pilot), dtype=bool), gammas)
-    assert refit is not None, "The pilot has variance, and it lies on the full support."
-    return _Proposal(0.0, 0.0, refit)
+    refit, component = proposal.refit, len(task.earlier) + 1
+    penalties = (proposal.core.alpha, proposal.core.lam) if proposal.local else (0.0, 0.0)
+    point, dense = (refit.gamma, *penalties), proposal.dense
+    tried = {(dense.gamma, 0.0, 0.0): -dense.risks.min(), point: -refit.risks.min()}
+    rows = [(*key, score) for key, score in tried.items()]
+    curves = (
+        _gamma_curve(component, refit, *penalties),
+        TuningCurve._of(component, "penalties", "risk", rows, point),
+    )
+    S = geometry.smooth(refit.cleaned(K), refit.gamma)
+    problem = FantopeProblem(S, geometry.block_sizes, deflate=_barred(task.deflate, refit.support))
+    return _Refitted(problem, *point, curves, refitted=True, tested=tested or ())
 
 
-def _proposals(
-    regression: Regression, gammas: Array, light: float
-) -> tuple[list[_Proposal], float]:
-    """The best refit for each penalty on the path, and the error variance to price them with."""
-    task, dense = regression.task, _everywhere(regression, gammas)
-    noise = float(dense.refit.noise[dense.best])
-    proposals, seen = [dense], {dense.refit.support.tobytes()}
-    for alpha, lam, v in propose(task, light, regression.pilot, regression.variance):
-        best = None
-        for support in widened(v, task.data.geometry.block_sizes, whole_variates=lam == 0):
-            if support.tobytes() in seen:
-                continue
-            seen.add(support.tobytes())
-            if (refit := regression.refit(support, gammas)) is None:
-                continue
-            proposal = _Proposal(alpha, lam, refit)
-            if best is not None and proposal.merit(noise) < best.merit(noise):
-                break
-            best = proposal
-        if best is not None:
-            proposals.append(best)
-    return proposals, noise
+def _still_to_come(task: Task) -> tuple[Proposal, ...] | None:
+    """The components that have passed the test already. None if the level has failed it."""
+    last = task.earlier[-1] if task.earlier else None
+    if not isinstance(last, _Refitted):
+        return ()
+    if not last.tested:
+        return None
+    # They were found beside the last proposal, and a given gamma can lead far away from that.
+    return last.tested[1:] if abs(last.tested[0].refit.vector @ task.deflate[-1]) > 0.9 else ()
 
 
-def _barred(task: Task, support: Mask) -> Array:
+def _at_given_penalties(task: Task, K: Array, modes: Modes, gammas: Array | None) -> Choice:
+    data, curves = task.data, list[TuningCurve]()
+    if gammas is not None and len(gammas) == 1:
+        gamma = float(gammas[0])
+    else:
+        task.progress("gamma")
+        regression = Regression(data, K, task.deflate, modes)
+        gammas = regression.gamma_grid() if gammas is None else gammas
+        dense = regression.refit(np.ones(len(K), dtype=bool), gammas, remove=False)
+        gamma, curves = dense.gamma, [_gamma_curve(len(task.earlier) + 1, dense, 0.0, 0.0)]
+    if K is not data.covariance:
+        searched = any(grid is None or len(grid.values) > 1 for grid in (task.alpha, task.lam))
+        folds = [
+            Fold(*(_with_even_nugget(part, data.nugget) for part in (fold.train, fold.held_out)))
+            for fold in (data.folds if searched and task.select == "cv" else ())
+        ]
+        task = replace(task, data=replace(data, covariance=K, folds=folds))
+    return choose_penalties(task, gamma, tuple(curves), tight_only=True)
+
+
+def _with_even_nugget(K: Array, nugget: Array) -> Array:
+    """An even nugget moves no eigenvector. An uneven one would favour the noisy points."""
+    return K if np.ptp(nugget) == 0 else K - np.diag(nugget - nugget.mean())
+
+
+def _barred(deflate: Array, support: Mask) -> Array:
     """Orthonormal rows that span the earlier components and every point off the support."""
     if support.all():
-        return task.deflate
-    within, outside = row_space(task.deflate[:, support]), np.flatnonzero(~support)
+        return deflate
+    within, outside = row_space(deflate[:, support]), np.flatnonzero(~support)
     rows = np.zeros((len(within) + len(outside), len(support)))
     rows[: len(within), support] = within
     rows[len(within) + np.arange(len(outside)), outside] = 1
     return rows
 
 
-def _gamma_grid(task: Task, variance: float) -> Array:
-    """Zero, then four steps a decade: from barely touching the noise to straightening a variate."""
-    if task.gamma is not None:
-        return np.array(task.gamma.values)
-    geometry = task.data.geometry
-    stiffness = abs(geometry.roughness).sum(axis=1)
-    if not stiffness.any():
-        return np.zeros(1)
-    top = np.log10(max(geometry.block_sizes) ** 4 / 16)
-    gammas = variance / np.median(stiffness[stiffness > 0]) * 10 ** np.arange(-1, top, 0.25)
-    # Further on, the roughness would drown the covariance in rounding error.
-    return np.append(0, gammas[gammas * stiffness.max() < 0.9e9 * variance])
-
-
-def _gamma_curve(task: Task, gammas: Array, proposal: _Proposal) -> TuningCurve:
+def _gamma_curve(component: int, refit: Refit, alpha: float, lam: float) -> TuningCurve:
     tried = [
-        (float(gamma), proposal.alpha, proposal.lam, float(score))
-        for gamma, score in zip(gammas, proposal.refit.score, strict=True)
+        (float(g), alpha, lam, -risk) for g, risk in zip(refit.gammas, refit.risks, strict=True)
     ]
-    return TuningCurve._of(len(task.earlier) + 1, "gamma", "cv", tried, tried[proposal.best][:3])
-
-
-def _with_even_nugget(task: Task) -> Task:
-    """An even nugget moves no eigenvector. On an uneven grid it would favour the wide cells."""
-    data = task.data
-    if np.ptp(data.nugget) == 0:
-        return task
-    uneven = np.diag(data.nugget - data.nugget.mean())
-    folds = [Fold(fold.train - uneven, fold.held_out - uneven) for fold in data.folds]
-    return replace(task, data=replace(data, covariance=data.covariance - uneven, folds=folds))
+    return TuningCurve._of(component, "gamma", "risk", tried, (refit.gamma, alpha, lam))

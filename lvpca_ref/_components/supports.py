@@ -1,62 +1,164 @@
-"""Supports worth a refit: those of the convex problem along two paths of growing penalties."""
+"""Where a component lives: the penalties propose its core, and tests add what else stands out."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtri
 
-from .._base.arrays import Array, Mask
+from .._base.arrays import Array, Indices, Mask
+from .._base.eigen import row_space
 from .._data.grid import block_slices
-from .task import Task
+from .geometry import Geometry
+from .refit import Refit, Regression
 
-# Each step of a path charges this share of the component's variance.
-SHARES = (0.05, 0.1, 0.2, 0.35, 0.5)
-# How a path splits that between alpha and lam.
-SPLITS = ((1.0, 0.0), (0.5, 0.5))
-# Entries below this share of the largest are ripples, which differ with a solver's tolerance.
-FAINT = 0.01
-# A penalty that removes the rivals also cuts the tails, so supports grow by these shares of P.
-WIDTHS = (0.01, 0.02, 0.04, 0.07, 0.11)
-# Gaps in a variate that is covered this far are where it crosses zero, not where it rests there.
-NEARLY_ALL = 0.8
-
-
-def propose(
-    task: Task, gamma: float, pilot: Array, variance: float
-) -> Iterator[tuple[float, float, Array]]:
-    """Alpha, lam and the component at each step. A path ends where it stops being tight."""
-    base, penalty = task.problem(gamma), task.data.geometry.penalty
-    least = np.array(task.data.geometry.typical_rates()) / 2
-    for split in SPLITS:
-        v, solution = pilot, None
-        for share in SHARES:
-            H = np.outer(v, v)
-            # On points of weight 0 a penalty costs nothing, however strong it is made.
-            rates = np.maximum([penalty(1, 0).value(H), penalty(0, 1).value(H)], least)
-            alpha, lam = (
-                share * part * variance / _rounded(rate) if rate else 0.0
-                for part, rate in zip(split, rates, strict=True)
-            )
-            task.progress(f"alpha {alpha:.3g}, lam {lam:.3g}")
-            solution = task.data.solve(base.with_penalty(penalty(alpha, lam)), solution)
-            v = solution.vector
-            yield alpha, lam, v
-            if solution.rank > 1:
-                break
+# What alpha and lam charge for the dense component, as shares of its variance.
+ALPHA_SHARE, LAM_SHARE = 0.25, 0.5
+# About the chance that noise alone adds a stretch to a support.
+FALSE_STRETCH_RATE = 0.05
+# Tails fade below the noise, so each stretch is lengthened at both ends by this share of itself.
+TAIL = 0.05
+# Smooth dense curves pass through zero too. So a gap is filled if it is shorter than the first
+# share of its variate's time, and so are all of a variate's if they add up to less than the second.
+SHORTEST_GAP, LEAST_ZEROS = 0.1, 0.2
+# A weak component is significant almost nowhere, so the smoothed estimate has to agree: it may
+# have at most this share of its squared mass off the support.
+MOST_LEFT_OUT = 0.03
 
 
-def _rounded(rate: float) -> float:
-    """The nearest of four steps an octave, so that a solver's last digits do not move the path."""
-    return float(2 ** (np.round(4 * np.log2(rate)) / 4))
+@dataclass(frozen=True, eq=False)
+class Core:
+    """The points that heavy penalties leave."""
+
+    points: Mask
+    alpha: float
+    lam: float
 
 
-def widened(v: Array, block_sizes: tuple[int, ...], whole_variates: bool) -> Iterator[Mask]:
-    """The support of `v`, ever wider within each variate."""
-    core = np.abs(v) > FAINT * np.abs(v).max()
-    for width in (1.0,) if whole_variates else WIDTHS:
-        support = core.copy()
-        for block, size in zip(block_slices(block_sizes), block_sizes, strict=True):
-            reach = int(np.ceil(width * size - 1e-9))
-            near = np.convolve(core[block], np.ones(2 * reach + 1))
-            support[block] = near[reach : reach + size] > 0
-            support[block] |= support[block].mean() > NEARLY_ALL
-        yield support
+def penalized_core(regression: Regression, dense: Refit) -> Core:
+    """Solve the paper's problem among vectors, on the strong directions of the smoothed covariance.
+
+    This is the power method with the penalty's shrinkage after each step. It needs no certificate,
+    since it only gives `find_support` a start.
+    """
+    geometry, v = regression.data.geometry, dense.vector
+    sizes, points, variates = geometry.block_sizes, geometry.point_costs, geometry.variate_costs
+    starts = np.cumsum((0, *sizes[:-1]))
+
+    def norms(x: Array) -> Array:
+        return np.sqrt(np.add.reduceat(x * x, starts))
+
+    alpha, lam = (
+        float(share * regression.variance / cost**2) if cost > 1e-12 else 0.0
+        for share, cost in ((ALPHA_SHARE, variates @ norms(v)), (LAM_SHARE, points @ abs(v)))
+    )
+    Q = np.vstack([regression.target, regression.error.directions])
+    K, Q = Q @ regression.K @ Q.T, regression.smooth(Q, dense.gamma)
+    for _ in range(20):
+        x = (K @ (Q @ v)) @ Q
+        cut = lam * (points @ abs(v)) * points
+        x -= np.clip(x, -cut, cut)
+        lengths = norms(x)
+        kept = np.maximum(lengths - alpha * (variates @ norms(v)) * variates, 0)
+        if not kept.any():
+            break
+        v = x * np.repeat(kept / np.where(kept > 0, lengths, 1), sizes) / np.linalg.norm(kept)
+    return Core(abs(v) > 1e-9, alpha, lam)
+
+
+def find_support(regression: Regression, core: Core, gamma: float, remove: bool) -> Mask | None:
+    """Add to the core until no stretch outside it differs significantly from zero.
+
+    With `remove`, what the nuisance directions can account for does not count. None means that the
+    component should stay dense. `gamma` is that of the dense estimate.
+    """
+    geometry, support = regression.data.geometry, core.points.copy()
+    windows = _windows(geometry.block_sizes, geometry.periodic)
+    errors = np.sqrt(regression.scale * windows.variances(regression.error.residual))
+    threshold = -ndtri(FALSE_STRETCH_RATE / 2 / geometry.n)
+
+    def estimate() -> tuple[Array, float]:
+        return regression.without_nuisance(support) if remove else (regression.target, 1.0)
+
+    while True:
+        values, inflation = estimate()
+        z = abs(windows.sums(values)) / errors / np.sqrt(inflation) * (windows.sums(support) == 0)
+        if not z.max() >= threshold:
+            break
+        # Only the clearest at a time, since each addition changes the amounts that are removed.
+        support |= windows.union(z >= max(threshold, 0.7 * z.max()))
+
+    support = _with_tails(support, geometry)
+    if support.all() or len(row_space(regression.deflate[:, support])) >= support.sum():
+        return None
+    mass = regression.smooth(estimate()[0][None], gamma)[0] ** 2
+    return support if mass[~support].sum() < MOST_LEFT_OUT * mass.sum() else None
+
+
+def _with_tails(support: Mask, geometry: Geometry) -> Mask:
+    result = support.copy()
+    for block in block_slices(geometry.block_sizes):
+        inside, size = result[block], block.stop - block.start
+        shares = geometry.weights[block] / geometry.weights[block].sum()
+        for start, stop in _stretches(inside, geometry.periodic):
+            reach = int(np.ceil(TAIL * (stop - start) - 1e-9))
+            at = np.arange(start - reach, stop + reach)
+            inside[at % size if geometry.periodic else at.clip(0, size - 1)] = True
+        for start, stop in _stretches(~inside, geometry.periodic):
+            between = geometry.periodic or (start > 0 and stop < size)
+            if between and shares[at := np.arange(start, stop) % size].sum() < SHORTEST_GAP - 1e-9:
+                inside[at] = True
+        inside |= shares[~inside].sum() < LEAST_ZEROS - 1e-9
+    return result
+
+
+def _stretches(mask: Mask, periodic: bool) -> Indices:
+    """The start and stop of each run of True. One that wraps around stops beyond the end."""
+    shift = int(np.argmin(mask)) if periodic else 0
+    edges = np.flatnonzero(np.diff(np.roll(mask, -shift), prepend=False, append=False))
+    return edges.reshape(-1, 2) + shift
+
+
+@dataclass(frozen=True, eq=False)
+class _Windows:
+    """Stretches of 1, 2, 4, ... points within each variate. Window k is `points[start:stop]`."""
+
+    points: Indices  # Each variate's points, twice over if windows wrap around.
+    starts: Indices
+    stops: Indices
+    blocks: list[slice]  # Where each variate lies in `points`.
+
+    def sums(self, values: Array | Mask) -> Array:
+        running = np.append(0, np.cumsum(values[self.points]))
+        return running[self.stops] - running[self.starts]
+
+    def variances(self, covariance: Array) -> Array:
+        """Of the sums."""
+        result = np.empty(len(self.starts))
+        for block in self.blocks:
+            at, own = self.points[block], (block.start <= self.starts) & (self.starts < block.stop)
+            running = np.zeros((len(at) + 1, len(at) + 1))
+            running[1:, 1:] = covariance[at][:, at].cumsum(axis=0).cumsum(axis=1)
+            a, b = self.starts[own] - block.start, self.stops[own] - block.start
+            result[own] = running[b, b] - 2 * running[a, b] + running[a, a]
+        # An estimated covariance can be indefinite.
+        return np.maximum(result, 1e-3 * np.abs(result).mean())
+
+    def union(self, chosen: Mask) -> Mask:
+        size = len(self.points) + 1
+        opened, closed = (np.bincount(at[chosen], None, size) for at in (self.starts, self.stops))
+        covered = np.zeros(self.points[-1] + 1, dtype=bool)
+        covered[self.points[np.cumsum(opened - closed)[:-1] > 0]] = True
+        return covered
+
+
+@lru_cache(maxsize=4)
+def _windows(block_sizes: tuple[int, ...], periodic: bool) -> _Windows:
+    turns = 1 + periodic
+    blocks, starts, stops = block_slices([turns * size for size in block_sizes]), [], []
+    for block, size in zip(blocks, block_sizes, strict=True):
+        for length in np.unique(np.minimum(2 ** np.arange(size.bit_length() + 1), size)):
+            starts.append(block.start + np.arange(size if periodic else size - length + 1))
+            stops.append(starts[-1] + length)
+    points = [np.tile(np.arange(at.start, at.stop), turns) for at in block_slices(block_sizes)]
+    return _Windows(np.concatenate(points), np.concatenate(starts), np.concatenate(stops), blocks)

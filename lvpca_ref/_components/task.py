@@ -157,7 +157,8 @@ class TuningCurve:
     component : int
         Counted from 1; 0 for a search that the whole level shares.
     parameter : "gamma" or "penalties"
-    criterion : "cv" or "rfve"
+    criterion : "cv", "rfve" or "risk"
+        "risk" is minus an estimate of the squared error, up to a constant.
     gamma, alpha, lam, score : arrays of equal length
         A higher score is better.
     chosen : int

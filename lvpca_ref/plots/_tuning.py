@@ -15,7 +15,7 @@ from ._style import BLUE, GREY, SEQUENTIAL, VERMILION, own_axes
 if TYPE_CHECKING:
     from .._model.estimator import LVPCA
 
-_CRITERIA = {"cv": "cross-validated score", "rfve": "relative FVE"}
+_CRITERIA = {"cv": "cross-validated score", "rfve": "relative FVE", "risk": "minus estimated error"}
 _RING: dict[str, Any] = {"ms": 12, "mfc": "none", "mec": VERMILION, "mew": 2, "label": "chosen"}
 
 

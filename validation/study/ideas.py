@@ -1,54 +1,31 @@
 """The recommended recipe with one of its ideas taken away at a time."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 from unittest.mock import patch
 
-from lvpca_ref import LVPCA, Grid
+from lvpca_ref import LVPCA
 from lvpca_ref._base.arrays import Array
-from lvpca_ref._components.paper import _default_grid
-from lvpca_ref._components.rivals import Rivals, find_rivals
-from lvpca_ref.steps import RECOMMENDED, Choice, Task, choose_and_refit, choose_as_in_paper
 
 from .estimators import fit
 from .registry import estimator
 
 
-def _patched(Y: Array, module: str, **names: Any) -> LVPCA:
+def _patched(Y: Array, changes: dict[str, Any]) -> LVPCA:
     """The library has no switches for these, since no user should turn them off."""
-    with patch.multiple(f"lvpca_ref._components.{module}", **names):
+    with ExitStack() as stack:
+        for name, value in changes.items():
+            stack.enter_context(patch(f"lvpca_ref._components.{name}", value))
         return fit(Y)
 
 
-def _choosing(Y: Array, choose: Callable[[Task], Choice]) -> LVPCA:
-    return fit(Y, recipe=replace(RECOMMENDED, choose=choose))
-
-
-def _exact_rivals(*arguments: Any) -> Rivals:
-    rivals = find_rivals(*arguments)
-    return replace(rivals, errors=0 * rivals.errors)
-
-
-def _shared_gamma(task: Task) -> Choice:
-    unpenalized = replace(task, alpha=Grid([0]), lam=Grid([0]))
-    first = task.earlier[0] if task.earlier else choose_as_in_paper(unpenalized)
-    return choose_and_refit(replace(task, gamma=Grid([first.gamma])))
-
-
-def _no_refit(task: Task) -> Choice:
-    grid = Grid(_default_grid(task))
-    return choose_and_refit(replace(task, alpha=grid, lam=grid))
-
-
-for label, variant in {
-    "no γ for each component": partial(_choosing, choose=_shared_gamma),
-    "no refit": partial(_choosing, choose=_no_refit),
-    "no removal of rivals": partial(_patched, module="refit", EXPOSED=2),
-    "no allowance for their error": partial(_patched, module="refit", find_rivals=_exact_rivals),
-    "no widening": partial(_patched, module="supports", WIDTHS=(0.0,)),
-    "no price on size": partial(_patched, module="recommended", FREEDOM_PRICE=0, COVER_PRICE=0),
-    "only the moments and ρ": partial(_choosing, choose=choose_as_in_paper),
-}.items():
-    estimator(label, "ideas")(variant)
+IDEAS: dict[str, dict[str, Any]] = {
+    "no removal of nuisance directions": {"refit.MIN_SEPARABLE_FRACTION": 2},
+    "no test of the covariances": {"localization.SIGNIFICANCE": -1},
+    "a test for each component": {"localization.MOST_TESTED": 1},
+    "no limit on the mass": {"localization.MOST_MASS": 2},
+    "no significant stretches": {"supports.FALSE_STRETCH_RATE": 0},
+}
+for label, changes in IDEAS.items():
+    estimator(label, "ideas")(partial(_patched, changes=changes))

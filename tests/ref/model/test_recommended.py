@@ -6,31 +6,69 @@ import numpy as np
 import pytest
 from scipy.linalg import null_space
 
-from lvpca_ref import LVPCA, simulate, steps
+from lvpca_ref import LVPCA, Curves, simulate, steps
 from lvpca_ref._components import refit
 from lvpca_ref._components.modes import Modes
+from validation.study import truths
 
 from .compare import components, errors, second_differences
+
+pytestmark = pytest.mark.filterwarnings("ignore::lvpca_ref.LVPCAWarning")
 
 
 def test_a_refit_is_the_penalized_generalized_least_squares_fit(small, monkeypatch):
     tasks = []
     spy = replace(steps.RECOMMENDED, choose=lambda t: tasks.append(t) or steps.choose_and_refit(t))
     LVPCA(2, recipe=spy).fit(small.Y)
-    task, support = tasks[1], np.arange(48) % 16 < 11
-    K = task.data.covariance
-    pilot = np.linalg.eigh(task.deflated(K))[1][:, -1]
-    monkeypatch.setattr(refit, "EXPOSED", -1.0)
-    regression = refit.Regression(task, Modes(task.data.geometry.roughness), pilot, 1.0)
+    data, deflate, support = tasks[1].data, tasks[1].deflate, np.arange(48) % 16 < 11
+    monkeypatch.setattr(refit, "MIN_SEPARABLE_FRACTION", -1.0)
+    regression = refit.Regression(data, data.covariance, deflate, Modes(data.geometry.roughness))
 
-    R, weights = regression.rivals.directions, regression.rivals.weights
+    values, vectors = np.linalg.eigh(tasks[1].deflated(data.covariance))
+    R = regression.error.directions
     assert len(R) >= 2
-    metric, variance = np.eye(48) - R.T * (1 - weights) @ R, pilot @ K @ pilot
-    B = null_space(np.vstack([task.deflate, np.eye(48)[~support]]))
-    system = B.T @ (metric + 7 / variance * second_differences(3, 16)) @ B
-    expected = B @ np.linalg.solve(system, B.T @ metric @ K @ pilot)
-    found = regression.refit(support, np.array([7.0])).vectors[0]
-    np.testing.assert_allclose(found, expected / np.linalg.norm(expected), atol=1e-9)
+    metric = np.linalg.inv(np.eye(48) + R.T / regression.ridge @ R)
+    B = null_space(np.vstack([deflate, np.eye(48)[~support]]))
+    system = B.T @ (metric + 7 / values[-1] * second_differences(3, 16)) @ B
+    expected = B @ np.linalg.solve(system, B.T @ metric @ vectors[:, -1])
+    found = regression.refit(support, np.array([7.0]), remove=True).vector
+    assert errors(found[None], expected[None] / np.linalg.norm(expected)) < 1e-9
+
+
+def test_lam_charges_the_integral_of_a_curve_on_any_grid():
+    t = np.linspace(0, 1, 200) ** 3
+    geometry = steps.Geometry([t])
+    v = np.sqrt(geometry.weights / 200) * np.sqrt(3) * t  # The curve sqrt(3) t, as a unit vector.
+    charged = geometry.penalty(0, 1).value(np.outer(v, v))
+    assert charged == pytest.approx(200 * (np.sqrt(3) / 2) ** 2, rel=0.03)
+
+
+@pytest.mark.parametrize("truth", ["correlated sources", "Gaussian and exponential"])
+def test_correlated_variates_get_no_false_zeros(truth):
+    lost = []
+    for seed in range(5400, 5404):
+        data = truths.TRUTHS[truth](seed, N=150)
+        true = np.vstack([data.subject_components[:3], data.replicate_components[:3]])
+        lost.append(np.mean((components(LVPCA(3).fit(data.Y)) == 0) * true**2))
+    assert np.mean(lost) < 0.03
+
+
+def test_the_seed_moves_nothing(small):
+    one, other = (components(LVPCA(3, random_state=seed).fit(small.Y)) for seed in (0, 1))
+    assert (one == 0).any()
+    np.testing.assert_array_equal(one, other)
+
+
+def test_a_periodic_support_turns_with_the_data():
+    t, rng = np.arange(48) / 48, np.random.default_rng(5500)
+    bump = np.maximum(np.cos(2 * np.pi * t) - 0.6, 0) ** 2
+    Y = 30 * rng.normal(size=(80, 1, 1, 1)) * bump + rng.normal(size=(80, 1, 1, 48))
+    model = LVPCA(1, periodic=True)
+    phi = model.fit(Curves(Y, times=t)).subject_.components[0]
+    assert phi[0] and phi[-1] and not phi[15:34].any()
+    for shift in (7, 24):
+        turned = model.fit(Curves(np.roll(Y, shift, axis=-1), times=t)).subject_.components[0]
+        np.testing.assert_allclose(turned, np.roll(phi, shift), atol=1e-6)
 
 
 def test_it_beats_the_papers_best_row_in_the_papers_setting():
@@ -40,7 +78,7 @@ def test_it_beats_the_papers_best_row_in_the_papers_setting():
         truth = np.vstack([data.subject_components, data.replicate_components])
         rows.append(errors(components(LVPCA(3, delta=0.3).fit(data.Y)), truth))
     ratios = np.median(rows, axis=0) / [0.49, 0.91, 2.18, 0.34, 0.41, 0.66]
-    assert np.exp(np.log(ratios).mean()) < 0.75
+    assert np.exp(np.log(ratios).mean()) < 0.55
 
 
 def test_dense_components_are_neither_thinned_nor_turned():

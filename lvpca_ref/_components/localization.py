@@ -1,0 +1,102 @@
+"""Decide whether a level's components are local, or mixtures of local sources that correlate.
+
+Either way, removing the nuisance directions leaves local shapes. They are the eigenfunctions only
+if the covariances that were removed are chance. One component has little evidence on that, so the
+leading components are proposed together and share one test.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._base.arrays import Array
+from .refit import Refit, Regression
+from .sampling_error import total_covariance
+from .supports import Core, find_support, penalized_core
+
+# The share of levels with uncorrelated local components that the test leaves dense.
+SIGNIFICANCE = 0.1
+# Few curves or nearly tied eigenvalues leave the test without power. So the zeros may also take at
+# most this share of the squared mass of the dense estimates.
+MOST_MASS = 0.1
+# The next component joins the test while this share of some nuisance direction is the level's own.
+OWN_SHARE, MOST_TESTED = 0.3, 6
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """One component: dense, and on a support if one was found."""
+
+    dense: Refit
+    core: Core
+    local: Refit | None
+
+    @property
+    def refit(self) -> Refit:
+        return self.local or self.dense
+
+
+def propose(regression: Regression, remove: bool, gammas: Array | None = None) -> Proposal:
+    """With `remove`, the local estimate is freed of the nuisance directions."""
+    gammas = regression.gamma_grid() if gammas is None else gammas
+    dense = regression.refit(np.ones(len(regression.K), dtype=bool), gammas, remove=False)
+    core = penalized_core(regression, dense)
+    support = find_support(regression, core, dense.gamma, remove)
+    local = None if support is None else regression.refit(support, gammas, remove)
+    return Proposal(dense, core, local)
+
+
+def local_components(regression: Regression) -> list[Proposal]:
+    """This component and the strong ones after it, or none if the data speak against them."""
+    proposals, evidence = [], _Evidence()
+    while True:
+        proposals.append(proposal := propose(regression, remove=True))
+        evidence.add(regression, proposal)
+        if evidence.p_value() < SIGNIFICANCE**6:  # No later component would make up for this.
+            return []
+        data, error = regression.data, regression.error
+        own = np.sum(error.directions @ regression.K * error.directions, axis=1)
+        more = (own - data.nugget.mean() > OWN_SHARE * error.variances).any()
+        if not more or len(proposals) == MOST_TESTED:
+            break
+        deflate = np.vstack([regression.deflate, proposal.refit.vector])
+        regression = Regression(data, regression.K, deflate, regression.modes)
+    return proposals if evidence.p_value() > SIGNIFICANCE and evidence.mass() < MOST_MASS else []
+
+
+class _Evidence:
+    """The removed covariances as z-scores, and the mass that the zeros take."""
+
+    def __init__(self) -> None:
+        self.weights: list[float] = []
+        self.squares: list[float] = []
+        self.variances: list[float] = []
+        self.masses: list[float] = []
+
+    def add(self, regression: Regression, proposal: Proposal) -> None:
+        if (local := proposal.local) is None:
+            return
+        data, K, v = regression.data, regression.K, local.vector
+        self.variances.append(regression.variance)
+        self.masses.append(np.sum(proposal.dense.vector[~local.support] ** 2))
+
+        own, mixes = np.linalg.eigh(local.removed @ K @ local.removed.T)
+        X, T = mixes.T @ local.removed, total_covariance(data)
+        totals = np.maximum(np.sum(X @ T * X, axis=1), regression.error.noise)
+        self.squares.extend(data.n_curves * (X @ K @ v) ** 2 / totals / max(v @ T @ v, data.floor))
+        # A true covariance needs variance of the level's own on both sides.
+        self.weights.extend(regression.variance * np.maximum(own - data.nugget.mean(), totals / 50))
+
+    def p_value(self) -> float:
+        """Of the weighted sum of squares, by Satterthwaite's approximation."""
+        if not self.weights:
+            return 1.0
+        shares = np.array(self.weights) / np.sum(self.weights)
+        freedom = 1 / (shares @ shares)
+        return float(chdtrc(freedom, freedom * (shares @ self.squares)))
+
+    def mass(self) -> float:
+        return float(np.average(self.masses, weights=self.variances)) if self.masses else 0.0

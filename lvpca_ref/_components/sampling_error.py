@@ -1,0 +1,75 @@
+"""How far `K v` is from its expectation, for a unit vector v near a component.
+
+With T the covariance that the curves carry and nu the number of independent curves, the error has
+a covariance of about `(v'Tv) T / nu`. It is large along the other strong directions of T, the
+nuisance directions, where it comes from chance correlations between scores.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.eigen import leading_eigenpairs
+from .task import LevelData
+
+MOST_DIRECTIONS = 12
+# A nuisance direction exceeds by this factor what white noise gives (the Marchenko-Pastur edge).
+# Gaps and uneven grids make the noise less than white, hence the wide margin.
+EDGE = 2.2
+# Curves without noise are treated as having this much, relative to the component's variance.
+LEAST_NOISE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class SamplingError:
+    """The error's covariance is `scale` times `residual`, plus the nuisance directions' part."""
+
+    directions: Array  # Orthonormal rows, orthogonal to v and to the earlier components.
+    variances: Array  # Of the curves along each direction.
+    residual: Array  # T, with the variance of the noise in place of theirs.
+    noise: float  # The mean variance in the remaining directions.
+    scale: float
+
+
+def total_covariance(data: LevelData) -> Array:
+    """T: the level's covariance, plus what its curves carry of the levels below."""
+    return data.covariance if data.interference is None else data.covariance + data.interference
+
+
+def sampling_error(data: LevelData, deflate: Array, v: Array, variance: float) -> SamplingError:
+    """The error of `K v`, where `variance` is `v'Kv` and `deflate` has the earlier components."""
+    T, known, least = total_covariance(data), np.vstack([deflate, v]), LEAST_NOISE * variance
+    variances, directions, noise = _strong_directions(T, known, data.n_curves, least)
+
+    fitted = np.vstack([known, directions])
+    along = fitted @ T
+    half = along - (along @ fitted.T + noise * np.eye(len(fitted))) @ fitted / 2
+    residual = T - np.vstack([fitted, half]).T @ np.vstack([half, fitted])
+    residual[np.diag_indices_from(T)] += least
+    # Every direction that was fitted to the curves has used up one of them.
+    scale = max(v @ T @ v, variance) / max(data.n_curves - len(fitted), data.n_curves / 2)
+
+    if data.sample is None and len(data.folds) > 1:
+        # A smoothed covariance hides most of its error from T, but it shows between the folds.
+        apart = np.array([fold.held_out @ v for fold in data.folds])
+        apart -= apart.mean(axis=0)
+        apart -= (apart @ fitted.T) @ fitted
+        residual += apart.T @ apart / (scale * len(apart) * (len(apart) - 1))
+        noise = max(noise, np.trace(residual) / len(T))
+    return SamplingError(directions, variances, residual, float(noise), float(scale))
+
+
+def _strong_directions(
+    T: Array, known: Array, n_curves: float, least: float
+) -> tuple[Array, Array, float]:
+    """The eigenpairs of T beside `known` that stand out, and the mean of the other eigenvalues."""
+    room = len(T) - len(known)
+    count, rest = min(MOST_DIRECTIONS, room // 2), np.trace(T) - np.vdot(known @ T, known)
+    if count < 1:
+        return np.zeros(0), known[:0], max(rest, least)
+    values, vectors = leading_eigenpairs(T, count, known)
+    noise = np.maximum((rest - np.cumsum([0, *values])) / (room - np.arange(count + 1)), least)
+    edge = EDGE * (1 + np.sqrt(room / n_curves)) ** 2
+    strong = int(np.cumprod(values > edge * noise[1:]).sum())
+    return values[:strong], vectors[:strong], noise[strong]
