@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lvpca_solvers import FantopeProblem, Solution
+from lvpca_solvers import Solution
 
 from .._base.arrays import Array
 from .._base.settings import PENALTIES, Request
@@ -137,10 +137,7 @@ def _add_component(found: Decomposition, task: Task, choose: Rule, explained: Ex
             "Lower gamma, which has the units of the data squared, or raise tol."
         )
 
-    # A fresh copy leaves the solver's factorizations behind, which are large.
-    old = choice.problem
-    problem = FantopeProblem(old.matrix, old.block_sizes, deflate=old.deflate, penalty=old.penalty)
-    found.choices.append(replace(choice, problem=problem, start=None))
+    found.choices.append(replace(choice, problem=choice.problem.without_cache(), start=None))
     found.warnings.extend(choice.notes)
     found.solutions.append(solution)
     found.variances.append(variance)

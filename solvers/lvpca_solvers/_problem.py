@@ -94,6 +94,12 @@ class FantopeProblem:
         self.cached("is_shared", lambda: True)
         return twin
 
+    def without_cache(self) -> FantopeProblem:
+        """The same problem without the factorizations that solving it left, which are large."""
+        twin = copy.copy(self)
+        twin.__dict__["_shared"] = {}
+        return twin
+
     @property
     def n(self) -> int:
         """The number of rows of `matrix`."""
@@ -101,7 +107,8 @@ class FantopeProblem:
 
     def objective(self, H: Matrix) -> float:
         """The value of an `(n, n)` matrix, feasible or not."""
-        return float(np.vdot(self.matrix, H) - self.penalty.value(H))
+        # Row by row, since the large terms of a roughness cancel within each row.
+        return float(np.vecdot(self.matrix, np.asarray(H)).sum() - self.penalty.value(H))
 
     def restrict(self, X: Matrix) -> Matrix:
         """`B.T @ X @ B` for symmetric `X`; B is an orthonormal basis of what is not deflated."""
@@ -142,7 +149,9 @@ class FantopeProblem:
     @property
     def noise(self) -> float:
         """The part of `rounding` that the largest entries cause, even if the optimum is 0."""
-        return 4 * EPS * self.rank * self._norm
+        # Errors add up over the rows when these are alike, as those of a roughness matrix are.
+        growth = max(4, len(self.unbarred_matrix) ** 0.5 / 2)
+        return growth * EPS * self.rank * self._norm
 
     @property
     def leading_eigenvalues(self) -> Vector:

@@ -49,6 +49,14 @@ def test_certify_names_an_unreachable_tolerance_and_one_that_works():
     assert not verdict.ok and certify(problem, v, tol=5 * verdict.smallest_gap).ok
 
 
+def test_rounding_never_takes_the_bound_below_the_exact_optimum():
+    for n in (5, 60, 400):
+        for gamma in np.random.default_rng(n).integers(2**20, 2**36, 4):
+            problem = smoothed(float(gamma), n=n)
+            assert solve(problem, tol=0.1).upper_bound >= n
+            assert certify(problem, np.eye(n) / n, np.zeros((n, n)), tol=0.1).upper_bound >= n
+
+
 def test_an_optimum_of_zero_can_be_certified():
     Q = np.diff(np.eye(12), 2, axis=0)
     problem = FantopeProblem(-Q.T @ Q, [12])
