@@ -51,8 +51,11 @@ class Verdict:
     def __bool__(self) -> bool:
         return self.ok
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self.__dict__.update({"violations": {}, **state})  # Older pickles have none.
+
     def __str__(self) -> str:
-        measures = {"gap": self.gap, **getattr(self, "violations", {})}  # Old pickles have none.
+        measures = {"gap": self.gap, **self.violations}
         return (
             f"{'ok' if self.ok else 'NOT ok'}: objective {self.objective:.9g}, upper bound "
             f"{self.upper_bound:.9g}\n"
