@@ -9,6 +9,7 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._base.notices import notify
 from . import _limits
 from ._limits import FileError, check_bytes, check_values, decoding, read_bytes
 from ._sheet import Declared
@@ -57,23 +59,26 @@ def read_mat(path: Path) -> Variables:
 
 
 def _load(path: Path, names: list[str]) -> dict[str, Any]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         with pd.option_context("future.infer_string", True):  # The import would leave it changed.
             from matio import load_from_mat
+
         try:
             loaded = load_from_mat(path)
-            return {name: loaded[name] for name in names}
         except Exception:
             if len(names) < 2:
                 raise
-        loaded = {}
-        for name in names:  # One object of an unknown class must not cost the others.
-            try:
-                loaded[name] = load_from_mat(path, variable_names=[name])[name]
-            except Exception:
-                loaded[name] = None
-        return loaded
+            loaded = dict.fromkeys(names)
+            for name in names:  # One object of an unknown class must not cost the others.
+                with suppress(Exception):
+                    loaded[name] = load_from_mat(path, variable_names=[name])[name]
+    if any("timezone" in str(one.message) for one in caught):
+        notify(
+            f"{path}: dates that have a time zone are read as UTC. To keep the local clock, set "
+            "their TimeZone to '' in MATLAB."
+        )
+    return {name: loaded[name] for name in names}
 
 
 def _convert(item: Any) -> Vector | Table | Unreadable:

@@ -194,6 +194,11 @@ def _labels(sheet: Sheet, layout: Layout) -> tuple[pd.DataFrame, dict[str, str]]
 def _row_times(sheet: Sheet, layout: Layout, keys: pd.DataFrame, how: Reading) -> Times:
     """Join clock times with a column of dates, if a curve has more than one."""
     times = column_times(sheet, layout.roles["time"], how.date_format)
+    if how.days and sheet.cells[0, layout.roles["time"]].upper().endswith(("Z", "UTC")):
+        notify(
+            f"{sheet.source.path}: the times are in UTC, so the days are cut at its midnight. For "
+            "local days, write local times."
+        )
     if (
         times.cycle != 24
         or not sheet.has("date")

@@ -169,6 +169,11 @@ def test_a_series_is_cut_into_days_at_midnight(file, series, apart):
     assert list(found) == ["Friday", "Saturday", "Sunday", "Sunday", "Monday"]
 
 
+def test_days_in_utc_are_pointed_out(file):
+    with pytest.warns(LVPCAWarning, match="in UTC"):
+        read_curves(long(file, "2024-01-01T08:00:00Z|2024-01-01T09:00:00Z"), days=True)
+
+
 def test_days_need_to_know_when_a_day_starts(file):
     text = "id,time,value\na,0,1\na,720,2\na,1440,3\na,2160,4\n"
     with pytest.raises(ValueError, match="--days needs time stamps"):
