@@ -25,6 +25,7 @@ _NEIGHBOURS = 2
 _LARGEST_ERROR = 1 / 3
 # The error into directions with real variance, over the fraction of that variance explained.
 _LARGEST_RATIO = 0.8
+_UNDETERMINED = "would differ in other subjects"
 _ONE_UNIT = "rests on a single subject or unit"
 
 
@@ -69,13 +70,15 @@ class _Spectrum:
         )
         if signal <= data.floor or not self._above_chance(r, signal, data.n_curves):
             return f"{chance} by chance"
-        df, largest = self._sampling(r)
+        if not self._determined(r, signal, data.n_curves, neighbours):
+            return _UNDETERMINED
+        df, largest = self._sampling(r)  # It costs more, and can only weaken the evidence.
         if alone := largest > self.carried[r] / 2:
             signal -= largest
         if not self._above_chance(r, signal, df):
             return _ONE_UNIT if alone else f"{chance} by chance"
         if not self._determined(r, signal, df, neighbours):
-            return _ONE_UNIT if alone else "would differ in other subjects"
+            return _ONE_UNIT if alone else _UNDETERMINED
         return ""
 
     def _above_chance(self, r: int, signal: float, df: float) -> bool:

@@ -26,9 +26,25 @@ def signal_explained(data: LevelData, vectors: Array, gamma: float) -> tuple[Arr
     along = np.maximum(signal_along(data, vectors), 0)
     total = signal_trace(data)
     if along.sum() > IMPLAUSIBLE * total:
-        total = np.linalg.eigvalsh(data.covariance - np.diag(data.nugget)).clip(0).sum()
+        total = _positive_part(data)
     total = float(max(total, along.sum() * (1 + 1e-15), data.floor))
     return along / total, total
+
+
+def variance_left(data: LevelData, vectors: Array) -> float:
+    """What to allow for the rest of a level whose components explain more than its trace.
+
+    The rest cannot be negative, so the trace errs by at least the excess. As much may be left,
+    though no more than the positive eigenvalues hold.
+    """
+    explained = signal_along(data, vectors).sum()
+    if (excess := explained - signal_trace(data)) <= data.floor:
+        return 0.0
+    return float(max(min(excess, _positive_part(data) - explained), 0.0))
+
+
+def _positive_part(data: LevelData) -> float:
+    return float(np.linalg.eigvalsh(data.covariance - np.diag(data.nugget)).clip(0).sum())
 
 
 def signal_along(data: LevelData, vectors: Array) -> Array:

@@ -12,7 +12,7 @@ from lvpca_solvers import Solution
 from .._base.arrays import Array
 from .._base.settings import PENALTIES, Request
 from .count import count_reproducible
-from .explained import IMPLAUSIBLE, signal_trace
+from .explained import IMPLAUSIBLE, signal_trace, variance_left
 from .task import Choice, LevelData, Task
 
 Rule = Callable[[Task], Choice]
@@ -77,6 +77,10 @@ def decompose(
         if short:
             reason = f"that is short of fve = {request.fve:g}, but more take n_components"
 
+    if abs(found.fve.sum() - 1) < 1e-12:  # The total was raised to what the components explain.
+        total = found.total + variance_left(data, found.vectors)
+        if wanted or found.total >= request.fve * total:
+            found.fve, found.total = found.fve * found.total / total, total
     found.stopped = _why_it_stopped(data, found, reason, short)
     if by_default and not found.choices:
         found.warnings.append(found.stopped + " Set n_components to get some all the same.")

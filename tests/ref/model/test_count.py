@@ -122,6 +122,13 @@ def test_a_tiny_or_negative_trace_is_no_total(negative):
     assert (*fve, total) == pytest.approx((0.6, 5))
 
 
+def test_components_that_exceed_the_trace_do_not_explain_everything():
+    level = replace(level_of(np.eye(3), 0.0), covariance=np.diag([9.0, 2, -3]))
+    request = Request(1, 0.75, True, "cv", 0.7, dict.fromkeys(PLAIN))
+    found = decompose(level, request, lambda t: Choice(t.problem(0), 0, 0, 0), signal_explained)
+    assert (*found.fve, found.total) == pytest.approx((0.9, 10))
+
+
 def test_a_model_without_components_still_works(tmp_path):
     Y = np.random.default_rng(0).standard_normal((30, 3, 2, 10))
     with pytest.warns(LVPCAWarning, match="level has no components.*n_components"):
