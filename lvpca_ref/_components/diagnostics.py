@@ -122,7 +122,7 @@ def _scale_notes(rows: Array, sizes: Sequence[int], variates: Sequence[str]) -> 
     varying = np.flatnonzero(variances > 1e-24 * variances.max())
     if len(varying) < 2:
         return
-    large, small = variances.argmax(), varying[variances[varying].argmin()]
+    large, small = int(variances.argmax()), int(varying[variances[varying].argmin()])
     ratio = np.sqrt(variances[large] / variances[small])
     share = variances[large] * sizes[large] / (variances @ sizes)
     if ratio >= 30 or (ratio >= 3 and share >= 0.85):

@@ -43,7 +43,7 @@ class Outlier:
 def find_outliers(rows: Array, levels: Sequence[Directions]) -> list[Outlier]:
     """Search residual `rows`, `(C, n)` with NaN for gaps, along each level's vectors."""
     seen = ~np.isnan(rows)
-    filled, used = np.where(seen, rows, 0.0), seen.any(axis=1)
+    filled, used = np.where(seen, rows, 0.0), np.asarray(seen.any(axis=1))
     levels = sorted(levels, key=lambda level: -len(np.unique(level.units)))  # The lowest first.
     sizes = np.einsum("ij,ij->i", filled, filled)
     views = [

@@ -53,7 +53,7 @@ def _of_two_levels(model: "LVPCA") -> Scores:
         for r, component in enumerate(seen.T):
             for label, score in zip(model.replicates_, component, strict=True):
                 values["replicate", r + 1, label], replicates[label] = score, label
-    return Scores(model.subjects_, model.observed_.any(axis=1), values, replicates)
+    return Scores(model.subjects_, np.asarray(model.observed_.any(axis=1)), values, replicates)
 
 
 def _of_any_levels(model: "LVPCA", level: str | None) -> Scores:
@@ -65,7 +65,7 @@ def _of_any_levels(model: "LVPCA", level: str | None) -> Scores:
         level = next(of_subjects, next(iter(levels)))
     own = units[level]
     single = [column for column in (roles.get("subject"), *own) if _names_units(own, column)]
-    key = single[:1] or list(own)
+    key = [str(column) for column in single[:1] or own]
     subjects = pd.Index(_joined(own, key))
     factors = [*(column for term in terms.values() for column in term), roles.get("replicate")]
 
