@@ -1,8 +1,10 @@
 """What a fit shows: progress and notes on standard error, results on standard output."""
 
+import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from shutil import get_terminal_size
 from typing import Any
 
 import click
@@ -26,41 +28,82 @@ def held_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
-def progress_bar(quiet: bool) -> Iterator[Progress]:
+def progress_bar(quiet: bool, label: str = "Fitting") -> Iterator[Progress]:
     """A callback for `LVPCA.fit`. Warnings wait until the bar is gone."""
-    with held_warnings(), progress_display(shown=not quiet) as show:
+    with held_warnings(), progress_display(label, shown=not quiet) as show:
         yield show
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     for first, *rest in (header, *rows):
-        click.echo("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]))
+        click.echo("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip())
 
 
 def print_summary(summary: Mapping[str, Any]) -> None:
+    """Print what summary.json holds: the data, the levels, the components and the notes."""
+    _print_data(summary)
+    click.echo()
+    _print_levels(summary)
+    rows = [(name, one) for name, level in summary["levels"].items() for one in level["components"]]
+    if rows:
+        click.echo()
+        _print_components(rows)
+    if rows and summary["bootstrap"]:
+        _print_intervals(summary, rows)
+    click.echo()
+    for level in summary["levels"].values():
+        _say(level["stopped"])
+    if rows:
+        click.echo()
+        _say(summary["certificates_cover"])
+    if any(one["certificate"]["rank"] > 1 for _, one in rows):
+        _say(
+            "A rank above 1 means that the certified solution mixes several directions, and the "
+            "component is only the leading one. Lighter penalties usually give rank 1."
+        )
+    if summary["notes"]:
+        click.echo("\nNotes:")
+    for note in summary["notes"]:
+        _say(note, "- ")
+
+
+def _print_data(summary: Mapping[str, Any]) -> None:
+    counts = {"Curves": "n_observed", "Subjects": "n_subjects", "Replicates": "n_replicates"}
+    click.echo(
+        " ".join(f"{text}: {summary[key]:,}." for text, key in counts.items() if summary[key])
+    )
     points = ", ".join(f"{name} ({count})" for name, count in summary["points"].items())
-    click.echo(f"Subjects: {summary['n_subjects']}. Replicates: {summary['n_replicates']}.")
     click.echo(f"Variates (points): {points}.")
     if (missing := summary["missing"])["assumption"]:
         click.echo(
-            f"Missing: {missing['replicates']:.1%} of the replicates, and {missing['points']:.1%} "
-            f"of the points in the {summary['n_observed']:,} observed ones. "
-            f"They are assumed {missing['assumption']}."
+            f"Missing: {missing['replicates']:.1%} of the curves, and {missing['points']:.1%} "
+            f"of the points in the others. They are assumed {missing['assumption']}."
         )
-    click.echo(f"Noise variance: {_short(summary['noise_variance'])}.\n")
+    if summary["settings"]["mean"]:
+        click.echo(f"Fixed effects: {len(summary['effects'])}, in effects.csv.")
+    low, high = map(_short, summary["noise_variance_range"])
+    uneven = f" on average, from {low} to {high} by point (noise.csv)" * summary["noise_is_uneven"]
+    click.echo(f"Noise variance: {_short(summary['noise_variance'])}{uneven}.")
+
+
+def _print_levels(summary: Mapping[str, Any]) -> None:
+    rows = []
+    for name, share in summary["variance_shares"].items():
+        row = [name, _short(share, ".1%")]
+        if summary["bootstrap"]:
+            row[1] += f" ({_between(summary['bootstrap']['variance_shares'][name], '.0%')})"
+        if level := summary["levels"].get(name):
+            row += [f"{level['n_units']:,}", str(len(level["components"]))]
+            row += [_short(level["explained"], ".1%")]
+        rows.append(row if level else [*row, "", "", ""])
+    print_table(["level", "share of variance", "units", "components", "explained"], rows)
+
+
+def _print_components(rows: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
+    header = ["level", "component", "eigenvalue", "FVE", "zeros", *_PENALTIES]
     print_table(
-        [
-            "level",
-            "component",
-            "eigenvalue",
-            "FVE",
-            "zeros",
-            *_PENALTIES,
-            "gap",
-            "rank",
-            "certified",
-        ],
+        [*header, "gap", "rank", "certified"],
         [
             [
                 name,
@@ -71,20 +114,48 @@ def print_summary(summary: Mapping[str, Any]) -> None:
                 *(_short(one[key]) for key in _PENALTIES),
                 _short(one["certificate"]["gap"], ".1e"),
                 str(one["certificate"]["rank"]),
-                "yes" if one["certificate"]["converged"] else "NO",
+                ("yes" if one["certificate"]["converged"] else "NO") + ", refit" * one["refitted"],
             ]
-            for name, level in summary["levels"].items()
-            for one in level["components"]
+            for name, one in rows
         ],
     )
-    components = [one for level in summary["levels"].values() for one in level["components"]]
-    if any(one["refitted"] for one in components):
-        click.echo("\nalpha and lam chose each support. The certified solve is the refit on it.")
-    if any(one["certificate"]["rank"] > 1 for one in components):
+
+
+def _print_intervals(summary: Mapping[str, Any], rows: Sequence[tuple[str, Any]]) -> None:
+    found = summary["bootstrap"]
+    click.echo(
+        f"\n{100 * found['confidence']:g}% intervals from {found['n_resamples']} resamples, "
+        f"of which {found['n_failed']} failed:\n"
+    )
+    print_table(
+        ["level", "component", "eigenvalue", "FVE", "zeros", "stable zeros", "halves agree"],
+        [
+            [
+                name,
+                str(one["component"]),
+                _between(one["eigenvalue_interval"], ".3g"),
+                _between(one["fve_interval"], ".0%"),
+                _short(one["share_of_zeros"], ".0%"),
+                _short(one["share_of_stable_zeros"], ".0%"),
+                _short(one["agreement"], ".2f"),
+            ]
+            for name, one in rows
+        ],
+    )
+
+
+def _say(text: str, bullet: str = "") -> None:
+    """Wrap a paragraph for a terminal. A log gets one line, which can be searched."""
+    if sys.stdout.isatty():
         click.echo(
-            "\nA rank above 1 means that the certified solution mixes several directions, and the "
-            "component\nis only the leading one. Lighter penalties usually give rank 1."
+            click.wrap_text(text, min(get_terminal_size().columns, 100), bullet, " " * len(bullet))
         )
+    elif text:
+        click.echo(bullet + text)
+
+
+def _between(interval: Sequence[float | None], form: str) -> str:
+    return " to ".join(_short(end, form) for end in interval)
 
 
 def _short(number: float | None, form: str = ".3g") -> str:

@@ -5,25 +5,23 @@ from typing import Any
 
 import click
 
-_LEVELS = ("subject", "replicate")
-
 
 def per_level(ctx: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
-    """Read `3`, `0.2,0.1`, `grid:0,1,10` or `auto`, alone or after `subject=` or `replicate=`."""
+    """Read `3`, `0.2,0.1`, `grid:0,1,10` or `auto`, alone or after a level, as in `subject=3`."""
     parse = _count if option.name == "n_components" else _penalty
-    parts = [part for text in given for part in re.split(r",\s*(?=\w+\s*=)", text)]
+    parts = [part for text in given for part in re.split(r",\s*(?=[^,=]+=)", text)]
     if len(parts) == 1 and "=" not in parts[0]:
         return parse(parts[0])
     chosen: dict[str, Any] = {}
     for part in parts:
         level, _, text = (piece.strip() for piece in part.partition("="))
-        if level not in _LEVELS or level in chosen:
+        if "=" not in part or level in chosen:
             raise click.BadParameter(
-                f"cannot use {part!r}. Give one value for both levels, or subject=... and "
-                "replicate=... once each."
+                f"cannot use {part!r}. Give one value for all levels, or name each level once, "
+                "as in subject=... and replicate=..."
             )
         chosen[level] = parse(text)
-    return {level: chosen.get(level) for level in _LEVELS} if chosen else None
+    return chosen or None
 
 
 def _count(text: str) -> int | None:

@@ -97,7 +97,7 @@ def _save_plot(model: LVPCA, truth: Simulation, path: Path) -> None:
     from matplotlib.figure import Figure
 
     from ..plots import plot_components
-    from ..plots._components import _Strips
+    from ..plots._strips import Strips
 
     figure = Figure(figsize=(15, 5.8), layout="constrained")
     grid = figure.add_gridspec(2, 3)
@@ -105,6 +105,6 @@ def _save_plot(model: LVPCA, truth: Simulation, path: Path) -> None:
         for r, true in enumerate(_true_components(model, truth, level)):
             ax = figure.add_subplot(grid[row, r])
             plot_components(model, level, r + 1, ax=ax)
-            _Strips(model, ax).plot(true, color="black", linewidth=1, linestyle="--", label="truth")
+            Strips(model, ax).plot(true, color="black", linewidth=1, linestyle="--", label="truth")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.savefig(path, dpi=110)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +11,9 @@ from . import _values
 from ._input import PREPARATION, load_input, preparation_options, reading_options
 from ._options import together
 from ._terminal import held_warnings, print_summary, progress_bar
+
+if TYPE_CHECKING:
+    from .._data.curves import Curves
 
 option = click.option
 
@@ -27,7 +30,12 @@ _model_options = together(
     _per_level(
         "--components", "n_components", metavar="COUNT", help="For each level.  [default: by --fve]"
     ),
-    option("--fve", type=float, help="The share of variance to explain.  [default: 0.75]"),
+    option(
+        "--fve",
+        type=float,
+        help="The share of each level's variance to explain.  [default: up to 0.75, with only "
+        "the components that other subjects would reproduce; 0.75 with --recipe paper or authors]",
+    ),
     _per_level("--gamma", help="The roughness penalty.  [default: tuned]"),
     _per_level("--alpha", help="The penalty that drops whole variates.  [default: tuned]"),
     _per_level("--lam", "--lambda", help="The penalty that drops points.  [default: tuned]"),
@@ -37,7 +45,8 @@ _model_options = together(
     option(
         "--rho",
         metavar="estimate|independent|FILE",
-        help="The correlation between replicates.  [default: estimate, without --levels]",
+        help="The correlation between replicates.  [default: estimate; independent with --levels, "
+        "--days or very unbalanced visits]",
     ),
     option("--delta", type=float, help="The share of pairs that are uncorrelated.  [default: 0.2]"),
     option(
@@ -63,7 +72,10 @@ _model_options = together(
 )
 run_options = together(
     option(
-        "--recipe", metavar="recommended|paper|authors", help="The method.  [default: recommended]"
+        "--recipe",
+        metavar="recommended|paper|authors",
+        help="Our best method; the published one, which is the reference; or that with the grids "
+        "and rules of the authors' package.  [default: recommended]",
     ),
     option("--solver", metavar="fast|admm|cvxpy", help="Affects speed only.  [default: fast]"),
     option("--jobs", "--n-jobs", "n_jobs", type=int, help="Parallel workers; -1 for all cores."),
@@ -77,7 +89,13 @@ run_options = together(
 @reading_options
 @preparation_options
 @_model_options
-@option("--seed", "--random-state", "random_state", type=int, help="Of the folds.  [default: 0]")
+@option(
+    "--seed",
+    "--random-state",
+    "random_state",
+    type=int,
+    help="Of the folds.  [default: 0]",
+)
 @run_options
 def command(data: Path, out: str, quiet: bool, **options: Any) -> None:
     """Fit the curves in DATA, and write components, scores and a report.
@@ -90,7 +108,7 @@ def command(data: Path, out: str, quiet: bool, **options: Any) -> None:
       0.5                  one value
       0.5,0.2,0.1          a penalty for each component
       grid:0,0.1,1         a penalty's candidates for tuning
-      subject=0.5          any of these for one level, or replicate=
+      subject=0.5          any of these for one level, named as in the results
     """
     from .._model.estimator import LVPCA
     from ..io._folder import check_folder, staged
@@ -99,7 +117,8 @@ def command(data: Path, out: str, quiet: bool, **options: Any) -> None:
     check_folder(out)
     with held_warnings() as notes:
         loaded = load_input(data, options)
-        curves, model = loaded.curves, LVPCA(**loaded.arguments)
+        curves = loaded.curves
+        model = LVPCA(**loaded.arguments, **_for_visits(curves, loaded.arguments))
 
     with progress_bar(quiet) as progress:
         model.fit(curves, progress=progress)
@@ -110,3 +129,31 @@ def command(data: Path, out: str, quiet: bool, **options: Any) -> None:
         summary = write_files(model, curves, draft, loaded.origin)
     print_summary(summary)
     click.echo(f"\nThe results are written. Start with {Path(out, 'report.html')}")
+
+
+def _for_visits(curves: Curves, given: dict[str, Any]) -> dict[str, Any]:
+    """One mean and independence, where the replicates are visits that allow nothing else.
+
+    Visits are numbered, and many are absent. A stray or misspelt electrode is still refused.
+    """
+    from .._base.notices import notify
+    from .._data.design import as_array
+    from ..eeg._electrodes import is_montage
+
+    if {"rho", "delta", "replicate_means", "levels"} & set(given):
+        return {}
+    curves = as_array(curves)
+    seen, labels = curves.observed[curves.observed.any(axis=1)].astype(float), curves.replicates
+    numbered = sum(any(map(str.isdigit, label)) for label in labels) >= len(labels) / 2
+    if len(seen) < 2 or seen.mean() > 0.8 or not numbered or is_montage(labels):
+        return {}
+    if (seen.T @ seen).min() >= 2:
+        return {}
+    counts = seen.sum(axis=0)
+    notify(
+        "The replicates are taken as visits, with one mean for all and no correlation. Subjects "
+        f"have {seen.sum(axis=1).min():.0f} to {seen.sum(axis=1).max():.0f} of them, and replicate "
+        f"{labels[counts.argmin()]!r} occurs in only {counts.min():.0f}, so a mean for each and "
+        "rho cannot be estimated. Add --rho independent --no-replicate-means to accept this."
+    )
+    return {"rho": "independent", "replicate_means": False}

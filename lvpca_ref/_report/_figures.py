@@ -9,27 +9,40 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from .._data.curves import Curves, as_curves
+from .._data.curves import Curves
 from ..eeg._electrodes import is_montage
 from ..io._summary import has_rho
+from ..plots._effects import factors_with_means, main_terms, ratios_height
+from ..plots._fit import draw_fit, related_rows, take_rows
 from ._images import Image, Panel, draw
 
 if TYPE_CHECKING:
     from .._model.estimator import LVPCA
+    from ..plots._lookup import Bootstrap
 
 # Every fit writes the page, and a panel takes about a tenth of a second. The page says where these
 # limits left something out.
-LIMITS = {"components": 12, "modes": 2, "tuning": 4, "maps": 8}
+LIMITS = {"components": 12, "modes": 2, "tuning": 2, "maps": 8, "means": 4}
+LIMITS["values"] = 1_000_000  # Of the curves that are reconstructed, to pick three.
 
 
-def model_figures(model: LVPCA, curves: Curves | None) -> dict[str, Image | None]:
-    """Draw the figures of a fit, by name. One that does not apply to this model is None."""
-    levels = [level for level in model.levels_.values() if len(level.components)]
-    figures = {}
-    for level in levels:
+def component_figures(model: LVPCA, bootstrap: Bootstrap | None) -> dict[str, Image | None]:
+    """Draw each level's components. A level without any has None."""
+    size, figures = (5.2, 2.3 if bootstrap is None else 2.7), {}
+    for name, level in model.levels_.items():
         numbers = range(1, len(level.components) + 1)[: LIMITS["components"]]
-        shapes = [partial(plots.plot_components, model, level.name, r) for r in numbers]
-        figures[level.name] = draw(f"Components of the {level.name} level", shapes, 2, (5.2, 2.3))
+        shapes = [
+            partial(plots.plot_components, model, name, r, bootstrap=bootstrap) for r in numbers
+        ]
+        figures[name] = draw(f"Components of the {name} level", shapes, 2, size)
+    return figures
+
+
+def model_figures(
+    model: LVPCA, curves: Curves | None, bootstrap: Bootstrap | None, uneven_noise: bool
+) -> dict[str, Image | None]:
+    """Draw the other figures of a fit, by name. One that does not apply to this model is None."""
+    levels = [level for level in model.levels_.values() if len(level.components)]
     modes = [
         partial(plots.plot_mode, model, level.name, r + 1)
         for level in levels
@@ -41,16 +54,42 @@ def model_figures(model: LVPCA, curves: Curves | None) -> dict[str, Image | None
         for search in level.tuning[: LIMITS["tuning"]]
     ]
     scores = [partial(plots.plot_scores, model, level.name) for level in levels]
-    variance = [partial(plots.plot_variance, model)] if levels else []
-    return figures | {
-        "modes": draw("The mean, plus and minus a component", modes, 2, (5.2, 3.0)),
-        "variance": draw("Explained variance by level", variance, 1, (6.0, 3.3)),
+    variance = [
+        partial(plot, model, bootstrap=bootstrap)
+        for plot in (plots.plot_shares, plots.plot_variance)[: 2 if levels else 1]
+    ]
+    noise = [partial(plots.plot_noise, model)] if uneven_noise else []
+    return _effect_figures(model) | {
+        "modes": draw("The mean, plus and minus a component", modes, 2, (5.2, 2.8)),
+        "variance": draw("Variance by level", variance, 2, (5.2, 3.0 + 0.1 * len(model.levels_))),
+        "noise": draw("Noise variance by point", noise, 1, (10.4, 2.6)),
         "correlation": draw("Correlation between replicates", _correlation(model), 2, (5.2, 4.0)),
         "tuning": draw("Tuning curves", searches, 2, (5.2, 2.3)),
-        "scores": draw("Scores", scores, 2, (5.2, 3.6)),
+        "scores": draw("Scores", scores, 3 if len(scores) > 2 else 2, _third_or_half(len(scores))),
         "fits": draw("Fitted against observed curves", _fits(model, curves), 3, (3.47, 2.9)),
-        "means": draw("Mean curves", [partial(plots.plot_means, model)], 1, (10.4, 3.2)),
-        "maps": draw("Scalp maps of the fixed effects", _fixed_effects(model), 4, (2.6, 2.2)),
+    }
+
+
+def _third_or_half(count: int) -> tuple[float, float]:
+    return (3.47, 3.0) if count > 2 else (5.2, 3.6)
+
+
+def _effect_figures(model: LVPCA) -> dict[str, Image | None]:
+    factors = factors_with_means(model)
+    means = [partial(plots.plot_means, model, by) for by in factors[: LIMITS["means"]] or [None]]
+    terms = main_terms(model) if model.mean is not None else []
+    effects = [partial(plots.plot_effects, model, term) for term in terms]
+    count = len(model._fixed.values)
+    ratios = [partial(plots.plot_effect_ratios, model)] if 0 < len(terms) < count else []
+    maps = []
+    if is_montage(model.replicates_) and model.roles_["replicate"] in factors:
+        variates = model.variates_[: LIMITS["maps"]]
+        maps = [partial(plots.plot_fixed_effects, model, variate) for variate in variates]
+    return {
+        "means": draw("Mean curves", means, 2, (5.2 if len(means) > 1 else 10.4, 3.2)),
+        "effects": draw("Fixed effects with their intervals", effects, 2, (5.2, 2.3)),
+        "ratios": draw("All fixed effects", ratios, 1, (10.4, ratios_height(count))),
+        "maps": draw("Scalp maps of the fixed effects", maps, 4, (2.6, 2.2)),
     }
 
 
@@ -69,7 +108,7 @@ def association_figures(table: pd.DataFrame) -> list[Image | None]:
 
 
 def _correlation(model: LVPCA) -> list[Panel]:
-    if not has_rho(model):
+    if not has_rho(model) or model.correlation_.source == "independent":
         return []
     found = model.correlation_
     estimated = found.dissimilarity is not None and found.uncorrelated is not None
@@ -77,21 +116,22 @@ def _correlation(model: LVPCA) -> list[Panel]:
     return [partial(plot, model) for plot in wanted]
 
 
-def _fixed_effects(model: LVPCA) -> list[Panel]:
-    if not (is_montage(model.replicates_) and model.replicate_effects_.any()):
-        return []
-    variates = model.variates_[: LIMITS["maps"]]
-    return [partial(plots.plot_fixed_effects, model, variate) for variate in variates]
-
-
 def _fits(model: LVPCA, curves: Curves | None) -> list[Panel]:
     """Pick the curves with the smallest, the median and the largest mean squared residual."""
-    if curves is None or curves.values.ndim == 2:
+    if curves is None:
         return []
-    squares = (curves.values - as_curves(model.reconstruct(curves)).values) ** 2
-    pairs = np.argwhere(curves.observed)
-    ranked = pairs[np.argsort(np.nanmean(squares[curves.observed], axis=1), kind="stable")]
-    return [
-        partial(plots.plot_fit, model, curves, curves.subjects[i], curves.replicates[j])
-        for i, j in ranked[[0, len(ranked) // 2, -1]]
-    ]
+    if curves.values.size > LIMITS["values"]:
+        curves = _sample(model, curves)
+    fitted, present = model.reconstruct(curves).rows, np.flatnonzero(curves.observed)
+    squares = np.nanmean((curves.rows - fitted)[present] ** 2, axis=1)
+    ranked = present[np.argsort(squares, kind="stable")]
+    return [partial(draw_fit, model, curves, fitted, k) for k in ranked[[0, len(ranked) // 2, -1]]]
+
+
+def _sample(model: LVPCA, curves: Curves) -> Curves:
+    """Some curves from all over the data. Under `levels`, the model knows what the others add."""
+    present, count = np.flatnonzero(curves.observed), LIMITS["values"] // curves.values.shape[-1]
+    if model.levels is None:
+        count //= len(model.replicates_)
+    rows = np.unique(present[np.linspace(0, len(present) - 1, max(count, 3)).astype(int)])
+    return take_rows(curves, rows if model.levels else related_rows(model, curves, rows))

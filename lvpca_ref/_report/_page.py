@@ -13,13 +13,18 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from .. import __version__
 from .._data.curves import Curves
+from ..io._summary import summarize
+from ..plots._components import STABLE
+from ..plots._fit import as_labelled
 from ..plots._lookup import check_fitted
-from ._figures import LIMITS, association_figures, model_figures
+from ._conclusions import conclusions
+from ._figures import LIMITS, association_figures, component_figures, model_figures
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from .._model.estimator import LVPCA
+    from ..plots._lookup import Bootstrap
 
 _LIBRARIES = ("numpy", "scipy", "cvxpy", "scs", "scikit-learn", "pandas", "statsmodels")
 _SECTION = re.compile(r"<!-- associations -->.*?<!-- /associations -->", re.DOTALL)
@@ -29,6 +34,7 @@ def render_report(
     model: LVPCA,
     curves: ArrayLike | Curves | None = None,
     associations: pd.DataFrame | None = None,
+    bootstrap: Bootstrap | None = None,
 ) -> str:
     """Describe a fit in one HTML page that works offline.
 
@@ -40,6 +46,7 @@ def render_report(
         The data, for the plots of fitted against observed curves.
     associations : DataFrame, optional
         From `associate`.
+    bootstrap : result of `bootstrap`, optional
 
     Returns
     -------
@@ -47,16 +54,18 @@ def render_report(
         The page. Write it as UTF-8.
     """
     check_fitted(model)
-    if curves is not None and not isinstance(curves, Curves):
-        curves = Curves(curves, None, model.replicates_, model.variates_, model.times_)
-    solutions = [solution for level in model.levels_.values() for solution in level.solutions]
+    data = None if curves is None else as_labelled(model, curves)
+    summary = summarize(model, None, bootstrap)
     return _render(
         "report.html",
         model=model,
-        levels=list(model.levels_.values()),
-        solutions=solutions,
-        refitted=any(level.refitted.any() for level in model.levels_.values()),
-        figures=model_figures(model, curves),
+        summary=summary,
+        conclusions=conclusions(model, summary),
+        solutions=[solution for level in model.levels_.values() for solution in level.solutions],
+        stable=STABLE,
+        sampled=data is not None and data.values.size > LIMITS["values"],
+        components=component_figures(model, bootstrap),
+        figures=model_figures(model, data, bootstrap, summary["noise_is_uneven"]),
         settings={name: _setting(value) for name, value in model.get_params(deep=False).items()},
         versions=_versions(),
         associations=_associations(associations),
@@ -107,12 +116,14 @@ def _render(template: str, **values: Any) -> str:
     return environment.get_template(template).render(limits=LIMITS, **values)
 
 
-def _number(value: float, digits: int = 3) -> str:
-    return "–" if np.isnan(value) else f"{value:.{digits}g}"
+def _number(value: float | None, digits: int = 3) -> str:
+    return "–" if value is None or np.isnan(value) else f"{value:.{digits}g}"
 
 
-def _percent(share: float) -> str:
-    return "under 0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
+def _percent(share: float | None, decimals: int = 1) -> str:
+    if share is None:
+        return "–"
+    return "under 0.1%" if 0 < share < 0.0005 else f"{share:.{decimals}%}"
 
 
 def _setting(value: object) -> str:

@@ -13,7 +13,9 @@ from ._names import listed
 
 FIT_FILES = (
     "components.csv",
+    "bands.csv",
     "effects.csv",
+    "noise.csv",
     "scores.csv",
     "score_errors.csv",
     "rho.csv",

@@ -23,9 +23,12 @@ if TYPE_CHECKING:
     from .._data.curves import Curves
     from .._model.estimator import LVPCA
     from .._model.level import Level, LevelScores
+    from ..plots._lookup import Bootstrap
 
 
-def write_results(model: LVPCA, curves: Curves | None, folder: FilePath) -> None:
+def write_results(
+    model: LVPCA, curves: Curves | None, folder: FilePath, *, bootstrap: Bootstrap | None = None
+) -> None:
     """Write the tables, summary, model, plot and report that `lvpca fit` writes.
 
     An earlier fit's files in the folder are replaced, but only once all the new ones are
@@ -38,9 +41,11 @@ def write_results(model: LVPCA, curves: Curves | None, folder: FilePath) -> None
         The data, which the report compares with the fit.
     folder : str or path
         Created if need be.
+    bootstrap : result of `bootstrap`, optional
+        Adds `bands.csv`, and intervals to the summary, the plot and the report.
     """
     with staged(folder) as draft:
-        write_files(model, curves, draft)
+        write_files(model, curves, draft, bootstrap=bootstrap)
 
 
 def write_files(
@@ -48,14 +53,24 @@ def write_files(
     curves: Curves | None,
     folder: Path,
     origin: Mapping[str, Any] | None = None,
+    bootstrap: Bootstrap | None = None,
 ) -> dict[str, Any]:
     """Fill a staged folder and return the summary. `origin` says where the curves came from."""
     from .._report import render_report
+    from ..plots._lookup import check_bootstrap
 
+    check_bootstrap(model, bootstrap)
     model.save(folder / "model.npz")
     loadings = {name: level.components for name, level in model.levels_.items()}
     write_table(_by_point(model, loading=loadings), folder / "components.csv")
+    if bootstrap is not None:
+        bands = {
+            key: {name: getattr(bootstrap.levels[name], key) for name in model.levels_}
+            for key in ("lower", "upper", "selected")
+        }
+        write_table(_by_point(model, **bands), folder / "bands.csv")
     write_table(model.effects_, folder / "effects.csv")
+    write_table(_points(model).assign(variance=model.noise_variances_), folder / "noise.csv")
     scores = scores_table(model.levels_)
     write_table(scores.drop(columns="standard_error"), folder / "scores.csv")
     write_table(scores.drop(columns="score"), folder / "score_errors.csv")
@@ -67,10 +82,11 @@ def write_files(
     if model.correlation_.uncorrelated is not None:
         write_table(_dissimilarity(model), folder / "dissimilarity.csv")
     if any(level.solutions for level in model.levels_.values()):
-        _save_components_plot(model, folder / "components.png")
-    (folder / "report.html").write_text(render_report(model, curves), encoding="utf-8")
+        _save_components_plot(model, bootstrap, folder / "components.png")
+    page = render_report(model, curves, None, bootstrap)
+    (folder / "report.html").write_text(page, encoding="utf-8")
 
-    summary = summarize(model, origin)
+    summary = summarize(model, origin, bootstrap)
     summary["files"] = sorted([*(file.name for file in folder.iterdir()), "summary.json"])
     text = json.dumps(summary, indent=2, allow_nan=False)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
@@ -126,6 +142,11 @@ def _texts(column: pd.Series) -> NDArray[np.object_]:
     return np.array([*map(label_text, distinct), ""], dtype=object)[codes]
 
 
+def _points(model: LVPCA) -> pd.DataFrame:
+    variate = np.repeat(model.variates_, [len(grid) for grid in model.times_])
+    return pd.DataFrame({"variate": variate, "time": np.concatenate(model.times_)})
+
+
 def _by_point(model: LVPCA, **columns: Mapping[str, Array]) -> pd.DataFrame:
     """One row for each point of each component. A column has an (R, n) array for each level."""
     counts = {name: len(rows) for name, rows in next(iter(columns.values())).items()}
@@ -133,11 +154,9 @@ def _by_point(model: LVPCA, **columns: Mapping[str, Array]) -> pd.DataFrame:
         [(name, r + 1) for name, count in counts.items() for r in range(count)],
         columns=["level", "component"],
     )
-    variate = np.repeat(model.variates_, [len(grid) for grid in model.times_])
-    points = pd.DataFrame({"variate": variate, "time": np.concatenate(model.times_)})
     # Adding zero turns -0.0 into 0.0.
     values = {key: np.vstack(list(rows.values())).ravel() + 0.0 for key, rows in columns.items()}
-    return components.merge(points, how="cross").assign(**values)
+    return components.merge(_points(model), how="cross").assign(**values)
 
 
 def _dissimilarity(model: LVPCA) -> pd.DataFrame:
@@ -159,7 +178,7 @@ def _dissimilarity(model: LVPCA) -> pd.DataFrame:
     return table
 
 
-def _save_components_plot(model: LVPCA, path: Path) -> None:
+def _save_components_plot(model: LVPCA, bootstrap: Bootstrap | None, path: Path) -> None:
     from matplotlib.figure import Figure
 
     from ..plots import plot_components
@@ -167,9 +186,12 @@ def _save_components_plot(model: LVPCA, path: Path) -> None:
     counts = [len(level.components) for level in model.levels_.values()]
     columns = min(max(counts), 3)
     rows = [-(-count // columns) for count in counts]
-    figure = Figure(figsize=(5 * columns, 2.6 * sum(rows)), layout="constrained")
+    figure = Figure(
+        figsize=(5 * columns, (2.6 if bootstrap is None else 3.0) * sum(rows)), layout="constrained"
+    )
     grid = figure.add_gridspec(sum(rows), columns)
     # Each level starts a row of its own.
     places = [columns * sum(rows[:k]) + r for k, count in enumerate(counts) for r in range(count)]
-    plot_components(model, ax=[figure.add_subplot(grid[place]) for place in places])
+    axes = [figure.add_subplot(grid[place]) for place in places]
+    plot_components(model, bootstrap=bootstrap, ax=axes)
     figure.savefig(path, dpi=110)

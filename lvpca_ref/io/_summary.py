@@ -14,8 +14,10 @@ from .. import __version__
 if TYPE_CHECKING:
     from .._model.estimator import LVPCA
     from .._model.level import Level
+    from ..plots._lookup import Bootstrap
 
 _CERTIFICATE = ("objective", "upper_bound", "gap", "converged", "rank", "n_iter")
+_UNEVEN = 1.5  # The largest noise variance over the smallest.
 
 
 def has_rho(model: LVPCA) -> bool:
@@ -24,36 +26,59 @@ def has_rho(model: LVPCA) -> bool:
     return len(model.replicates_) > 1 and asked
 
 
-def summarize(model: LVPCA, origin: Mapping[str, Any] | None) -> dict[str, Any]:
+def summarize(
+    model: LVPCA, origin: Mapping[str, Any] | None = None, bootstrap: Bootstrap | None = None
+) -> dict[str, Any]:
     """The content of summary.json."""
     incomplete = any(share > 0 for share in model.missing_.values())
     solutions = [one for level in model.levels_.values() for one in level.solutions]
-    settings = model.get_params(deep=False)
+    settings, noise = model.get_params(deep=False), model.noise_variances_
     for name in ("n_jobs", "verbose"):  # They change no result, so they change no file.
         del settings[name]
-    return _plain(
-        {
-            "lvpca_version": __version__,
-            "input": origin,
-            "n_subjects": len(model.subjects_),
-            "n_replicates": len(model.replicates_),
-            "n_observed": model.observed_.sum(),
-            "replicates": model.replicates_,
-            "points": dict(zip(model.variates_, map(len, model.times_), strict=True)),
-            "missing": {
-                **model.missing_,
-                "assumption": "missing at random" if incomplete else None,
-            },
-            "all_certified": all(one.converged for one in solutions),
-            "levels": {name: _level(level) for name, level in model.levels_.items()},
-            "variance_shares": model.variance_shares_,
-            "noise_variance": model.noise_variance_,
-            "rho_source": model.correlation_.source,
-            "rho": model.rho_,
-            "c": model.c_,
-            "settings": settings,
-            "notes": model.notes_,
-        }
+    terms = model._fixed.terms
+    summary = {
+        "lvpca_version": __version__,
+        "input": origin,
+        "n_subjects": len(model.subjects_) or None,
+        "n_replicates": len(model.replicates_) or None,
+        "n_observed": model.observed_.sum(),
+        "replicates": model.replicates_,
+        "points": dict(zip(model.variates_, map(len, model.times_), strict=True)),
+        "time_unit": model.time_unit_,
+        "value_unit": model.value_unit_,
+        "missing": {**model.missing_, "assumption": "missing at random" if incomplete else None},
+        "effects": terms.names,
+        "reference_labels": {name: labels[0] for name, labels in terms.labels.items()},
+        "all_certified": all(one.converged for one in solutions),
+        "certificates_cover": _certificates_cover(model),
+        "variance_shares": model.variance_shares_,
+        "levels": {name: _level(level) for name, level in model.levels_.items()},
+        "noise_variance": model.noise_variance_,
+        "noise_variance_range": [noise.min(), noise.max()],
+        "noise_is_uneven": noise.max() > _UNEVEN * noise.min(),
+        "rho_source": model.correlation_.source,
+        "rho": model.rho_ if model.levels is None or has_rho(model) else None,
+        "c": model.c_,
+        "bootstrap": None,
+        "settings": settings,
+        "notes": model.notes_,
+    }
+    if bootstrap is not None:
+        _add_intervals(summary, model, bootstrap)
+    return _plain(summary)
+
+
+def _certificates_cover(model: LVPCA) -> str:
+    refitted = np.concatenate([level.refitted for level in model.levels_.values()])
+    penalized = "the penalized problem at the gamma, alpha and lam shown"
+    if not refitted.any():
+        return f"Each certificate is for {penalized}." if refitted.size else ""
+    return (
+        ("Each certificate is" if refitted.all() else "The certificate of a refit is")
+        + " for an eigenproblem on a support that a heuristic chose; it does not cover that choice."
+        + ("" if refitted.all() else f" The others are for {penalized}.")
+        + ' The reference is recipe="paper" (--recipe paper), which certifies the penalized '
+        "problem of the paper."
     )
 
 
@@ -61,6 +86,7 @@ def _level(level: Level) -> dict[str, Any]:
     return {
         "n_units": level.observed.sum(),
         "total_variance": level.total_variance,
+        "explained": level.fve.sum(),
         "stopped": level.stopped,
         "components": [
             {
@@ -78,6 +104,28 @@ def _level(level: Level) -> dict[str, Any]:
             for r, solution in enumerate(level.solutions)
         ],
     }
+
+
+def _add_intervals(summary: dict[str, Any], model: LVPCA, bootstrap: Bootstrap) -> None:
+    from ..plots._components import stable_zeros
+
+    summary["bootstrap"] = {
+        "n_resamples": bootstrap.n_resamples,
+        "n_failed": bootstrap.n_failed,
+        "confidence": bootstrap.confidence,
+        "resampled": bootstrap.resampled,
+        "variance_shares": bootstrap.variance_shares,
+    }
+    summary["notes"] = list(dict.fromkeys([*model.notes_, *bootstrap.notes]))
+    for name, level in model.levels_.items():
+        found, listed = bootstrap.levels[name], summary["levels"][name]
+        listed["ties"] = [[r + 1 for r in tie] for tie in found.ties]
+        stable = stable_zeros(level.components, found.selected)
+        for r, one in enumerate(listed["components"]):
+            one["eigenvalue_interval"], one["fve_interval"] = found.eigenvalues[r], found.fve[r]
+            one["agreement"], one["share_of_stable_zeros"] = found.agreement[r], stable[r].mean()
+            one["span_agreement"], selected = found.span_agreement[r], found.variates_selected[r]
+            one["variates_selected"] = dict(zip(model.variates_, selected, strict=True))
 
 
 def _plain(value: Any) -> Any:

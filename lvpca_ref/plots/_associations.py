@@ -59,8 +59,13 @@ def plot_associations(
     for k in range(1, components.ngroups):
         ax.axvline(k - 0.5, color="#dddddd", linewidth=0.8, zorder=0)
     keys = rows[["level", "component"]].drop_duplicates().to_numpy()
-    label_ticks(ax.xaxis, [f"{level[0].upper()}{number}" for level, number in keys])
-    ax.set_xlabel("component (S: subject level, R: replicate level)")
+    levels = rows["level"].unique().tolist()
+    letters = {level: level[0].upper() for level in levels}
+    if len(set(letters.values())) < len(levels):
+        letters = {level: chr(ord("A") + k) for k, level in enumerate(levels)}
+    label_ticks(ax.xaxis, [f"{letters[level]}{number}" for level, number in keys])
+    key = ", ".join(f"{letter}: {plain(level)}" for level, letter in letters.items())
+    ax.set_xlabel(f"component ({key})")
     ax.set_title(plain(rows["term"].iloc[0]), loc="left", fontsize="medium")
     legend_below(ax, columns=4)
     return ax

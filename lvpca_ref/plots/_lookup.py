@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.labels import label_text
 
 if TYPE_CHECKING:
     from .._model.estimator import LVPCA
     from .._model.level import Level
+
+Bootstrap = Any
 
 
 def check_fitted(model: LVPCA) -> None:
@@ -16,9 +23,29 @@ def check_fitted(model: LVPCA) -> None:
         raise ValueError("A plot needs a fitted LVPCA model. Call its fit method first.")
 
 
-def find_level(model: LVPCA, name: str) -> Level:
-    """Look a level up by its name."""
+def check_bootstrap(model: LVPCA, bootstrap: Bootstrap | None) -> None:
+    """Refuse bands that belong to other components."""
+    if bootstrap is None:
+        return
+    found = getattr(bootstrap, "levels", None)
+    if not isinstance(found, Mapping):
+        raise ValueError("bootstrap must be what lvpca_ref.bootstrap(model, curves) returns.")
+    shapes = {name: level.components.shape for name, level in model.levels_.items()}
+    if shapes != {name: level.lower.shape for name, level in found.items()} or any(
+        np.any(found[name].lower > level.components + 1e-8)
+        or np.any(found[name].upper < level.components - 1e-8)
+        for name, level in model.levels_.items()
+    ):
+        raise ValueError(
+            "This bootstrap is of another fit. Run bootstrap(model, curves) on this one."
+        )
+
+
+def find_level(model: LVPCA, name: str | None) -> Level:
+    """Look a level up by its name. None is the first."""
     check_fitted(model)
+    if name is None:
+        return model.subject_
     if name not in model.levels_:
         raise ValueError(f"level must be {' or '.join(map(repr, model.levels_))}; got {name!r}.")
     return model.levels_[name]
@@ -35,10 +62,25 @@ def find_component(level: Level, number: int) -> int:
 
 
 def find_label(labels: Sequence[str], label: object, what: str) -> int:
-    """Find a subject, a replicate or a variate by its label. None is the first."""
+    """Find a unit, a term or a variate by its label. None is the first."""
     if label is None:
         return 0
-    if str(label) not in labels:
+    if label_text(label) not in labels:
         some = ", ".join(map(repr, labels[:8])) + (", ..." if len(labels) > 8 else "")
         raise ValueError(f"There is no {what} {label!r}. The labels are {some}.")
-    return labels.index(str(label))
+    return labels.index(label_text(label))
+
+
+def unit_name(
+    model: LVPCA, row: pd.DataFrame, roles: Mapping[str, str], short: bool = False
+) -> str:
+    """Name the unit or the curve in a table of one row. Covariates do not name it."""
+    upper = [] if model.levels is None else list(model.levels_.values())[:-1]
+    columns = [roles.get("subject"), *(column for level in upper for column in level.units)]
+    columns += [roles.get("replicate")] * (len(model.replicates_) > 1)
+    labels = {name: label_text(row[name].iloc[0]) for name in columns if name in row}
+    # A label such as "S07" or "Cz" speaks for itself, and a number does not.
+    return ", ".join(
+        label if short or label[:1].isalpha() else f"{name} {label}"
+        for name, label in labels.items()
+    )

@@ -13,6 +13,7 @@ from scipy.interpolate import RBFInterpolator
 
 from .._data.grid import block_slices
 from ..eeg import electrode_positions
+from ._effects import factors_with_means, means_by
 from ._lookup import check_fitted, find_label
 from ._style import DIVERGING, own_axes, plain
 
@@ -102,7 +103,16 @@ def plot_fixed_effects(model: LVPCA, variate: object = None, *, ax: Axes | None 
     check_fitted(model)
     m = find_label(model.variates_, variate, "variate")
     block = block_slices([len(grid) for grid in model.times_])[m]
-    effects = np.average(model.replicate_effects_[:, block], axis=1, weights=model.weights_[block])
-    ax = plot_scalp(pd.Series(effects, model.replicates_), label="fixed effect", ax=ax)
+    column, weights = model.roles_.get("replicate"), model.weights_[block]
+    if column in factors_with_means(model):
+        effects = (means_by(model, column) - model.mean_).iloc[:, block] @ weights / weights.sum()
+    elif model.levels is None and column not in model._fixed.terms.columns:
+        effects = pd.Series(0.0, list(model.replicates_))
+    else:
+        raise ValueError(
+            "The model has no mean for each electrode to map. Under levels, name the replicate "
+            "column in mean; otherwise keep replicate_means=True."
+        )
+    ax = plot_scalp(effects, label=model.value_unit_ or "fixed effect", ax=ax)
     ax.set_title(plain(model.variates_[m]), fontsize="medium")
     return ax

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from .._base.arrays import Array
 from ._lookup import find_level
-from ._style import BLUE, GREY, SEQUENTIAL, VERMILION, own_axes
+from ._style import BLUE, GREY, SEQUENTIAL, VERMILION, level_title, own_axes
 
 if TYPE_CHECKING:
     from .._model.estimator import LVPCA
@@ -21,7 +21,7 @@ _RING: dict[str, Any] = {"ms": 12, "mfc": "none", "mec": VERMILION, "mew": 2, "l
 
 def plot_tuning(
     model: LVPCA,
-    level: str = "subject",
+    level: str | None = None,
     parameter: str | None = None,
     component: int | None = None,
     *,
@@ -32,14 +32,16 @@ def plot_tuning(
     Parameters
     ----------
     model : LVPCA
-    level : {"subject", "replicate"}
+    level : str, optional
+        A name in `model.levels_`. By default the first.
     parameter : {"gamma", "penalties"}, optional
     component : int, optional
         Counted from 1; 0 is a search that the whole level shares. Of the level's searches that
         fit `parameter` and `component`, the first is drawn.
     ax : Axes, optional
     """
-    searches = find_level(model, level).tuning
+    one = find_level(model, level)
+    searches = one.tuning
     found = [
         search
         for search in searches
@@ -48,7 +50,7 @@ def plot_tuning(
     if not found:
         there = ", ".join(f"({search.parameter!r}, {search.component})" for search in searches)
         raise ValueError(
-            f"The {level} level has no such search. "
+            f"The {one.name} level has no such search. "
             + (f"As (parameter, component) it has {there}." if there else "Nothing was tuned.")
         )
     search = found[0]
@@ -75,7 +77,7 @@ def plot_tuning(
     _spread(ax, "x", x)
     ax.margins(0.08)
     whose = f"component {search.component}" if search.component else "level"
-    ax.set_title(f"{level.capitalize()} {whose}: {', '.join(shown)}", loc="left", size="medium")
+    ax.set_title(f"{level_title(one.name)} {whose}: {', '.join(shown)}", loc="left", size="medium")
     return ax
 
 

@@ -227,7 +227,8 @@ def test_missing_data_and_warnings_are_reported_and_labels_stay_text(curves, no_
         ("data.csv --components 31", "only 30 points"),
         ("data.csv --components many", "--components"),
         ("data.csv --lam -1", "non-negative"),
-        ("data.csv --lam visit=1", "subject=... and replicate=..."),
+        ("data.csv --lam visit=1", "the levels are"),
+        ("data.csv --lam subject=1 --lam subject=2", "each level once"),
         ("data.csv --gamma grid:", "not a number"),
         ("data.csv --folds 21", "folds"),
         ("data.csv --solver best", "'best'"),
@@ -326,9 +327,7 @@ def test_real_eeg_gives_certified_sparse_orthogonal_components(data_dir, no_draw
 
 def test_every_dti_subject_and_scan_gets_a_score(data_dir, no_drawing):
     data = shlex.quote(str(data_dir / "dti.csv"))
-    refused = lvpca(f"fit {data} --out out")
-    assert "--no-replicate-means" in refused.stderr or "--rho independent" in refused.stderr
-    fit(f"{data} --rho independent --no-replicate-means --components 1 --gamma 0 --alpha 0 --lam 0")
+    fit(f"{data} --components 1 --gamma 0 --alpha 0 --lam 0")
     scans = pd.read_csv(data_dir / "dti.csv")[["ID", "visit"]]
     scores = dict(list(pd.read_csv("out/scores.csv").dropna(subset="score").groupby("level")))
     assert sorted(scores["subject"]["subject"]) == sorted(set(scans["ID"]))

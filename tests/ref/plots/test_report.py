@@ -112,7 +112,7 @@ def test_the_page_says_how_much_of_unequal_grids_was_missing(curves):
     page = Page(render_report(model, data))
     assert "5.0% of the subjects' replicates, and 2.5% of the points" in page.text
     assert "assumed to be missing at random" in page.text
-    assert "given, not estimated" in page.text
+    assert "assumed to be independent" in page.text
     assert "Fitted against observed curves" in page.images
 
 
@@ -123,7 +123,7 @@ def test_a_level_without_components_and_an_open_gap_are_told(curves):
     unproven = dataclasses.replace(model.subject_.solutions[0], converged=False, gap=0.25)
     object.__setattr__(model.subject_, "solutions", (unproven,))
     page = Page(render_report(model, same))
-    assert "This level has no components" in page.text
+    assert "The replicate level has no components" in page.text
     assert "Certified 0 of 1" in page.text
     assert "0.25 1 NO" in page.text
 

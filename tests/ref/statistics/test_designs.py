@@ -233,8 +233,8 @@ def test_dti_fits_wide_and_long_and_every_scan_gets_a_score(data_dir, tmp_path):
     assert set(map(tuple, scans.to_numpy())) >= set(map(tuple, wide[["ID", "visit"]].to_numpy()))
 
 
-def test_dti_without_the_flags_says_which_one_helps(data_dir, tmp_path):
-    result = fit_file(data_dir / "dti.csv", tmp_path / "a", "")
+def test_dti_with_only_one_of_the_flags_says_which_other_helps(data_dir, tmp_path):
+    result = fit_file(data_dir / "dti.csv", tmp_path / "a", "--rho independent")
     assert result.exit_code == 2 and not (tmp_path / "a").exists()
     assert "replicate '8'" in result.output and "--no-replicate-means" in result.output
     result = fit_file(data_dir / "dti.csv", tmp_path / "b", "--no-replicate-means")

@@ -1,0 +1,153 @@
+"""The few sentences on what can be believed, with which the page opens."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.stats import chi2
+
+from ..plots._components import STABLE
+
+if TYPE_CHECKING:
+    from .._base.arrays import Array
+    from .._model.estimator import LVPCA
+
+_FEW_UNITS = 20
+# Cosines between halves: from the first a component reproduces, and under the second it does not.
+_AGREE, _DISAGREE = 0.9, 0.7
+
+
+def conclusions(model: LVPCA, summary: Mapping[str, Any]) -> list[str]:
+    """One short paragraph for each topic that applies to this fit."""
+    paragraphs = [_shares(summary), _counts(summary)]
+    if any(level["components"] for level in summary["levels"].values()):
+        paragraphs += [_agreement(summary), _spans(model, summary), _zeros(summary)]
+        paragraphs += [_certificates(summary)]
+    return [text for text in paragraphs if text]
+
+
+def _shares(summary: Mapping[str, Any]) -> str:
+    parts = []
+    for name, share in summary["variance_shares"].items():
+        ends = summary["bootstrap"]["variance_shares"][name] if summary["bootstrap"] else [None]
+        interval = "" if None in ends else " ({:.0%} to {:.0%})".format(*ends)
+        where = "is noise" if name == "noise" else f"lies at the {name} level"
+        parts.append(f"{share:.0%}{interval} {where}")
+    text = f"Of the variance about the fixed effects, {_listed(parts)}."
+    for name, level in summary["levels"].items():
+        if level["n_units"] < _FEW_UNITS:
+            text += (
+                f" The {name} level has only {level['n_units']} units, so its figures are rough."
+            )
+    return text
+
+
+def _counts(summary: Mapping[str, Any]) -> str:
+    parts = [
+        f"{len(level['components'])} at the {name} level ({level['explained']:.0%} of its variance)"
+        if level["components"]
+        else f"none at the {name} level"
+        for name, level in summary["levels"].items()
+    ]
+    return f"Components kept: {_listed(parts)}. Each level's section says why there are no more."
+
+
+def _agreement(summary: Mapping[str, Any]) -> str:
+    if not summary["bootstrap"]:
+        return (
+            "This fit was not resampled, so nothing here shows how sure the components, their "
+            "zeros and the eigenvalues are. To see that, add --bootstrap 200."
+        )
+    sentences = []
+    for low, high, how in (
+        (_AGREE, np.inf, f"agree well (cosine {_AGREE} or more) on"),
+        (_DISAGREE, _AGREE, f"agree only roughly ({_DISAGREE} to {_AGREE}) on"),
+        (-np.inf, _DISAGREE, f"do not agree (under {_DISAGREE}) on"),
+    ):
+        groups = [
+            (name, [c["component"] for c in level["components"] if low <= _cosine(c) < high])
+            for name, level in summary["levels"].items()
+        ]
+        if named := _named(groups):
+            who = "They" if sentences else "Two independent halves of the data"
+            sentences.append(f"{who} {how} {named}.")
+    return " ".join(sentences)
+
+
+def _cosine(component: Mapping[str, Any]) -> float:
+    return np.nan if component["agreement"] is None else component["agreement"]
+
+
+def _spans(model: LVPCA, summary: Mapping[str, Any]) -> str:
+    groups = []
+    for name, level in model.levels_.items():
+        listed = summary["levels"][name]
+        units = listed["n_units"]
+        if level is model.replicate_ and model.replicates_:
+            units *= len(model.rho_) / np.sum(model.rho_**2)  # Correlated ones count for less.
+        tied = (
+            listed["ties"] if summary["bootstrap"] else close_eigenvalues(level.eigenvalues, units)
+        )
+        groups += [(name, numbers) for numbers in tied]
+    if not groups:
+        return ""
+    text = (
+        f"Of {_named(groups)}, only the span is determined: their eigenvalues are too close to be "
+        "told apart, so other data could mix or reorder them."
+    )
+    if not summary["bootstrap"]:
+        return text
+    first = [summary["levels"][name]["components"][numbers[0] - 1] for name, numbers in groups]
+    cosines = [f"{one['span_agreement'] or np.nan:.2f}" for one in first]
+    return f"{text} On the span, two halves have a cosine of {_listed(cosines)}."
+
+
+def close_eigenvalues(eigenvalues: Array, n_units: float) -> list[list[int]]:
+    """Runs of components, counted from 1, in which neighbours do not differ at the 5% level.
+
+    The test is the likelihood ratio for two equal eigenvalues of a Gaussian covariance.
+    """
+    order = np.argsort(-eigenvalues, kind="stable")
+    a, b = eigenvalues[order][:-1], eigenvalues[order][1:]
+    differ = (n_units - 1) * np.log((a + b) ** 2 / (4 * a * b)) > chi2.ppf(0.95, 2)
+    runs = np.split(order + 1, np.flatnonzero(differ) + 1)
+    return [sorted(run.tolist()) for run in runs if len(run) > 1]
+
+
+def _zeros(summary: Mapping[str, Any]) -> str:
+    components = [one for level in summary["levels"].values() for one in level["components"]]
+    zeros = sum(one["share_of_zeros"] for one in components)
+    text = (
+        "A zero loading does not mean that a variate is unrelated to the score. It means that the "
+        "score does not use those points, which can still be correlated with it."
+    )
+    if not zeros:
+        return f"No component of this fit has zeros. {text}"
+    if not summary["bootstrap"]:
+        return f"{text} Which points are zero often changes from one sample to the next."
+    stable = sum(one["share_of_stable_zeros"] for one in components) / zeros
+    return (
+        f"{stable:.0%} of the zeros are stable, that is, zero in at least {STABLE:.0%} of the "
+        f"refits.{' Do not report the others as findings.' * (stable < 1)} {text}"
+    )
+
+
+def _certificates(summary: Mapping[str, Any]) -> str:
+    done = "Every" if summary["all_certified"] else "Not every"
+    return f"{done} solve is certified. {summary['certificates_cover']}"
+
+
+def _named(groups: Iterable[tuple[str, Sequence[int]]]) -> str:
+    """Such as "subject components 1 and 2, and replicate component 1"."""
+    names = [
+        f"{level} component{'s' * (len(numbers) > 1)} {_listed([str(r) for r in numbers])}"
+        for level, numbers in groups
+        if numbers
+    ]
+    return "; ".join(names) if len(names) > 2 else ", and ".join(names)
+
+
+def _listed(parts: Sequence[str]) -> str:
+    return " and ".join([", ".join(parts[:-1]), parts[-1]] if parts[1:] else parts)

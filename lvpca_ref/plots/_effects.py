@@ -1,0 +1,181 @@
+"""Plots of the fixed effects."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._base.arrays import Array
+from .._mean.terms import FixedTerms
+from ._lookup import check_fitted, find_label
+from ._strips import Strips
+from ._style import (
+    BLUE,
+    DIVERGING,
+    GREY,
+    PALETTE,
+    label_ticks,
+    legend_below,
+    own_axes,
+    own_panels,
+    plain,
+)
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from .._model.estimator import LVPCA
+
+MOST_EFFECTS = 12
+_LARGEST_RATIO = 6
+
+
+def plot_effects(
+    model: LVPCA,
+    terms: str | Iterable[str] | None = None,
+    *,
+    multiple: float = 2.0,
+    ax: Axes | Iterable[Axes] | None = None,
+) -> NDArray[Any]:
+    """Draw each fixed effect in a panel, plus and minus `multiple` standard errors.
+
+    Parameters
+    ----------
+    model : LVPCA
+    terms : str or list of str, optional
+        As in `model.effects_`, such as "group[b]". By default all, if there are 12 or fewer, and
+        else those of the amounts and of the factors with the fewest labels.
+    multiple : float
+        2 gives pointwise intervals of about 95%, unless a level has few units.
+    ax : Axes, or an array of one Axes for each panel, optional
+
+    Returns
+    -------
+    ndarray of Axes, of shape (panels,)
+    """
+    check_fitted(model)
+    names, estimates, errors = _effects(model)
+    asked = main_terms(model) if terms is None else [terms] if isinstance(terms, str) else terms
+    rows = [find_label(names, term, "term") for term in asked]
+    axes = own_panels(ax, len(rows), "effects")
+    for panel, k in zip(axes, rows, strict=True):
+        strips, margin = Strips(model, panel), multiple * errors[k]
+        if k:
+            panel.axhline(0, color=GREY, linewidth=0.8)
+        strips.plot(estimates[k], color=BLUE, linewidth=1.4, label="estimate")
+        if np.isfinite(margin).any():
+            label = f"± {multiple:g} SE"
+            strips.band(estimates[k] - margin, estimates[k] + margin, color=BLUE, label=label)
+            strips.legend_by_title(panel.collections[:1])
+        strips.title(plain(names[k], 44))
+        strips.label_values("effect" if k else "value")
+    return axes
+
+
+def plot_effect_ratios(model: LVPCA, *, ax: Axes | None = None) -> Axes:
+    """Draw all fixed effects but the intercept in one picture, as estimate over standard error.
+
+    Parameters
+    ----------
+    model : LVPCA
+    ax : Axes, optional
+    """
+    check_fitted(model)
+    names, estimates, errors = (part[1:] for part in _effects(model))
+    if not np.isfinite(errors).any():
+        raise ValueError(
+            "The model has no effect with a standard error besides the intercept. Fit it with "
+            "mean=, or again if an earlier release saved it."
+        )
+    strips = Strips(model, ax := own_axes(ax, (8.0, ratios_height(len(names)))))
+    ratios = estimates / np.where(np.greater(errors, 0), errors, np.nan)
+    mesh = strips.cells(ratios, cmap=DIVERGING, vmin=-_LARGEST_RATIO, vmax=_LARGEST_RATIO)
+    ax.figure.colorbar(mesh, ax=ax, label="estimate / standard error", extend="both", shrink=0.7)
+    label_ticks(ax.yaxis, list(names), most=70, longest=44)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    strips.title("Fixed effects")
+    return ax
+
+
+def plot_means(model: LVPCA, by: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw the overall mean over time, and the mean for each label of a factor.
+
+    Parameters
+    ----------
+    model : LVPCA
+    by : str, optional
+        By default the replicates, if they have means of their own. Under `levels`, any factor of
+        `mean`; the other covariates are then averaged over the curves.
+    ax : Axes, optional
+    """
+    check_fitted(model)
+    factors, replicate = factors_with_means(model), model.roles_.get("replicate")
+    if by is not None and by not in factors:
+        raise ValueError(f"by must be one of the factors with means, {factors}; got {by!r}.")
+    by = by or (replicate if replicate in factors else None)
+    strips = Strips(model, ax := own_axes(ax))
+    means = pd.DataFrame() if by is None else means_by(model, by)
+    for j, (label, mean) in enumerate(zip(means.index, means.to_numpy(), strict=True)):
+        if len(means) < len(PALETTE):
+            style = {"color": PALETTE[j], "linestyle": ("-", "--", ":")[j % 3], "linewidth": 1.1}
+            strips.plot(mean, label=f"{plain(by).lstrip('_')} {plain(label)}", **style)
+        else:
+            label = "" if j else f"each {plain(by)}"
+            strips.plot(mean, color=BLUE, linewidth=0.6, alpha=0.7, label=label)
+    strips.plot(model.mean_, color="black", linewidth=1.8, label="overall mean")
+    strips.title(f"Mean curves by {plain(by)}" if by else "Mean curve")
+    strips.label_values()
+    legend_below(ax, columns=4)
+    return ax
+
+
+def main_terms(model: LVPCA) -> list[str]:
+    """The effects that get a panel by default. A term of the formula has all or none."""
+    terms = model._fixed.terms
+    columns = [tuple(name for name, _ in parts) for parts in terms.regressors]
+    sizes, kept, room = Counter(columns), set(), MOST_EFFECTS
+    for term in sorted(sizes, key=lambda term: (sizes[term], len(term))):
+        if sizes[term] <= room:
+            kept.add(term)
+            room -= sizes[term]
+    return [name for name, term in zip(terms.names, columns, strict=True) if term in kept]
+
+
+def ratios_height(n_effects: int) -> float:
+    """In inches."""
+    return 1.6 + 0.135 * min(n_effects, 70)
+
+
+def factors_with_means(model: LVPCA) -> list[str]:
+    """The factors that `means_by` takes. Without `levels`, a model keeps no covariates."""
+    if model.levels is not None:
+        return list(model._fixed.terms.labels)
+    column = model.roles_["replicate"]
+    return [column] if model.replicate_effects_.any() or _has_only(model, column) else []
+
+
+def _has_only(model: LVPCA, column: str) -> bool:
+    return model._fixed.terms.columns == [column] and column in model._fixed.terms.labels
+
+
+def means_by(model: LVPCA, factor: str) -> pd.DataFrame:
+    """One row for each label: the mean that the curves would have if all had that label."""
+    if model.levels is None and model.replicate_effects_.any():
+        return pd.DataFrame(model.mean_ + model.replicate_effects_, list(model.replicates_))
+    terms, lowest = model._fixed.terms, list(model.levels_.values())[-1]
+    others = tuple(tuple(p for p in parts if p[0] != factor) for parts in terms.regressors)
+    average = FixedTerms(others, terms.labels).matrix(lowest.units[lowest.observed.ravel()]).mean(0)
+    needed = [dict(parts).get(factor) for parts in terms.regressors]
+    applies = np.array([[x in (None, label) for x in needed] for label in terms.labels[factor]])
+    return pd.DataFrame((applies * average) @ model._fixed.values, list(terms.labels[factor]))
+
+
+def _effects(model: LVPCA) -> tuple[list[str], Array, Array]:
+    table, n = model.effects_, len(model.mean_)
+    estimates, errors = (table[key].to_numpy().reshape(-1, n) for key in ("estimate", "std_error"))
+    return table["term"].iloc[::n].tolist(), estimates, errors
