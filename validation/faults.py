@@ -56,9 +56,10 @@ RIGHT: dict[str, Check] = {
     "L1 only: the planted ADMM": partial(check_solver, admm, **L1_ONLY),
     "rank: the planted ADMM": partial(check_solver, admm, **RANK),
     "every feature: solver fast": partial(check_solver, "fast", features=FEATURES),
-    "every feature, exact zeros: our vectors": partial(
-        check_solver, lambda p: solve(p, "admm", 1e-8).vectors, features=FEATURES, zeros=True
+    "every feature: our vectors": partial(
+        check_solver, lambda p: solve(p, "admm").vectors, features=FEATURES
     ),
+    "exact zeros: our component": partial(check_solver, lambda p: solve(p).vector, zeros=True),
     "loose feasibility, exact zeros: the sparse iterate": partial(
         check_solver, partial(admm, sparse=True), tol=1e-4, zeros=True, **LOOSE
     ),

@@ -36,7 +36,6 @@ def command(path: Path, tol: float | None) -> None:
 
     try:
         model = LVPCA.load(path / "model.npz" if path.is_dir() else path)
-        tol = tol or float(model.tol)
         checked = list(check_model(model, tol))
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         click.echo(f"NOT VERIFIED: {error}")  # An altered file can hold anything.
@@ -56,9 +55,14 @@ def command(path: Path, tol: float | None) -> None:
     for kind, meaning in _KINDS.items():
         if any(one.problem.startswith(kind) for one in checked):
             click.echo(f"\n{kind}: {meaning}")
+    if older := [one.proof.gap for one in checked if one.proof.older_rule]:
+        click.echo(
+            f"\nGaps of up to {max(older):.1e} pass only as this older fit measured them, relative "
+            "to its roughness\npenalty. Give --tol to hold them to today's rule."
+        )
     faults = [f"{o.level} component {o.component}: {fault}" for o in checked for fault in o.faults]
     faults += check_tables(model, path) if path.is_dir() else []
     if faults:
         click.echo("\n".join(["", *faults, "", "NOT VERIFIED."]))
         raise SystemExit(1)
-    click.echo(f"\nVERIFIED: {len(checked)} certificates hold at tol = {tol:g}.")
+    click.echo(f"\nVERIFIED: {len(checked)} certificates hold at tol = {tol or model.tol:g}.")

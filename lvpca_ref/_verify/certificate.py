@@ -16,6 +16,8 @@ EPS = float(np.finfo(float).eps)
 FEASIBILITY = 1e-9
 # A certificate says too little if rounding alone could account for this relative gap.
 MOST_ROUNDING = 1e-2
+# Older fits divided a gap by at least 1e-5 ||S||, and warned if the true gap was above this.
+MOST_OLDER_GAP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +90,11 @@ class Proof:
     bound: float
     gap: float
     faults: tuple[str, ...]
+    older_rule: bool = False  # The gap is within tol only as older fits measured it.
 
 
-def prove(problem: Problem, solution: Any, tol: float) -> Proof:
-    """Check everything that a stored `Solution` says about `problem`."""
+def prove(problem: Problem, solution: Any, tol: float, strict: bool) -> Proof:
+    """Check all that a stored `Solution` says. Unless `strict`, an older fit keeps its own rule."""
     H, dual, v, n = solution.H, solution.dual, solution.vector, len(problem.S)
     shaped = np.shape(H) == np.shape(dual) == (n, n) and np.shape(v) == (n,)
     if not (shaped and all(np.abs(X).max() < 1e150 for X in (H, dual, v))):
@@ -101,6 +104,10 @@ def prove(problem: Problem, solution: Any, tol: float) -> Proof:
     objective, bound, rounding = problem.objective(H), problem.bound(dual), problem.rounding(H)
     scale = max(abs(objective), abs(problem.top_eigenvalue(problem.S)), np.finfo(float).tiny)
     gap, allowed = (bound - objective) / scale, tol * scale + rounding
+    widest = max(scale, 1e-5 * float(np.linalg.norm(problem.S)))
+    older = min(tol * widest, MOST_OLDER_GAP * scale) + rounding
+    if older_rule := not strict and solution.gap <= tol and allowed < bound - objective <= older:
+        allowed = older
     faults = list(_constraints(problem, H, v))
     if rounding > MOST_ROUNDING * scale:
         faults.append(f"Rounding alone allows a gap of {rounding / scale:.2g}. Lower gamma.")
@@ -116,11 +123,9 @@ def prove(problem: Problem, solution: Any, tol: float) -> Proof:
     margin = slack + 32 * EPS * float(np.linalg.norm(problem.S) + np.linalg.norm(dual))
     if not -slack <= solution.upper_bound - bound <= margin:
         faults.append(f"The stored bound is {solution.upper_bound:.12g}, not {bound:.12g}.")
-    # Older files hold gaps that were divided by at least 1e-5 ||S||.
-    widest = max(scale, 1e-5 * float(np.linalg.norm(problem.S)))
     if not (bound - objective) / widest - slack / scale <= solution.gap <= gap + margin / scale:
         faults.append(f"The stored gap is {solution.gap:.3g}, not {gap:.3g}.")
-    return Proof(objective, bound, gap, tuple(faults))
+    return Proof(objective, bound, gap, tuple(faults), older_rule)
 
 
 def _constraints(problem: Problem, H: Array, v: Array) -> Iterator[str]:

@@ -29,8 +29,8 @@ class Checked:
     faults: tuple[str, ...]
 
 
-def check_model(model: LVPCA, tol: float) -> Iterator[Checked]:
-    """Every component of every level, in order."""
+def check_model(model: LVPCA, tol: float | None) -> Iterator[Checked]:
+    """Every component of every level, in order. Without `tol`, the fit's own holds."""
     geometry = Geometry(model.times_, model.roughness, periodic=model.periodic)
     for name, level in model.levels_.items():
         if len(level.solutions) != len(level.components):
@@ -46,7 +46,7 @@ def check_model(model: LVPCA, tol: float) -> Iterator[Checked]:
         vectors = level.components * np.sqrt(model.weights_ / len(model.weights_))
         for r, solution in enumerate(level.solutions):
             problem = Problem.of(level.problems[r])
-            proof = prove(problem, solution, tol)
+            proof = prove(problem, solution, tol or model.tol, strict=tol is not None)
             faults = [
                 *proof.faults,
                 *_component(vectors[: r + 1], solution.vector),

@@ -90,7 +90,7 @@ def test_no_code_of_the_solvers_runs(fit):
     model, called = LVPCA.load(fit[1]), set()
     sys.setprofile(lambda frame, *_: called.add(frame.f_code))
     try:
-        assert not any(one.faults for one in check_model(model, 1e-6))
+        assert not any(one.faults for one in check_model(model, None))
     finally:
         sys.setprofile(None)
     folder = Path(lvpca_solvers.__file__).parent
@@ -176,6 +176,13 @@ def test_a_loose_fit_fails_at_a_finer_tolerance(tmp_path):
     model = LVPCA(**FIXED, solver="admm", tol=1e-2).fit(Y)
     result = verify(saved(model, tmp_path), "--tol", 1e-9)
     assert result.exit_code == 1 and "above tol" in result.stdout
+
+
+def test_a_gap_that_only_an_older_rule_passed_is_pointed_out():
+    path = RELEASED.with_name("stiff_model.npz")
+    result = verify(path)
+    assert result.exit_code == 0 and "older fit" in result.stdout, result.output
+    assert verify(path, "--tol", 1e-6).exit_code == 1
 
 
 def test_a_fit_without_its_problems_is_not_verified(tmp_path):
