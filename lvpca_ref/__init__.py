@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from ._data.simulation import simulate as simulate
     from ._inference.association import associate as associate
     from ._inference.association import group_bh as group_bh
+    from ._inference.resampling import Bootstrap as Bootstrap
+    from ._inference.resampling import bootstrap as bootstrap
     from ._model.covariances import estimate_covariances as estimate_covariances
     from ._model.estimator import LVPCA as LVPCA
     from ._model.level import Level as Level
@@ -27,6 +29,8 @@ _HOMES = {
     "estimate_covariances": "._model.covariances",
     "associate": "._inference.association",
     "group_bh": "._inference.association",
+    "bootstrap": "._inference.resampling",
+    "Bootstrap": "._inference.resampling",
     "Curves": "._data.curves",
     "Simulation": "._data.simulation",
     "simulate": "._data.simulation",

@@ -1,0 +1,53 @@
+"""Line the components of a refit up with the model's, by order and sign."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..._base.arrays import Array
+from .refit import LevelRefit
+
+
+@dataclass(frozen=True, eq=False)
+class Matched:
+    """A `LevelRefit` in the model's order and signs. A component that it lacks is 0.
+
+    `next_eigenvalue` is that of the one dense eigenfunction which is left over.
+    """
+
+    components: Array
+    eigenvalues: Array
+    fve: Array
+    nuggets: Array
+    dense: Array
+    dense_eigenvalues: Array
+    next_eigenvalue: float
+
+
+def match(refit: LevelRefit, components: Array, weights: Array) -> Matched:
+    own, _ = _assignment(refit.components, components, weights)
+    dense, used = _assignment(refit.dense, components, weights)
+    return Matched(
+        own @ refit.components,
+        *(np.abs(own) @ values for values in (refit.eigenvalues, refit.fve, refit.nuggets)),
+        dense @ refit.dense,
+        np.abs(dense) @ refit.dense_eigenvalues,
+        float(np.delete(refit.dense_eigenvalues, used).max(initial=0)),
+    )
+
+
+def cosines(first: Array, second: Array, weights: Array) -> Array:
+    """Between each row of the one and each row of the other. Rows have mean square 1."""
+    return (first * weights) @ second.T / len(weights)
+
+
+def _assignment(found: Array, wanted: Array, weights: Array) -> tuple[Array, Array]:
+    """The signed permutation with the largest sum of squared cosines, and the rows it takes."""
+    table = cosines(wanted, found, weights)
+    rows, columns = linear_sum_assignment(table**2, maximize=True)
+    permutation = np.zeros(table.shape)
+    permutation[rows, columns] = np.where(table[rows, columns] < 0, -1, 1)
+    return permutation, columns

@@ -1,0 +1,92 @@
+"""Recover how a model was fitted, and make sure that the curves are its own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from copy import deepcopy
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._data.curves import Curves, as_curves
+from ..._data.design import Design
+from ..._mean.centring import arrange
+from ..._model.estimator import LVPCA
+from ..._model.recipes import find_recipe
+from .refit import Refit
+
+
+def settings_of(model: LVPCA) -> LVPCA:
+    """An unfitted copy, small enough to send to a worker."""
+    if not isinstance(model, LVPCA) or not hasattr(model, "subject_"):
+        raise ValueError("bootstrap needs a fitted LVPCA. Call model.fit(curves) first.")
+    settings = model.get_params(deep=False)
+    for name, value in settings.items():
+        if isinstance(value, str) and value.startswith("<not saved"):
+            raise ValueError(
+                f"The model's {name} is code of your own, which its file does not hold. Put it "
+                f"back with model.set_params({name}=...)."
+            )
+    seed = 0 if model.random_state is None else deepcopy(model.random_state)
+    return LVPCA(**{**settings, "n_jobs": 1, "verbose": False, "random_state": seed})
+
+
+def own_curves(model: LVPCA, Y: ArrayLike | Curves) -> tuple[Curves, Design]:
+    """The curves as the fit arranged them. A plain array takes the model's labels and times."""
+    try:
+        if not isinstance(Y, Curves) and not hasattr(Y, "columns") and model._known is None:
+            Y = Curves(Y, model.subjects_, model.replicates_, model.variates_, model.times_)
+        curves, design = arrange(as_curves(Y), model.levels)
+    except ValueError as error:
+        raise _refusal(str(error).rstrip(".")) from None
+    same = {
+        "variates": curves.variates == model.variates_,
+        "times": len(curves.times) == len(model.times_)
+        and all(map(np.array_equal, curves.times, model.times_)),
+        "subjects": sorted(curves.subjects) == sorted(model.subjects_),
+        "replicates": curves.replicates == model.replicates_,
+        "numbers of curves": curves.observed.sum() == model.observed_.sum(),
+        "levels": [level.name for level in design.levels] == list(model.levels_),
+    }
+    if other := next((name for name, equal in same.items() if not equal), None):
+        raise _refusal(f"Their {other} differ")
+    return curves, design
+
+
+def check_refit(model: LVPCA, whole: Refit, curves: Curves) -> list[str]:
+    """A refit of all the curves must give the model again. Returns what to warn of."""
+    size = max(np.nanmax(curves.values), -np.nanmin(curves.values))
+    if np.abs(whole.mean - model.mean_).max() > 1e-8 * size:
+        raise _refusal("Their mean differs")
+    agree = [
+        _close(refit.eigenvalues, model.levels_[name].eigenvalues)
+        for name, refit in whole.levels.items()
+    ]
+    if agree and all(agree):
+        return []
+    if model._predictor is None and find_recipe(model.recipe).scores != "paper":
+        return [
+            "The model is from an earlier release, whose components differ from those of a new "
+            "fit. The halves are fitted as today, so the bands are wider than need be. Fit again."
+        ]
+    # Folds from an unknown seed give other components, but the same moments.
+    moments_only = not agree or not isinstance(model.random_state, Integral)
+    if moments_only and _same_shares(whole.variance_shares, model.variance_shares_):
+        return []
+    raise _refusal("They give another fit, or the model's settings have been changed since")
+
+
+def _close(first: ArrayLike, second: ArrayLike) -> bool:
+    return np.shape(first) == np.shape(second) and np.allclose(first, second, rtol=1e-3, atol=0)
+
+
+def _same_shares(first: Mapping[str, float], second: Mapping[str, float]) -> bool:
+    return all(abs(first[name] - share) < 1e-6 for name, share in second.items())
+
+
+def _refusal(reason: str) -> ValueError:
+    return ValueError(
+        f"These are not the curves that the model was fitted on. {reason}. Pass the same curves, "
+        "prepared in the same way, or fit the model again."
+    )
