@@ -145,19 +145,40 @@ def _from_spread(spread: Spread, trusted: Mask, delta: float) -> Correlation:
     C = (V[:, None] + V - spread.differences) / 2
     F = -2 * C * pairs
 
-    def own_variances(uncorrelated: Mask) -> Array:
-        own = V - C[uncorrelated].mean()
-        return np.maximum(own, 0.01 * np.abs(own).mean())
+    def own_variances(shared: float) -> Array:
+        return np.maximum(V - shared, 0.01 * np.abs(V - shared).mean())
 
     # Two large replicates have the lowest covariance by chance most often, so allow for its error.
-    own = own_variances(_most_dissimilar(F, trusted, delta))
+    own = own_variances(C[_most_dissimilar(F, trusted, delta)].mean())
     errors = np.sqrt(np.outer(own, own) / spread.df)
     F = (F - 2 * (errors - errors[pairs].mean())) * pairs
     uncorrelated = _most_dissimilar(F, trusted, delta)
-    scales = np.sqrt(own_variances(uncorrelated))
-    rho = np.where(uncorrelated, 0.0, (C - C[uncorrelated].mean()) / np.outer(scales, scales))
+    # The lowest of several noisy values run low. Pairs within two errors of them count as well.
+    shared = C[uncorrelated].mean()
+    alike = uncorrelated | (trusted & (shared + 2 * errors > C))
+    shared = np.average(C[alike], weights=errors[alike] ** -2)
+    scales = np.sqrt(own_variances(shared))
+    rho = np.where(uncorrelated, 0.0, (C - shared) / np.outer(scales, scales))
     rho = nearest_correlation(np.where(pairs, rho.clip(-1, 1), 1.0))
     return Correlation(rho, F, uncorrelated, "estimated", scales / np.sqrt(np.mean(scales**2)))
+
+
+def covariance_for_scores(correlation: Correlation, n_groups: int) -> Array:
+    """The replicates' covariance, with an estimated rho drawn towards equal correlations.
+
+    The scores weigh the replicates by its inverse, which is unstable when there are many
+    replicates for the number of groups. The mean covariance stays, and with it the levels.
+    """
+    rho = nearest_correlation(correlation.rho)
+    J, scales = len(rho), correlation.scales
+    products = np.ones((J, J)) if scales is None else np.outer(scales, scales)
+    if correlation.source == "estimated" and scales is not None:
+        pairs, weight = ~np.eye(J, dtype=bool), J / (J + n_groups)
+        equal = np.where(
+            pairs, max(np.average(rho[pairs], weights=products[pairs]), -1 / (J - 1)), 1.0
+        )
+        rho = (1 - weight) * rho + weight * equal
+    return rho * products
 
 
 def nearest_correlation(matrix: Array) -> Array:

@@ -95,6 +95,8 @@ def projected_spread(centred: Centred) -> Spread | None:
     if spectrum[0] <= (edge := _edge(centred, W)):
         return None
     # Close to the edge an eigenvector is partly fitted to the noise, which pulls rho towards 0.
+    # Otherwise a direction counts by its variance: on real data the weak ones hold coloured noise
+    # and the artefacts of single replicates, which are less correlated than the signal.
     merits = (1 - edge / spectrum[spectrum > edge]) ** 2
     W = W - np.eye(n)
     T = Z + W
@@ -119,18 +121,18 @@ def projected_spread(centred: Centred) -> Spread | None:
         uTu = u @ T @ u.mT
         own = np.diagonal(uTu, axis1=1, axis2=2) + np.sum(u**2, axis=2)
         nuisance = own[:, :, None] + own[:, None, :] - 2 * uTu
-        excess += merit / variance * np.sum(squares - weight * nuisance, axis=0)
-        exposure += merit / variance * np.sum(weight * (u @ W @ u.mT), axis=0)
-        sizes += merit / variance * (x**2 - own) * (coverage > 0.5)
-        mixing += (merit / variance) ** 2 * max(v @ Z @ v, 0) * (variance - 1)
-        counted += merit / variance * (variance - 1) * (coverage > 0.5) * present
+        excess += merit * np.sum(squares - weight * nuisance, axis=0)
+        exposure += merit * np.sum(weight * (u @ W @ u.mT), axis=0)
+        sizes += merit * (x**2 - own) * (coverage > 0.5)
+        mixing += merit**2 * max(v @ Z @ v, 0) * (variance - 1)
+        counted += merit * (variance - 1) * (coverage > 0.5) * present
 
     np.fill_diagonal(excess, 0.0)
     np.fill_diagonal(exposure, 1.0)
     if (exposure <= 0).any():
         raise _no_overlap(centred, *np.argwhere(exposure <= 0)[0])
     F = excess / exposure
-    signal = merits * (1 - 1 / spectrum[: merits.size])
+    signal = merits * (spectrum[: merits.size] - 1)
     variances = _unequal_part(sizes * present, counted, mixing / signal.sum() ** 2)
     # On the scale of the paper's F-hat: twice the variance per point that the pair does not share.
     unit = (spectrum[: merits.size] - 1) @ (directions[: merits.size] ** 2 @ sd**2) / n

@@ -10,6 +10,7 @@ from scipy import stats
 
 from .._base.arrays import Array
 from .._base.eigen import leading_eigenpairs
+from .._base.spikes import mirrored_edge, noise_edge
 from .._mean.centred import Centred
 from .anova import gram
 from .moments import unbiased_moments
@@ -17,7 +18,7 @@ from .noise import noise_of_residuals
 
 # The chance of finding a contradiction in one of the leading directions when there is none.
 _ERROR_RATE = 0.01
-# Only directions with this share of the first one's variance matter to the fit.
+# A direction with less than this share of the first one's variance is weak.
 _MAJOR = 0.1
 
 
@@ -41,8 +42,12 @@ def room_for_correlation(centred: Centred, covariance: Array) -> tuple[float, bo
     noise, K = noise_of_residuals(centred), independent[design.level_of_groups]
     W = independent[design.levels[-1].name] - np.diag(noise)
     spectrum, V = leading_eigenpairs(W, 10)
-    V = V[spectrum > max(_MAJOR * spectrum[0], noise.mean())]
-    if not len(V):
+    # Near the noise, an eigenvalue is high by chance, which would look like a contradiction.
+    contrasts = max(np.sum(counts[counts > 0] - 1), 1)
+    chance = np.maximum(
+        V**2 @ noise * noise_edge(contrasts, len(W)) / contrasts, mirrored_edge(W, 0)
+    )
+    if not len(V := V[spectrum > 3 * chance]):
         return 1.0, False
     # The leading directions, and then the total.
     own, within = (np.append(np.sum(V @ X * V, axis=1), np.trace(X)) for X in (K, W))
@@ -53,9 +58,15 @@ def room_for_correlation(centred: Centred, covariance: Array) -> tuple[float, bo
     parents = [g.size for g in design.levels[:-1] if g.name != design.level_of_groups]
     df = max(np.count_nonzero(counts) - max(parents, default=1), 1)
     lowest = stats.chi2.ppf(_ERROR_RATE / len(own), df) / df
-    significant = bool(((found + white) < lowest * (needed + white)).any())
-    met = found / needed if significant else found[-1:] / needed[-1]
-    return float(np.clip(met.min(), 0.01, 1)), significant
+    short = found + white < lowest * (needed + white)
+    # Weak directions often have a lower correlation of their own. That matters only if together
+    # they leave the level above less variance than its first component has.
+    level = K - shared / unshared * W
+    if np.trace(level) >= leading_eigenpairs(level, 1)[0][0]:
+        short &= within >= _MAJOR * within[0]
+    judged = short if short.any() else [-1]
+    met = min(found[judged].sum() / needed[judged].sum(), found[-1] / needed[-1])
+    return float(np.clip(met, 0.01, 1)), bool(short.any())
 
 
 def pilot_moments(centred: Centred) -> dict[str, Array]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._base.notices import notify
 from .._base.settings import PENALTIES
 from .._components.extraction import Decomposition
 from .._components.geometry import Geometry
-from .._covariance.correlation import nearest_correlation
+from .._covariance.correlation import covariance_for_scores
 from .._data.design import Design
 from .._mean.effects import FittedMean
 from .._scores.known import KnownCurves
@@ -44,7 +45,9 @@ def fitted_attributes(
         )
         for name, square in estimates.mean_squares.items()
     }
-    covariance = centred.replicate_covariance(nearest_correlation(K.rho))
+    covariance = covariance_for_scores(
+        replace(estimates.correlation, rho=K.rho), design.groups.max() + 1
+    )
     if paper_scores:
         kept = {name: (level.components, level.eigenvalues) for name, level in fitted.items()}
         predictor = truncated_model(kept, noise, covariance)
