@@ -35,7 +35,16 @@ def real_array(values: Any, name: str, *, allow_nan: bool = False, share: bool =
     return array
 
 
+def borrowed(values: Any) -> Any:
+    """A plain array as read-only memory that `real_array` may share. Others stay as they are."""
+    if type(values) is not np.ndarray or values.dtype != float or not values.flags.c_contiguous:
+        return values
+    return np.asarray(values.data.toreadonly())
+
+
 def _is_frozen(values: Any) -> bool:
+    if isinstance(values, memoryview):
+        return values.readonly
     if type(values) is not np.ndarray or values.flags.writeable:
         return False
     return values.base is None or _is_frozen(values.base)

@@ -31,12 +31,13 @@ class Geometry:
         point_weights: ArrayLike | None = None,
         penalty: PenaltyFactory | None = None,
         periodic: bool = False,
+        weights: Array | None = None,
     ) -> None:
         if not isinstance(periodic, bool | np.bool_):
             raise ValueError(f"periodic must be True or False, got {periodic!r}.")
         self.periodic = bool(periodic)
         self.block_sizes = tuple(len(grid) for grid in times)
-        self.weights = quadrature_weights(times)
+        self.weights = quadrature_weights(times) if weights is None else weights
         self.n = len(self.weights)
         self._root = np.sqrt(self.weights)
         self.plain_roughness = (

@@ -76,6 +76,12 @@ class Projection:
             residuals -= column * np.einsum("ca,ca->a", column, rows)
         return residuals
 
+    def removed(self, rows: Array) -> Array:
+        """The sum of squares that R takes from each column of `rows`, which have no gaps."""
+        sums = (self._sum * self._s.T).tocsr() @ rows
+        along = self._U[:, 0].T @ rows
+        return np.einsum("ua,ua->a", sums, sums) + np.einsum("pa,pa->a", along, along)
+
     @property
     def df(self) -> float:
         """The trace of R_a, averaged over the patterns."""

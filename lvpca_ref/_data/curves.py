@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Array, Mask
-from .._base.checks import check_count, real_array
+from .._base.checks import borrowed, check_count, real_array
 from .._base.labels import coded_labels, label_text
 from .grid import check_grid
 from .preparation import binned, divided, find_binnings, standard_deviations
@@ -318,8 +318,11 @@ class Curves:
         return self._replace(values=rows, _table=table, subjects=subjects, replicates=replicates)
 
 
-def as_curves(Y: ArrayLike | Curves) -> Curves:
-    """Check and wrap an array of shape (N, J, M, P), or pass a `Curves` on."""
+def as_curves(Y: ArrayLike | Curves, borrow: bool = False) -> Curves:
+    """Check and wrap an array of shape (N, J, M, P), or pass a `Curves` on.
+
+    With `borrow` the array is not copied, so the result must not outlive the call that made it.
+    """
     if isinstance(Y, Curves):
         return Y
     if hasattr(Y, "columns"):
@@ -327,7 +330,7 @@ def as_curves(Y: ArrayLike | Curves) -> Curves:
             "The data are a table. Name its columns with Curves.from_frame(frame, subject=..., "
             "replicate=..., variate=..., time=..., value=...)."
         )
-    return Curves(Y)
+    return Curves(borrowed(Y) if borrow else Y)
 
 
 def name_point(curves: Curves, point: int | np.integer) -> str:

@@ -186,6 +186,9 @@ class Centred:
             values, None, self.design.replicates, self.curves.variates, self.curves.times
         )
         own_means = self.has_replicate_means
-        return Centred(
+        grouped = Centred(
             curves.values, self.mean, self.replicate_effects, curves, own_means, self.sampling
         )
+        if (noise := self._known.get("noise")) and noise[0] is self.residuals:
+            grouped.once("noise", lambda: noise[1])  # That of bins cannot be measured on them.
+        return grouped

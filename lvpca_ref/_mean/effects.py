@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Indices, Mask
+from .._data.design import indicator
 from .centred import Centred
 from .kernel import Kernel
 from .regression import distinct_columns
@@ -26,24 +27,33 @@ class FittedMean:
 
     @classmethod
     def of(
-        cls, centred: Centred, rho: Array, signal: Mapping[str, Array], noise: Array
+        cls,
+        centred: Centred,
+        covariance: Array,
+        signal: Mapping[str, Array],
+        noise: Array,
+        long: bool = False,
     ) -> FittedMean:
-        """`signal` has each level's variance at the n points, without the noise."""
+        """`signal` has each level's variance at the n points, and `covariance` is (J, J).
+
+        On `long` curves, neighbouring points with nearly the same curves share the work.
+        """
         assert (effects := centred._effects) is not None
-        levels, seen = (
-            centred.design.correlated(centred.replicate_covariance(rho)),
-            centred.flat(centred.seen),
-        )
+        levels, seen = centred.design.correlated(covariance), centred.flat(centred.seen)
+        scale: Array = np.ones(1)
         if effects.bandwidths:
             pairs = zip(centred.curves.times, effects.bandwidths, strict=True)
             kernel = block_diag(*(Kernel([grid], width).powers[0][0] for grid, width in pairs))
             weights, squares, pattern = seen @ kernel, seen @ kernel**2, np.arange(len(kernel))
+        elif long and centred.has_gaps:
+            first, pattern, scale = _similar_points(seen, centred.regression.cells)
+            weights = squares = seen[:, first].astype(float)
         else:
             patterns, pattern = distinct_columns(seen)
             weights = squares = patterns.astype(float)
         variances = [(level, signal[level.name].clip(0)) for level in levels]
         errors = centred.regression.standard_errors(weights, squares, pattern, variances, noise)
-        return cls(effects.terms, effects.values, errors)
+        return cls(effects.terms, effects.values, errors * scale)
 
     def table(self, variates: Sequence[str], times: Sequence[Array]) -> pd.DataFrame:
         """One row for each term and point."""
@@ -58,3 +68,19 @@ class FittedMean:
                 "std_error": self.errors.ravel(),
             }
         )
+
+
+def _similar_points(seen: Mask, cells: Indices) -> tuple[Indices, Indices, Array]:
+    """Runs of points at which each set of equal regressors has the same curves to within 2%.
+
+    Returns the first point of each run, the run of each point, and what the point's own number of
+    curves does to a standard error. That leaves the errors within about 1%.
+    """
+    counts = (indicator(cells).astype(np.int32) @ seen).T
+    first, pattern = [0], np.zeros(len(counts), dtype=np.intp)
+    for point, here in enumerate(counts):
+        if (np.abs(here - counts[first[-1]]) > 0.02 * here).any():
+            first.append(point)
+        pattern[point] = len(first) - 1
+    totals = counts.sum(axis=1)
+    return np.array(first), pattern, np.sqrt(totals[first][pattern] / totals)

@@ -21,6 +21,7 @@ from .._components.geometry import PenaltyFactory
 from .._covariance.correlation import Correlation
 from .._data.curves import Curves, as_curves
 from .._mean.effects import FittedMean
+from .._resolution.bins import Resolution
 from .._scores.known import KnownCurves
 from .._scores.predictor import Predictor
 from . import prediction
@@ -100,8 +101,14 @@ class LVPCA(TransformerMixin, BaseEstimator):
         In place of the squared second differences D.
     penalty : function (block_sizes, alpha, lam) -> Penalty, optional
         In place of the paper's penalty.
+    resolution : "auto", "full" or int
+        How finely the components are sought; they always come back on the data's own grid. "auto"
+        averages curves with over 512 points a variate, or 1,100 in all, in bins that are narrow
+        where the data have detail. A number is so many equal bins for each variate. Every point is
+        used under `roughness`, `penalty` or sparse sampling, and by "auto" in the paper's recipes.
     max_points : int, optional
-        The largest n to accept: by default 6,000, and 400 for "cvxpy".
+        The largest n to accept. By default curves may have 200,000 points, and be sought on 6,000,
+        or on 400 with "cvxpy".
     verbose : bool
         Show progress on standard error.
 
@@ -132,6 +139,9 @@ class LVPCA(TransformerMixin, BaseEstimator):
         The columns that held the "subject" and the "replicate".
     times_ : tuple of M arrays
     time_unit_, value_unit_ : str or None
+    resolution_ : Resolution
+        The `.points` of each variate on which the components were sought and are certified,
+        whether they are `.reduced`, and a `.description`.
     weights_ : (n,) array
         Quadrature weights of mean 1; all 1 on an even grid.
     observed_ : array of bool
@@ -173,6 +183,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
     missing_: dict[str, float]
     notes_: tuple[str, ...]
     roles_: dict[str, str]
+    resolution_: Resolution
     time_unit_: str | None
     value_unit_: str | None
     noise_variances_: Array
@@ -212,6 +223,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         periodic: bool = False,
         levels: str | None = None,
         mean: str | None = None,
+        resolution: str | int = "auto",
     ) -> None:
         self.n_components = n_components
         self.fve = fve
@@ -239,6 +251,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         self.periodic = periodic
         self.levels = levels
         self.mean = mean
+        self.resolution = resolution
 
     def fit(
         self,
@@ -258,7 +271,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
             Called with the fraction done and a few words.
         """
         with progress_display(shown=self.verbose and progress is None) as show:
-            self.__dict__.update(fit_curves(self, as_curves(Y), progress or show))
+            self.__dict__.update(fit_curves(self, as_curves(Y, borrow=True), progress or show))
         return self
 
     @property

@@ -1,4 +1,4 @@
-"""Run the steps of a fit in order: centre, rho, moments, each level's components, scores."""
+"""Run the steps of a fit in order: centre, bins, rho, moments, each level's components, scores."""
 
 from __future__ import annotations
 
@@ -25,12 +25,19 @@ from .._components.geometry import Geometry
 from .._data.curves import Curves
 from .._mean.centred import Centred
 from .._mean.centring import centre, check_variation
+from .._resolution.binned import bin_residuals
+from .._resolution.bins import Resolution, bin_geometry
+from .._resolution.choice import first_grid, refined_grid
 from .covariances import Estimates, find_correlation
+from .long_curves import Lifting, OnPoints
 from .recipes import Recipe, find_recipe
 from .results import fitted_attributes
 
 if TYPE_CHECKING:
     from .estimator import LVPCA
+
+# The default limits: on the points of a convex problem, and on those of curves that get bins.
+MOST_POINTS, MOST_DATA_POINTS = 6_000, 200_000
 
 
 def fit_curves(model: LVPCA, curves: Curves, progress: Progress) -> dict[str, Any]:
@@ -47,11 +54,10 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def _fit(model: LVPCA, curves: Curves, progress: Progress) -> dict[str, Any]:
-    n = curves.values.shape[-1]
-    check_size(n, model.solver, model.max_points)
+    recipe = find_recipe(model.recipe)
+    grid = _first_grid(model, curves, recipe)
     if not isinstance(model.tol, Real) or not 0 < float(model.tol) < 1:
         raise ValueError(f"tol must lie between 0 and 1, such as 1e-6; got {model.tol!r}.")
-    recipe = find_recipe(model.recipe)
     weights = by_label(model.variate_weights, curves.variates, "variate_weights")
     geometry = Geometry(
         curves.times, model.roughness, weights, model.point_weights, model.penalty, model.periodic
@@ -63,17 +69,57 @@ def _fit(model: LVPCA, curves: Curves, progress: Progress) -> dict[str, Any]:
     )
     requests = _requests(model, centred, recipe.fve)
     check_variation(centred)
-    correlation = find_correlation(centred, model.rho, model.delta, recipe.correlation)
-    estimates = Estimates.of(centred, correlation, recipe.prepare, recipe.moments)
+    if grid.reduced and model.resolution == "auto":
+        counts = [each.n_components or (8 if each.fve <= 0.9 else 20) for each in requests.values()]
+        limit = model.max_points or MOST_POINTS
+        grid = refined_grid(grid, centred, counts, model.point_weights, limit)
+        check_size(len(grid.starts), model.solver, model.max_points)
+    sought = centred
+    if grid.reduced:
+        sought = bin_residuals(centred, grid)
+        geometry = bin_geometry(grid, weights, model.point_weights)
+        requests = _requests(model, sought, recipe.fve)
+
+    correlation = find_correlation(sought, model.rho, model.delta, recipe.correlation)
+    estimates = Estimates.of(sought, correlation, recipe.prepare, recipe.moments)
+    if lifting := Lifting(centred, grid, estimates) if grid.reduced else None:
+        recipe = replace(recipe, explained=lifting.with_detail(recipe.explained))
     found = _decompose_levels(model, estimates, geometry, requests, recipe, progress)
     for note in _diagnose(estimates, geometry, found):
         notify(note)
+    points = lifting.on_points(found) if lifting else OnPoints.as_found(estimates, grid, found)
 
-    noise, measured = estimates.noise, float(estimates.noise.mean())
+    noise, measured = points.noise, float(estimates.noise.mean())
     if lowest := list(found.values())[-1].choices:
         chosen = recipe.noise(measured, estimates.covariances, lowest[0].gamma, geometry)
-        noise = noise if chosen == measured else np.full(n, chosen)
-    return fitted_attributes(estimates, geometry, found, noise, recipe.scores == "paper")
+        if chosen != measured:
+            noise = np.full(len(noise), chosen * (noise.mean() / measured))
+    return fitted_attributes(estimates, points, noise, recipe.scores == "paper")
+
+
+def _first_grid(model: LVPCA, curves: Curves, recipe: Recipe) -> Resolution:
+    """The bins to start from. Curves that are too long are refused here, before any work."""
+    needs_points = {
+        "a roughness matrix of your own": model.roughness is not None,
+        "a penalty of your own": model.penalty is not None,
+        "sampling='sparse'": model.sampling == "sparse",
+    }
+    obstacle = next((name for name, given in needs_points.items() if given), "")
+    automatic = recipe.resolution == "auto"
+    grid = first_grid(curves.times, model.resolution, model.periodic, obstacle, automatic)
+    n = sum(curves.block_sizes)
+    if grid.reduced:
+        check_size(n, max_points=MOST_DATA_POINTS if model.max_points is None else model.max_points)
+    try:
+        check_size(len(grid.starts), model.solver, model.max_points)
+    except ValueError as error:
+        if model.max_points is not None or len(grid.starts) <= MOST_POINTS:
+            raise
+        advice = "Or seek the components on fewer points, such as resolution=100 (--resolution)."
+        if obstacle:
+            advice = f"Without {obstacle}, the components of longer curves are sought on bins."
+        raise ValueError(f"{error} {advice}") from None
+    return grid
 
 
 def _requests(model: LVPCA, centred: Centred, default_fve: float | None) -> dict[str, Request]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,20 @@ from lvpca_solvers import FantopeProblem, Solution
 from .._base.arrays import Array, Mask
 from .._components.task import TuningCurve
 from .._data.design import Design, Grouping
+from .._resolution.covariance import LiftedCovariance
+
+
+class _BuiltWhenAsked:
+    """A field for a matrix, which may be held as the factors of a `LiftedCovariance`."""
+
+    def __get__(self, level: Level | None, owner: Any = None) -> Any:
+        if level is None:
+            return self
+        held = vars(level)["covariance"]
+        return held.toarray() if isinstance(held, LiftedCovariance) else held
+
+    def __set__(self, level: Level, value: Array | LiftedCovariance) -> None:
+        vars(level)["covariance"] = value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,15 +57,18 @@ class Level:
         The variance of the scores. Where the model holds, their shrinkage puts it a little
         below the eigenvalues.
     covariance : (n, n) array
-        The moment estimate, nugget included.
+        The moment estimate, nugget included. At a reduced resolution it is built anew each time,
+        by interpolating `sought_covariance`.
+    sought_covariance : (m, m) array
+        The moment estimate on the m points of the model's `resolution_`.
     gamma, alpha, lam : (R,) arrays
         The penalties used for each component.
     refitted : (R,) array of bool
         Whether `alpha` and `lam` only chose the support, on which the component was then fitted
         without them. The default tuning does that; `problems` has what was solved.
     problems, solutions : tuples of R FantopeProblem and R Solution
-        Each component's convex problem and its certified answer. A loaded model has no
-        `problems` if it was fitted with a penalty class of your own.
+        Each component's convex problem and its certified answer, on those m points. A loaded model
+        has no `problems` if it was fitted with a penalty class of your own.
     tuning : tuple of TuningCurve
     """
 
@@ -74,8 +92,18 @@ class Level:
     observed: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
     stopped: str = ""
 
+    @property
+    def sought_covariance(self) -> Array:
+        """The moment estimate from which the `problems` are made."""
+        held = vars(self)["covariance"]
+        return held.binned if isinstance(held, LiftedCovariance) else held
+
     def __repr__(self) -> str:
         return f"<Level {self.name!r}: {len(self.fve)} components explain {self.fve.sum():.1%}>"
+
+
+# Set afterwards, so that the dataclass does not take it for a default.
+Level.covariance = _BuiltWhenAsked()  # type: ignore[assignment, misc]
 
 
 @dataclass(frozen=True, eq=False)

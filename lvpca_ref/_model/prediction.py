@@ -91,14 +91,19 @@ def impute(model: LVPCA, Y: ArrayLike | Curves) -> Array | Curves:
     new, predictor, design, curves = _project(model, Y, _predictor(model, all_signal=True), True)
     fitted = new.mean + predictor.signal(curves, design, slice(len(new.values)))
     gaps = np.isnan(new.values)
-    spread = np.sqrt(np.sum([np.diag(g.covariance) for g in model.levels_.values()], axis=0).max())
-    if model._predictor is None and np.abs(fitted - new.mean)[gaps].max(initial=0) > 6 * spread:
+    if model._predictor is None and np.abs(fitted - new.mean)[gaps].max(initial=0) > 6 * _sd(model):
         notify(
             "Some imputed values are over 6 standard deviations from the mean. The paper's "
             "predictor follows the observed values too closely when there is little noise. Fit "
             "with recipe='recommended' to fill these gaps."
         )
     return _like(Y, new, np.where(gaps, fitted, new.values))
+
+
+def _sd(model: LVPCA) -> float:
+    """The largest standard deviation of the curves at a point."""
+    variances = [np.diag(level.sought_covariance) for level in model.levels_.values()]
+    return float(np.sqrt(np.sum(variances, axis=0).max()))
 
 
 def interpolate(components: Array, grids: Sequence[Array], times: ArrayLike) -> Array:
@@ -142,7 +147,7 @@ def _predictor(model: LVPCA, all_signal: bool = False) -> Predictor:
     if model._predictor is not None:
         return model._predictor
     kept = {name: (level.components, level.eigenvalues) for name, level in model.levels_.items()}
-    if all_signal and model._known is None:
+    if all_signal and model._known is None and not model.resolution_.reduced:
         kept = _all_signal(model)
     scales, rho = model.correlation_.scales, nearest_correlation(model.rho_)
     return truncated_model(

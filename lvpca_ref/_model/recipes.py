@@ -40,6 +40,8 @@ class Recipe:
         What `LVPCA(fve=None)` stands for. None keeps only the components that reproduce.
     scores : "paper" or "projected"
         Predict under the kept components alone, or under the full covariance of each level.
+    resolution : "full" or "auto"
+        What `LVPCA(resolution="auto")` stands for.
     """
 
     correlation: Callable[[Centred, float], Correlation]
@@ -50,10 +52,13 @@ class Recipe:
     noise: Callable[[float, Covariances, float, Geometry], float]
     fve: float | None = DEFAULT_FVE
     scores: str = "paper"
+    resolution: str = "full"
 
     def __post_init__(self) -> None:
         if self.scores not in ("paper", "projected"):
             raise ValueError(f"scores must be 'paper' or 'projected', got {self.scores!r}.")
+        if self.resolution not in ("full", "auto"):
+            raise ValueError(f"resolution must be 'full' or 'auto', got {self.resolution!r}.")
 
 
 def _unchanged(centred: Centred) -> Centred:
@@ -94,6 +99,7 @@ RECOMMENDED = Recipe(
     _as_measured,
     fve=None,
     scores="projected",
+    resolution="auto",
 )
 
 

@@ -12,34 +12,34 @@ from .._base.arrays import Array
 from .._base.notices import notify
 from .._base.settings import PENALTIES
 from .._components.extraction import Decomposition
-from .._components.geometry import Geometry
 from .._covariance.correlation import covariance_for_scores
 from .._data.design import Design
+from .._data.grid import quadrature_weights
 from .._mean.effects import FittedMean
+from .._resolution.scores import predictor_in_span
 from .._scores.known import KnownCurves
 from .._scores.models import FittedLevel, projected_model, truncated_model, truncation_warning
+from .._scores.predictor import Predictor
 from .covariances import Estimates
 from .level import Level, LevelScores
+from .long_curves import OnPoints
 
 # The equations of the scores hold about this many numbers at most.
 _MOST_NUMBERS = 30_000_000
 
 
 def fitted_attributes(
-    estimates: Estimates,
-    geometry: Geometry,
-    found: Mapping[str, Decomposition],
-    noise: Array,
-    paper_scores: bool,
+    estimates: Estimates, points: OnPoints, noise: Array, paper_scores: bool
 ) -> dict[str, Any]:
     """Score the curves, and gather all results under the names that `LVPCA` gives them."""
-    centred, K, n = estimates.centred, estimates.covariances, geometry.n
+    centred, found, grid, K = points.centred, points.found, points.grid, estimates.covariances
     design, curves, is_array = centred.design, centred.curves, centred.residuals.ndim == 3
+    weights, n = quadrature_weights(curves.times), len(noise)
     fitted = {
         name: FittedLevel(
-            geometry.to_curves(found[name].vectors),
+            found[name].vectors * np.sqrt(n) / np.sqrt(weights),
             np.array(found[name].variances) / n,
-            K.levels[name],
+            points.covariances[name],
             estimates.nugget_factors[name],
             *(square.df, square.fixed_df, square.shares, square.noise_share),
         )
@@ -48,14 +48,18 @@ def fitted_attributes(
     covariance = covariance_for_scores(
         replace(estimates.correlation, rho=K.rho), design.groups.max() + 1
     )
+
+    def projected_predictor(levels: Mapping[str, FittedLevel], noise: Array, w: Array) -> Predictor:
+        most = _affordable_directions(design, len(centred.rows) * centred.has_gaps)
+        return projected_model(levels, noise, covariance, w, centred.has_gaps, most)
+
     if paper_scores:
         kept = {name: (level.components, level.eigenvalues) for name, level in fitted.items()}
         predictor = truncated_model(kept, noise, covariance)
+    elif grid.reduced:
+        predictor = predictor_in_span(grid, fitted, noise, projected_predictor)
     else:
-        most = _affordable_directions(design, len(centred.rows) * centred.has_gaps)
-        predictor = projected_model(
-            fitted, noise, covariance, geometry.weights, centred.has_gaps, most
-        )
+        predictor = projected_predictor(fitted, noise, weights)
     projected = predictor.project(centred.rows)
     predictor, predicted = predictor.fit_scores(projected, design, centred.has_replicate_means)
 
@@ -66,15 +70,10 @@ def fitted_attributes(
         levels.append(_level(name, fitted[name], found[name], scores))
     if paper_scores:
         variances = {level.name: level.score_variances for level in levels}
-        if warning := truncation_warning(
-            fitted, variances, noise, estimates.noise, geometry.weights
-        ):
+        if warning := truncation_warning(fitted, variances, noise, points.noise, weights):
             notify(warning)
 
-    signal = {
-        name: np.diag(level.covariance) - level.nugget_factor * estimates.noise
-        for name, level in fitted.items()
-    }
+    between = estimates.centred.replicate_covariance(K.rho)
     observed = centred.present.reshape(curves.values.shape[:-1])
     return {
         "subjects_": curves.subjects,
@@ -84,7 +83,8 @@ def fitted_attributes(
         "times_": curves.times,
         "time_unit_": curves.time_unit,
         "value_unit_": curves.value_unit,
-        "weights_": geometry.weights,
+        "weights_": weights,
+        "resolution_": grid,
         "observed_": observed,
         "missing_": {
             "replicates": float(np.mean(~observed)),
@@ -97,12 +97,12 @@ def fitted_attributes(
         "c_": K.c,
         "noise_variance_": float(noise.mean()),
         "noise_variances_": noise,
-        "variance_shares_": variance_shares(signal, estimates.noise, geometry.weights),
+        "variance_shares_": variance_shares(points.signal, points.noise, weights),
         "subject_": levels[0],
         "replicate_": levels[-1] if len(levels) > 1 else None,
         "notes_": _certificate_notes(found),
         "_between": tuple(levels[1:-1]),
-        "_fixed": FittedMean.of(centred, K.rho, signal, estimates.noise),
+        "_fixed": FittedMean.of(centred, between, points.signal, points.noise, grid.reduced),
         "_predictor": None if paper_scores else predictor,
         "_known": None if is_array else KnownCurves(design.table, projected),
         "_truncation": warning if paper_scores else None,

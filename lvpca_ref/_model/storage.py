@@ -21,6 +21,8 @@ from .._components.task import TuningCurve
 from .._covariance.correlation import Correlation
 from .._mean.effects import FittedMean
 from .._mean.terms import FixedTerms
+from .._resolution.bins import Resolution
+from .._resolution.covariance import LiftedCovariance
 from .._scores.known import KnownCurves
 from .._scores.posterior import Prior
 from .._scores.predictor import Predictor, Projected
@@ -57,6 +59,8 @@ _RECORDS: dict[type, tuple[str, ...]] = {
     FixedTerms: ("regressors", "labels"),
     Predictor: (*("basis", "noise_sd", "priors", "covariance", "leftover", "targets"),),
     Target: ("directions", "priors", "extra_variance", "offsets"),
+    Resolution: ("data_times", "starts", "periodic"),
+    LiftedCovariance: ("grid", "binned", "nugget", "own", "directions", "correction"),
     Prior: ("root", "readout"),
     KnownCurves: ("table", "curves"),
     Projected: ("coordinates", "patterns", "kind"),
@@ -66,7 +70,7 @@ _STATE = (
     *("noise_variance_", "subjects_", "replicates_", "variates_", "times_", "weights_"),
     *("observed_", "missing_", "notes_", "roles_", "time_unit_", "value_unit_"),
     *("noise_variances_", "variance_shares_", "_between", "_fixed", "_predictor", "_known"),
-    "_truncation",
+    *("_truncation", "resolution_"),
 )
 # Each takes the attributes of its version to those of the next.
 _MIGRATIONS = {1: from_version_1}
@@ -163,7 +167,7 @@ def _encode(value: Any, key: str, arrays: dict[str, Any]) -> Any:
         entries = [_encode(entry, f"{key}.{i}", arrays) for i, entry in enumerate(value)]
         return {"tuple": entries} if isinstance(value, tuple) else entries
     if type(value) in _RECORDS:
-        parts = {name: getattr(value, name) for name in _RECORDS[type(value)]}
+        parts = {name: vars(value)[name] for name in _RECORDS[type(value)]}
         return {"record": type(value).__name__, "fields": _encode(parts, key, arrays)}
     # Code cannot be stored without pickle. Its name is kept, and refitting with that is refused.
     return f"<not saved: {getattr(value, '__name__', type(value).__name__)}>"

@@ -12,6 +12,7 @@ from .._data.curves import Curves
 from .._data.design import Design
 from .._mean.effects import FittedMean
 from .._mean.terms import FixedTerms
+from .._resolution.bins import Resolution
 from .._scores.models import FittedLevel, truncation_warning
 from .results import variance_shares
 
@@ -45,6 +46,7 @@ def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
         **state,
         **levels,
         "roles_": dict(design.roles),
+        "resolution_": Resolution.full(state["times_"]),
         "time_unit_": None,
         "value_unit_": None,
         "noise_variances_": noise,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class FittedLevel:
     Attributes
     ----------
     components, eigenvalues, covariance
-        As in `Level`.
+        As in `Level`. The covariance of long curves is a `LiftedCovariance`.
     nugget_factor : float
         The multiple of the noise variances on the diagonal of `covariance`.
     df, fixed_df, shares, noise_share
@@ -35,7 +36,7 @@ class FittedLevel:
 
     components: Array
     eigenvalues: Array
-    covariance: Array
+    covariance: Any
     nugget_factor: float
     df: float
     fixed_df: float

@@ -11,6 +11,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.settings import by_label
 from .._components.geometry import Geometry
+from .._resolution.bins import bin_geometry, lift
 from .certificate import EPS, FEASIBILITY, Problem, Proof, prove
 
 if TYPE_CHECKING:
@@ -31,7 +32,12 @@ class Checked:
 
 def check_model(model: LVPCA, tol: float | None) -> Iterator[Checked]:
     """Every component of every level, in order. Without `tol`, the fit's own holds."""
+    grid = model.resolution_
+    if not all(np.array_equal(a, b) for a, b in zip(grid.data_times, model.times_, strict=True)):
+        raise ValueError("The resolution is for other times than those of the model.")
     geometry = Geometry(model.times_, model.roughness, periodic=model.periodic)
+    if grid.reduced:
+        geometry = bin_geometry(grid)
     for name, level in model.levels_.items():
         if len(level.solutions) != len(level.components):
             raise ValueError(
@@ -44,15 +50,18 @@ def check_model(model: LVPCA, tol: float | None) -> Iterator[Checked]:
                 "They are not saved when a fit has a penalty class of your own."
             )
         vectors = level.components * np.sqrt(model.weights_ / len(model.weights_))
+        # On bins, a component must be the interpolation of its certified vector.
+        sought = np.array([each.vector for each in level.solutions]).reshape(-1, geometry.n)
+        certified = lift(grid, sought) if grid.reduced else sought
         for r, solution in enumerate(level.solutions):
             problem = Problem.of(level.problems[r])
             proof = prove(problem, solution, tol or model.tol, strict=tol is not None)
             faults = [
                 *proof.faults,
-                *_component(vectors[: r + 1], solution.vector),
-                *_constraints(problem, vectors[:r], level.refitted[r]),
+                *_component(vectors[: r + 1], certified[r], 1e-10 if grid.reduced else 1e-13),
+                *_constraints(problem, sought[:r], level.refitted[r]),
                 *_matrix(problem, level, r, geometry),
-                *_penalty(model, level, r),
+                *_penalty(model, level, r, geometry),
             ]
             yield Checked(name, r + 1, _describe(problem, level, r), proof, tuple(faults))
 
@@ -64,9 +73,9 @@ def _describe(problem: Problem, level: Level, r: int) -> str:
     return f"penalized, {gamma}, alpha {level.alpha[r]:.3g}, lam {level.lam[r]:.3g}"
 
 
-def _component(vectors: Array, certified: Array) -> Iterator[str]:
+def _component(vectors: Array, certified: Array, slack: float) -> Iterator[str]:
     v = vectors[-1]
-    if not (distance := np.abs(v - certified).max()) <= 1e-13:
+    if not (distance := np.abs(v - certified).max()) <= slack:
         yield f"The component differs from the certified vector, by {distance:.2g}."
     elif ((v == 0) != (certified == 0)).any():
         yield "The component does not have the zeros of the certified vector."
@@ -84,20 +93,21 @@ def _constraints(problem: Problem, earlier: Array, refitted: bool) -> Iterator[s
         yield "The problem does not deflate exactly the earlier components."
 
 
-def _penalty(model: LVPCA, level: Level, r: int) -> Iterator[str]:
+def _penalty(model: LVPCA, level: Level, r: int, geometry: Geometry) -> Iterator[str]:
     """The penalty must be the reported one. A refit has none."""
     expected: dict[str, Any] = {"alpha": 0.0, "lam": 0.0}
     if not level.refitted[r]:
-        sizes = [len(grid) for grid in model.times_]
-        widths = [part.mean() for part in np.split(model.weights_, np.cumsum(sizes)[:-1])]
+        sizes, weights = list(geometry.block_sizes), geometry.weights
+        widths = [part.mean() for part in np.split(weights, np.cumsum(sizes)[:-1])]
         variates = by_label(model.variate_weights, model.variates_, "variate_weights")
         variates, points = (1 if x is None else x for x in (variates, model.point_weights))
+        points = model.resolution_._average @ np.broadcast_to(points, len(model.weights_))
         expected = {
             "alpha": level.alpha[r],
             "lam": level.lam[r],
             "block_sizes": sizes,
             "variate_weights": np.multiply(variates, np.sqrt(widths)),
-            "point_weights": np.multiply(points, np.sqrt(model.weights_)),
+            "point_weights": points * np.sqrt(weights),
         }
     for part, value in expected.items():
         if not np.allclose(getattr(level.problems[r].penalty, part), value, rtol=1e-12, atol=0):
@@ -106,7 +116,7 @@ def _penalty(model: LVPCA, level: Level, r: int) -> Iterator[str]:
 
 def _matrix(problem: Problem, level: Level, r: int, geometry: Geometry) -> Iterator[str]:
     """The matrix must be `K - gamma D`, but for the changes that the recommended recipe makes."""
-    K = geometry.weigh(level.covariance)
+    K = geometry.weigh(level.sought_covariance)
     change = problem.S - geometry.smooth(K, level.gamma[r])
     noise = 32 * EPS * float(np.linalg.norm(problem.S)) + 1e-11 * float(np.linalg.norm(K))
     # The fit may even out the nugget, which changes the diagonal but not its sum. A refit also

@@ -80,7 +80,7 @@ def test_too_many_points_are_refused_before_any_matrix_is_made(solver, points):
     Y = np.random.default_rng(0).normal(size=(5, 2, 1, points))
     tracemalloc.start()
     with pytest.raises(ValueError, match="past the limit.*bin the curves"):
-        LVPCA(solver=solver).fit(Y)
+        LVPCA(solver=solver, resolution="full").fit(Y)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * points**2 / 2

@@ -1,0 +1,108 @@
+"""What a fit on bins takes from all the points: the noise, the totals and the eigenvalues."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.eigen import row_space
+from .._components.extraction import Decomposition, Explained
+from .._components.task import LevelData
+from .._covariance.noise import FLOOR, noise_of_residuals
+from .._mean.centred import Centred
+from .._resolution.binned import WholeCurves
+from .._resolution.bins import Resolution, lift
+from .._resolution.covariance import LiftedCovariance
+from .covariances import Estimates
+
+
+@dataclass(frozen=True, eq=False)
+class OnPoints:
+    """The estimates on the data's own grid. `signal` is each level's variance at each point."""
+
+    centred: Centred
+    grid: Resolution
+    noise: Array
+    signal: Mapping[str, Array]
+    covariances: Mapping[str, Array | LiftedCovariance]
+    found: Mapping[str, Decomposition]
+
+    @classmethod
+    def as_found(
+        cls, estimates: Estimates, grid: Resolution, found: Mapping[str, Decomposition]
+    ) -> OnPoints:
+        K, noise = estimates.covariances.levels, estimates.noise
+        signal = {
+            name: np.diag(K[name]) - f * noise for name, f in estimates.nugget_factors.items()
+        }
+        return cls(estimates.centred, grid, noise, signal, K, found)
+
+
+class Lifting:
+    """Joins the `estimates` on the bins of `grid` with the `centred` curves on all points."""
+
+    def __init__(self, centred: Centred, grid: Resolution, estimates: Estimates) -> None:
+        self.centred, self.grid, self.estimates, K = centred, grid, estimates, estimates.covariances
+        self.whole = WholeCurves(centred, estimates.centred.replicate_covariance(K.rho))
+        self.noise = np.maximum(noise_of_residuals(centred), FLOOR * centred.variance)
+        self.nuggets = {name: f * self.noise for name, f in estimates.nugget_factors.items()}
+        self.bin_nuggets = {
+            name: f * estimates.noise for name, f in estimates.nugget_factors.items()
+        }
+        # Without gaps the last two terms cancel. With gaps, their errors cancel those of the first.
+        on_points, on_bins = (
+            self.whole.signal(*parts)
+            for parts in ((centred, self.nuggets), (estimates.centred, self.bin_nuggets))
+        )
+        self.signal, self.detail = {}, {}
+        for name, matrix in K.levels.items():
+            binned = np.diag(matrix) - self.bin_nuggets[name]
+            self.signal[name] = on_points[name] + (binned - on_bins[name]).repeat(grid._sizes)
+            self.detail[name] = float(self.signal[name] @ grid._weights - binned @ grid._widths)
+        self.share = len(grid.starts) / len(self.noise)
+
+    def with_detail(self, explained: Explained) -> Explained:
+        """Add the variance within the bins to a level's total."""
+
+        def of_all(data: LevelData, vectors: Array, gamma: float) -> tuple[Array, float]:
+            fractions, total = explained(data, vectors, gamma)
+            whole = total + self.share * self.detail[data.name]
+            whole = max(whole, total * min(fractions.sum() * (1 + 1e-15), 1), data.floor)
+            return fractions * total / whole, whole
+
+        return of_all
+
+    def on_points(self, found: Mapping[str, Decomposition]) -> OnPoints:
+        """Lift the components, and measure the variance along them on all points."""
+        grid, centred, root = self.grid, self.centred, np.sqrt(self.grid._weights)
+        vectors = {name: lift(grid, part.vectors) for name, part in found.items()}
+        K = {
+            name: LiftedCovariance.of(grid, binned, self.bin_nuggets[name], self.nuggets[name])
+            for name, binned in self.estimates.covariances.levels.items()
+        }
+        # A curve with gaps has no projection, so there the bins' moments are interpolated.
+        if not centred.has_gaps:
+            V = row_space(np.vstack(list(vectors.values())) * root, 1e-8)
+            if len(V):
+                moments = self.whole.moments((V @ centred.flat(centred.zero_filled).T).T)
+                for name, nugget in self.nuggets.items():
+                    K[name] = K[name].matching(self.signal[name] + nugget, V, moments[name])
+        lifted = {name: self._lifted(name, found[name], vectors[name], K[name]) for name in found}
+        return OnPoints(centred, grid, self.noise, self.signal, K, lifted)
+
+    def _lifted(
+        self, name: str, part: Decomposition, V: Array, K: LiftedCovariance
+    ) -> Decomposition:
+        w, total = self.grid._weights, part.total / self.share
+        variances = np.diag(K.of_rows(V * np.sqrt(w)))
+        if not len(V):
+            return replace(part, vectors=V, total=max(float(self.signal[name] @ w), 0.0))
+        on_bins = np.array(part.variances) / self.share
+        on_bins -= part.vectors**2 @ (self.bin_nuggets[name] * self.grid._widths)
+        gained = variances - V**2 @ (self.nuggets[name] * w) - on_bins
+        along = np.maximum(part.fve * total + gained, 0)
+        total = max(total, along.sum() * (1 + 1e-15)) if part.fve.sum() <= 1 else total
+        return replace(part, vectors=V, variances=list(variances), fve=along / total, total=total)

@@ -1,0 +1,87 @@
+"""The residual curves as means over bins, and the variances that those means leave out."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._covariance.anova import Anova
+from .._covariance.noise import FLOOR, noise_of_residuals
+from .._mean.centred import Centred
+from .bins import Resolution
+
+# A bin that has less than this share of its usual number of values is missing.
+_ENOUGH = 0.25
+_BATCH = 200_000
+
+
+def bin_residuals(centred: Centred, grid: Resolution) -> Centred:
+    """The mean of the observed residuals in each bin. Its noise falls with their number."""
+    means = _bin_sums(centred.flat(centred.zero_filled), grid)
+    noise = np.maximum(noise_of_residuals(centred), FLOOR * centred.variance)
+    noise = grid._average**2 @ noise
+    if centred.has_gaps:
+        shares = _bin_sums(centred.flat(centred.seen), grid)
+        kept = shares >= _ENOUGH * shares.sum(axis=0) / np.count_nonzero(shares, axis=0)
+        kept |= (shares > 0) & ~kept.any(axis=1, keepdims=True)
+        shares[~kept] = np.nan
+        means /= shares
+        noise *= np.nanmean(1 / shares, axis=0)
+    else:
+        means[~centred.present] = np.nan
+    residuals, B = means.reshape(*centred.residuals.shape[:-1], -1), grid._average.T
+    assert (effects := centred._effects) is not None
+    binned = replace(
+        centred,
+        residuals=residuals,
+        mean=centred.mean @ B,
+        replicate_effects=centred.replicate_effects @ B,
+        curves=centred.curves._replace(values=residuals.view(), times=grid.times),
+        _effects=replace(effects, values=effects.values @ B),
+        _known={},
+    )
+    binned.once("regression", lambda: centred.regression)
+    binned.once("noise", lambda: noise)
+    return binned
+
+
+def _bin_sums(rows: np.ndarray, grid: Resolution) -> Array:
+    sums, w = np.empty((len(rows), len(grid.starts))), grid._weights
+    step, even = _BATCH // len(w) + 1, (w == 1).all()
+    for start in range(0, len(rows), step):
+        part = rows[start : start + step]
+        part = part.astype(float, copy=False) if even else part * w
+        np.add.reduceat(part, grid.starts, axis=1, out=sums[start : start + step])
+    sums /= grid._widths
+    return sums
+
+
+class WholeCurves:
+    """The moment equations of curves without gaps, which serve for any linear map of them."""
+
+    def __init__(self, centred: Centred, covariance: Array) -> None:
+        self._anova = Anova(centred.design, centred.regression, centred.present[:, None])
+        self._levels = centred.design.correlated(covariance)
+
+    def moments(self, coordinates: Array) -> dict[str, Array]:
+        """Each level's covariance of (C, q) coordinates, which are 0 for absent curves."""
+        return self._anova.solve(self._anova.sums(coordinates), self._levels)
+
+    def signal(self, centred: Centred, nuggets: dict[str, Array]) -> dict[str, Array]:
+        """Each level's variance at each point, less its nugget.
+
+        Gaps count as zeros. If a share s of the curves has a point, that scales the variance of a
+        curve by s, and its covariance with another curve by s squared.
+        """
+        Y, projections = centred.flat(centred.zero_filled), self._anova.projections
+        squares = np.einsum("ca,ca->a", Y, Y)
+        sums = {name: (squares - each.removed(Y))[None] for name, each in projections.items()}
+        s: Array = np.ones(1)
+        if centred.has_gaps:
+            s = np.count_nonzero(centred.flat(centred.seen), axis=0) / centred.present.sum()
+        found = self._anova.solve(sums, self._levels)
+        found = {name: K[0] / s - nuggets[name] for name, K in found.items()}
+        upper = {name: found[name] / s for name in list(found)[:-1]}
+        return {**upper, list(found)[-1]: sum(found.values()) - sum(upper.values(), 0 * s)}

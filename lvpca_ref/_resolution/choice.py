@@ -1,0 +1,69 @@
+"""Decide from the settings, and then from the data, on which grid the components are sought."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.notices import notify
+from .._mean.centred import Centred
+from .bins import Resolution
+from .refinement import graded, refine
+
+# "auto" leaves curves alone that have no more points than this in a variate, and in all.
+_SHORT_VARIATE, _SHORT_CURVE = 512, 1100
+# The bins that it starts with: for all variates together, and the limits for each.
+_BINS, _FEWEST, _MOST = 300, 32, 100
+# It adds no more bins than this, unless all the points are affordable.
+_MOST_ADDED = 1500
+# Bins are not worth their error if they are more than this share of the points.
+_WORTHWHILE = 0.7
+_FEWEST_ASKED = 4
+
+
+def first_grid(
+    times: Sequence[Array], resolution: Any, periodic: bool, obstacle: str, automatic: bool
+) -> Resolution:
+    """The bins before the data are looked at. `obstacle` names a setting that needs all points."""
+    full, sizes = Resolution.full(times), [len(grid) for grid in times]
+    if not (isinstance(resolution, str) and resolution in ("auto", "full")):
+        if not isinstance(resolution, Integral) or int(resolution) < _FEWEST_ASKED:
+            raise ValueError(
+                "resolution must be 'auto', 'full' or a number of points for each variate, at "
+                f"least {_FEWEST_ASKED}; got {resolution!r}."
+            )
+        if obstacle and max(sizes) > int(resolution):
+            notify(f"resolution = {resolution} is not used, because {obstacle} needs every point.")
+        return full if obstacle else Resolution.even(times, int(resolution), periodic)
+    short = max(sizes) <= _SHORT_VARIATE and sum(sizes) <= _SHORT_CURVE
+    if resolution == "full" or obstacle or short or not automatic:
+        return full
+    grid = Resolution.even(times, min(max(_BINS // len(sizes), _FEWEST), _MOST), periodic)
+    return grid if len(grid.starts) <= _WORTHWHILE * sum(sizes) else full
+
+
+def refined_grid(
+    grid: Resolution, centred: Centred, counts: Sequence[int], point_weights: Any, limit: int
+) -> Resolution:
+    """Add bins where the data or the weights have detail. At most `limit` can be solved."""
+    n = sum(grid.data_points)
+    if point_weights is not None:
+        w = np.asarray(point_weights, dtype=float)
+        jumps = 1 + np.flatnonzero(np.abs(np.diff(w)) > 0.1 * np.maximum(w[1:], w.mean()))
+        grid = replace(grid, starts=np.union1d(grid.starts, jumps))
+    worthwhile = int(_WORTHWHILE * n)
+    most = worthwhile if n <= limit else min(len(grid.starts) + _MOST_ADDED, int(0.8 * limit))
+    grid, enough = refine(graded(grid), centred, counts, most)
+    if n <= limit and (not enough or len(grid.starts) > worthwhile):
+        return Resolution.full(grid.data_times)
+    if not enough:
+        notify(
+            f"The curves have detail that {len(grid.starts):,} bins cannot hold, so the components "
+            "are smoother than the data. Give a larger resolution, or fit a shorter span of time."
+        )
+    return grid

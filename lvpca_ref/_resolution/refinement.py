@@ -1,0 +1,152 @@
+"""Halve the bins in which the leading directions of the data have detail that the bins lose.
+
+With Y the residual curves and a the unit vector of their scores on a direction, Y'a is that
+direction plus an error. Other mixtures Y'g, with g orthogonal to the scores, are the error alone.
+So they show how much detail comes by chance, whether the noise is white, coloured or uneven.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.arrays import Array, Indices, Mask
+from .._base.spikes import noise_edge
+from .._covariance.projection import Projection
+from .._data.design import Grouping
+from .._mean.centred import Centred
+from .bins import Resolution
+
+# The share of a direction's length that the bins may lose in all.
+_TOLERANCE = 0.004
+# Directions that are followed beyond those wanted, and mixtures that stand for the error.
+_SPARE, _MIXTURES = 8, 24
+# A step or a spike counts if its square is this many times that expected by chance.
+_STEP, _SPIKE = 22.0, 36.0
+# The sum of squares in a bin counts if it is this many standard deviations above chance.
+_EXCESS = 6.0
+# A bin is at most this many times as long as its neighbour, which keeps the interpolation stable.
+_GRADING = 3
+
+
+def refine(
+    grid: Resolution, centred: Centred, counts: Sequence[int], most: int
+) -> tuple[Resolution, bool]:
+    """Bins for `counts` components of each level, and whether `most` bins were enough."""
+    levels = _directions(centred, grid._weights, counts)
+    while levels:
+        loss = np.max([_lost_detail(grid, *level) for level in levels], axis=0)
+        if not (split := np.flatnonzero((loss > 1) & (grid._sizes > 1))).size:
+            break
+        if (room := most - len(grid.starts)) <= 0:
+            return grid, False
+        grid = graded(_halved(grid, split[np.argsort(-loss[split])[:room]]))
+    return grid, True
+
+
+def graded(grid: Resolution) -> Resolution:
+    """Halve each bin that is much longer than a neighbour, until there is none."""
+    while True:
+        ends = np.cumsum(grid.points)
+        firsts, after = ends - grid.points, np.arange(1, ends[-1] + 1)
+        after[ends - 1] = firsts if grid.periodic else ends - 1
+        ratio = grid._widths / grid._widths[after]
+        long: Mask = ratio > _GRADING + 1e-6
+        long[after[1 / ratio > _GRADING + 1e-6]] = True
+        if not (split := np.flatnonzero(long & (grid._sizes > 1))).size:
+            return grid
+        grid = _halved(grid, split)
+
+
+def _halved(grid: Resolution, bins: Indices) -> Resolution:
+    return replace(grid, starts=np.union1d(grid.starts, (grid.starts + grid._sizes // 2)[bins]))
+
+
+def _lost_detail(grid: Resolution, directions: Array, errors: Array) -> Array:
+    """For each bin, the largest loss beyond chance over what is allowed. Curves are columns."""
+    w, k, sizes = grid._weights[:, None], directions.shape[1], grid._sizes
+    curves = np.hstack([directions, errors])
+    lost = curves - grid._interpolation @ (grid._average @ curves)
+    before = np.cumsum(w) - (np.cumsum(grid._widths) - grid._widths).repeat(sizes)
+    after = (grid._widths.repeat(sizes) - before).clip(0)
+    # What is lost has mean 0 in each bin, so its running sum is the step at each point.
+    scale = (after > 1e-6) * (1 / before + 1 / after.clip(1e-6))
+    steps, squares = np.cumsum(w * lost, axis=0) ** 2 * scale[:, None], w * lost**2
+    totals = np.add.reduceat(squares, grid.starts)
+    chance = totals[:, k:].mean(axis=1, keepdims=True)
+    real = totals[:, :k] > chance + _EXCESS * totals[:, k:].std(axis=1, keepdims=True)
+    real &= (sizes >= 16)[:, None]  # In fewer points the sum is far from normal.
+    size = (totals[:, :k] - chance) * real
+    for values, factor in ((steps, _STEP), (squares, _SPIKE)):
+        largest = np.maximum.reduceat(values[:, :k], grid.starts)
+        typical = np.add.reduceat(values[:, k:].mean(axis=1), grid.starts) / sizes
+        counts = largest > factor * typical[:, None]
+        size = np.maximum(size, counts * np.maximum(largest, totals[:, :k] - chance))
+    allowed = _TOLERANCE**2 * (grid._weights @ directions**2) / len(sizes)
+    return np.max(size / allowed, axis=1)
+
+
+def _directions(
+    centred: Centred, weights: Array, counts: Sequence[int]
+) -> list[tuple[Array, Array]]:
+    """For each level that has any: its strong directions (n, k), and errors like theirs."""
+    Y, rng = centred.flat(centred.zero_filled), np.random.default_rng(0)
+    (C, n), parts = Y.shape, [_part(centred, level) for level in centred.design.levels]
+    # Two rounds of subspace iteration, for all levels in one product. The start favours smoothness.
+    blocks = [rng.standard_normal((n, count + _SPARE)) for count in counts]
+    blocks = [X + np.cumsum(X, axis=0) * 10 / n for X in blocks]
+    for _ in range(2):
+        products = _side_by_side(lambda X: (X.T * weights @ Y.T).T, blocks)
+        scores = [_orthonormal(part(a)) for part, a in zip(parts, products, strict=True)]
+        blocks = _side_by_side(lambda a: (a.T @ Y).T, scores)
+
+    # Dealt out by the size of the curves, so that their order is irrelevant.
+    mixtures = np.empty((C, _MIXTURES))
+    mixtures[np.argsort(np.einsum("ca,ca->c", Y, Y))] = rng.standard_normal(mixtures.shape)
+    directions, others = [], []
+    for part, a, Z, count in zip(parts, scores, blocks, counts, strict=True):
+        sizes, turn = np.linalg.eigh(Z.T * weights @ Z)
+        sizes, turn, g = sizes[::-1], turn[:, ::-1], part(mixtures)
+        df = np.sum(g**2) / _MIXTURES
+        if not (strong := _count_strong(sizes, count, df, n, centred.variance)):
+            continue
+        a = a @ turn[:, :strong]
+        g -= a @ (a.T @ g)
+        directions.append(Z @ turn[:, :strong])
+        others.append(g / np.maximum(np.linalg.norm(g, axis=0), 1e-6))
+    errors = _side_by_side(lambda g: (g.T @ Y).T, others) if others else []
+    seen = 1.0
+    if centred.has_gaps:
+        seen = np.count_nonzero(centred.flat(centred.seen), axis=0)[:, None] / C
+    return [(Z / seen, E / seen) for Z, E in zip(directions, errors, strict=True)]
+
+
+def _count_strong(sizes: Array, count: int, df: float, n: int, variance: float) -> int:
+    """Leave out directions that noise could give, and minor ones beyond the `count` wanted."""
+    if not len(sizes):
+        return 0
+    wanted = np.arange(len(sizes)) < count
+    # With fewer curves than directions, the last one need not be noise.
+    apart = (sizes > 2 * sizes[-1]) | (wanted & (len(sizes) < count + _SPARE))
+    above = wanted & (sizes > 4 * noise_edge(df, n) * variance)
+    return int(np.sum((apart | above) & (sizes > np.where(wanted, 1e-10, 0.01) * sizes[0])))
+
+
+def _part(centred: Centred, level: Grouping) -> Callable[[Array], Array]:
+    """Takes (C, k) numbers to the part of them that lies between the units of this level."""
+    present = centred.present[:, None]
+    project = Projection(present, centred.regression, centred.design.not_within(level))
+    sizes = np.maximum(level.times(present.astype(float)), 1)
+    return lambda a: level.times(project(a * present)) * (present / sizes)
+
+
+def _side_by_side(multiply: Callable[[Array], Array], blocks: list[Array]) -> list[Array]:
+    return np.hsplit(multiply(np.hstack(blocks)), np.cumsum([X.shape[1] for X in blocks])[:-1])
+
+
+def _orthonormal(X: Array) -> Array:
+    values, vectors = np.linalg.eigh(X.T @ X)
+    kept = values > 1e-12 * values.max(initial=0)
+    return X @ (vectors[:, kept] / np.sqrt(values[kept]))
