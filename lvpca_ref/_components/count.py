@@ -21,6 +21,8 @@ from .._base.spikes import noise_edge
 from .task import LevelData
 
 _NEIGHBOURS = 2
+# The noise variance of a single point is known to within about this fraction.
+_NUGGET_ERROR = 0.2
 # In white noise the first-order error is about 1, whatever the noise variance.
 _LARGEST_ERROR = 1 / 3
 # The error into directions with real variance, over the fraction of that variance explained.
@@ -86,6 +88,7 @@ class _Spectrum:
         sample = self.data.sample
         if sample is not None and (lower := sample.weights[sample.weights < 0]).size:
             df = 1 / (1 / df + lower @ lower / lower.sum() ** 2)  # What is taken out errs too.
+        signal -= _NUGGET_ERROR * abs(self.data.nugget @ self.vectors[:, r] ** 2)
         dimensions = self.other.sum() / self.other[r]
         return bool(1 + signal / self.other[r] > noise_edge(df, dimensions) / df)
 

@@ -47,6 +47,11 @@ def test_white_noise_has_no_components(m, sd):
     assert np.mean(found == 0) >= 0.95
 
 
+def test_a_noise_variance_that_is_a_little_low_at_one_point_makes_no_component():
+    sd, believed = np.array([1, 1, 1, 1, 3.0]), np.array([1, 1, 1, 1, 7.7])
+    assert not counts(lambda rng: level_of(sd * rng.standard_normal((3000, 5)), believed)).any()
+
+
 def test_coloured_noise_adds_no_components():
     root = np.kron(np.eye(3), np.linalg.cholesky(toeplitz(0.7 ** np.arange(SIZE // 3))))
 
