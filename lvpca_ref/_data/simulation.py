@@ -1,19 +1,28 @@
 """Data from the model, with the truth that made them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Array
 from .._base.checks import check_count, correlation_matrix, real_array
-from .._base.notices import notify
-from .grid import check_grid, quadrature_weights
+from .curves import Curves
+from .design import LOWEST, Design, is_identity
+from .shapes import (
+    Components,
+    further_components,
+    paper_components,
+    time_grid,
+    true_components,
+    true_eigenvalues,
+)
 
 Sampler = Callable[[np.random.Generator, tuple[int, ...]], Array]
-Components = ArrayLike | Callable[[Array], ArrayLike]
 
 # Each has mean 0 and variance 1, so that the eigenvalues keep their meaning.
 _DISTRIBUTIONS: dict[str, Sampler] = {
@@ -26,12 +35,22 @@ _DISTRIBUTIONS: dict[str, Sampler] = {
 
 
 @dataclass(frozen=True, eq=False)
+class TrueLevel:
+    """The truth of one level, laid out as a fitted `Level` under `levels`."""
+
+    components: Array
+    eigenvalues: Array
+    scores: Array
+    units: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
 class Simulation:
     """Simulated curves and their truth, on the scale of a fitted model.
 
     Attributes
     ----------
-    Y : ndarray of shape (N, J, M, P)
+    Y : ndarray of shape (N, J, M, P), or (C, M, P) with a `design`
     times : tuple of M arrays of shape (P,)
     subject_components, replicate_components : ndarrays of shape (Rz, n) and (Rw, n)
         Variates end to end, each row of mean square 1.
@@ -39,6 +58,10 @@ class Simulation:
     subject_scores, replicate_scores : ndarrays of shape (N, Rz) and (N, J, Rw)
     rho : ndarray of shape (J, J)
     noise_variance : float
+    levels : dict
+        For each level by name: `.components`, `.eigenvalues`, `.scores` and `.units`. With a
+        `design`, the subject's attributes above are those of the first level.
+    design : DataFrame or None
     """
 
     Y: Array
@@ -51,6 +74,15 @@ class Simulation:
     replicate_scores: Array
     rho: Array
     noise_variance: float
+    levels: Mapping[str, TrueLevel] = field(default_factory=dict, kw_only=True)
+    design: pd.DataFrame | None = field(default=None, kw_only=True)
+
+    @property
+    def curves(self) -> Curves:
+        """`Y` with its times and factors, ready to be fitted."""
+        if self.design is None:
+            return Curves(self.Y, times=self.times)
+        return Curves.from_rows(self.Y, self.design, times=self.times)
 
 
 def simulate(
@@ -69,8 +101,12 @@ def simulate(
     replicate_effects: ArrayLike = 0.0,
     score_distribution: str | Sampler = "normal",
     random_state: Any = None,
+    design: pd.DataFrame | None = None,
+    levels: str | None = None,
+    components: Mapping[str, Components] | None = None,
+    eigenvalues: Mapping[str, ArrayLike] | None = None,
 ) -> Simulation:
-    """Draw curves from the two-level model. The defaults are the paper's simulation.
+    """Draw curves from the model. The defaults are the paper's simulation.
 
     Parameters
     ----------
@@ -85,34 +121,58 @@ def simulate(
     subject_eigenvalues, replicate_eigenvalues : array of shape (R,), optional
         By default 1, 1/2, 1/4, and so on.
     rho : array of shape (J, J) or "independent", optional
-        By default 0.5 between neighbours, 0.3 at distance two, and 0 beyond.
+        By default 0.5 between neighbours, 0.3 at distance two, and 0 beyond. With a
+        `design` the default is independent.
     noise_variance : float
     mean : float, or array of shape (P,), (M, P) or (n,)
+        With a `design` also (C, M, P), for the effects of covariates.
     replicate_effects : float, or array of shape (J,), (J, M, P) or (J, n)
     score_distribution : {"normal", "t", "laplace", "exponential", "uniform"} or callable
         "t" has 5 degrees of freedom. A callable takes a NumPy generator and a shape, and
         returns draws of mean 0 and variance 1.
     random_state : int or numpy.random.Generator, optional
+    design : DataFrame, optional
+        A row of factors for each curve, in place of `n_subjects` and `n_replicates`.
+    levels : str, optional
+        Its random terms, as in `LVPCA`.
+    components, eigenvalues : dict, optional
+        By level, in the forms above. A further level has three bumps by default.
 
     Returns
     -------
     Simulation
+
+    Examples
+    --------
+    >>> simulate(n_subjects=10, n_points=20, random_state=0).Y.shape
+    (10, 5, 3, 20)
+    >>> table = pd.DataFrame({"speaker": [1, 1, 2, 2] * 3, "word": ["a", "b"] * 6})
+    >>> list(simulate(design=table, levels="speaker + word", random_state=0).levels)
+    ['speaker', 'word', 'replicate']
     """
-    N, J = check_count(n_subjects, "n_subjects"), check_count(n_replicates, "n_replicates")
-    given = {"subject": subject_components, "replicate": replicate_components}
-    grid = _time_grid(n_points, times, list(given.values()))
-    phi_z, phi_w = (_components(level, shapes, grid) for level, shapes in given.items())
-    if phi_z.shape[1] != phi_w.shape[1]:
+    layout = _layout(n_subjects, n_replicates, design, levels)
+    names = [level.name for level in layout.levels] if design is not None else ["subject", LOWEST]
+    given = _by_level("components", components, names, subject_components, replicate_components)
+    grid = time_grid(n_points, times, list(given.values()))
+    defaults = [partial(further_components, k) for k in range(len(names) - 2)]
+    defaults = [partial(paper_components, "subject"), *defaults, partial(paper_components, LOWEST)]
+    phi = {
+        name: true_components(name, default if given[name] is None else given[name], grid)
+        for name, default in zip(names, defaults, strict=True)
+    }
+    variates = {name: shapes.shape[1] // grid.size for name, shapes in phi.items()}
+    if len(set(variates.values())) > 1:
         raise ValueError(
-            f"subject_components have {phi_z.shape[1] // grid.size} variates and "
-            f"replicate_components {phi_w.shape[1] // grid.size}. Give both, with equally many."
+            f"The levels' components have these numbers of variates: {variates}. Give the "
+            "components of each level, with equally many."
         )
-    M, P = phi_z.shape[1] // grid.size, grid.size
-    theta_z = _eigenvalues("subject", subject_eigenvalues, len(phi_z))
-    theta_w = _eigenvalues("replicate", replicate_eigenvalues, len(phi_w))
-    lag = np.abs(np.subtract.outer(np.arange(J), np.arange(J)))
-    banded = np.array([1.0, 0.5, 0.3, 0.0])[lag.clip(max=3)]
-    correlation = correlation_matrix(banded if rho is None else rho, J)
+    M, P, J = variates[LOWEST], grid.size, max(len(layout.replicates), 1)
+    given = _by_level("eigenvalues", eigenvalues, names, subject_eigenvalues, replicate_eigenvalues)
+    theta = {name: true_eigenvalues(name, given[name], len(phi[name])) for name in names}
+    if rho is None:
+        lag = np.abs(np.subtract.outer(np.arange(J), np.arange(J)))
+        rho = np.array([1.0, 0.5, 0.3, 0.0])[lag.clip(max=3)] if design is None else "independent"
+    correlation = correlation_matrix(rho, J)
     variance = real_array(noise_variance, "noise_variance")
     if variance.ndim or variance < 0:
         raise ValueError(f"noise_variance must be a number of at least 0, got {noise_variance!r}.")
@@ -122,89 +182,60 @@ def simulate(
     except (TypeError, ValueError) as error:
         raise ValueError(f"random_state must be a seed or a generator: {error}") from error
 
-    # The symmetric root exists for a singular rho too, and does not depend on LAPACK's signs.
-    spectrum, vectors = np.linalg.eigh(correlation)
-    root = (vectors * np.sqrt(spectrum.clip(0))) @ vectors.T
-    xi_z = draw(rng, (N, len(phi_z))) * np.sqrt(theta_z)
-    xi_w = root @ draw(rng, (N, J, len(phi_w))) * np.sqrt(theta_w)
-    Y = ((xi_z @ phi_z)[:, None] + xi_w @ phi_w).reshape(N, J, M, P)
-    Y += np.sqrt(variance) * rng.standard_normal(Y.shape)
-    Y += _fixed_effect("mean", mean, (M, P), {(P,): (1, P), (M * P,): (M, P)})
+    truth, Y = {}, np.zeros((len(layout.table), M * P))
+    for name, level in zip(names, layout.levels, strict=True):
+        if name == LOWEST and not is_identity(correlation):
+            xi = _correlated(draw(rng, (*layout.by_group.shape, len(phi[name]))), correlation)
+            xi = xi[layout.groups, layout.labels]
+        else:
+            xi = draw(rng, (level.size, len(phi[name])))
+        xi = xi * np.sqrt(theta[name])
+        truth[name] = TrueLevel(phi[name], theta[name], xi, layout.units(level))
+        Y += (xi @ phi[name])[level.codes]
+    Y = (Y + np.sqrt(variance) * rng.standard_normal(Y.shape)).reshape(-1, M, P)
+    forms: dict[Any, Any] = {(P,): (1, P), (M * P,): (M, P)}
+    Y += _fixed_effect(
+        "mean", mean, (M, P), forms if design is None else {**forms, Y.shape: Y.shape}
+    )
     forms = {(J,): (J, 1, 1), (J, M * P): (J, M, P)}
-    Y += _fixed_effect("replicate_effects", replicate_effects, (J, M, P), forms)
+    effects = _fixed_effect("replicate_effects", replicate_effects, (J, M, P), forms)
+    Y += np.broadcast_to(effects, (J, M, P))[0 if layout.labels is None else layout.labels]
+
+    z, w = truth[names[0]], truth[LOWEST]
+    shape = (len(Y),) if design is not None else (len(Y) // J, J)
     return Simulation(
-        Y, (grid,) * M, phi_z, phi_w, theta_z, theta_w, xi_z, xi_w, correlation, float(variance)
+        Y.reshape(*shape, M, P),
+        (grid,) * M,
+        *(z.components, w.components, z.eigenvalues, w.eigenvalues),
+        *(z.scores, w.scores.reshape(*shape, len(w.components))),
+        correlation,
+        float(variance),
+        levels=truth,
+        design=None if design is None else layout.table,
     )
 
 
-def paper_components(level: str, t: Array) -> Array:
-    """The paper's three components of a level at times in [0, 1], unscaled. Shape (3, 3, P)."""
-    from scipy.interpolate import BSpline
-
-    def bump(b: int) -> Array:
-        """The b-th cubic B-spline on 16 equal intervals, counted from 1."""
-        spline = BSpline.basis_element(np.arange(b - 4, b + 1) / 16, extrapolate=False)
-        inside = (t > (b - 4) / 16 + 1e-12) & (t < b / 16 - 1e-12)
-        return np.where(inside, spline(t), 0.0)
-
-    shapes = np.zeros((3, 3, t.size))
-    if level == "subject":
-        shapes[0, 0], shapes[1, 1], shapes[2, 2] = bump(4), bump(7), np.sin(2 * np.pi * t)
-    else:
-        shapes[0, 1], shapes[1, 2] = bump(9), bump(12)
-        shapes[2, :] = np.cos(np.pi * (t - 0.75)) * np.maximum(t - 0.75, 0)
-    return shapes
+def _layout(n_subjects: int, n_replicates: int, design: Any, levels: str | None) -> Design:
+    if (design is None) != (levels is None):
+        raise ValueError("Give design and levels together: the factors, and which are random.")
+    if levels is not None:
+        size = len(design) if isinstance(design, pd.DataFrame) else 1
+        return Design.of_formula(Curves.from_rows(np.zeros((size, 1, 1)), design), levels)
+    N, J = check_count(n_subjects, "n_subjects"), check_count(n_replicates, "n_replicates")
+    return Design.of_formula(Curves(np.zeros((N, J, 1, 1))), "subject")
 
 
-def _time_grid(n_points: int | None, times: ArrayLike | None, components: list[Any]) -> Array:
-    if times is not None:
-        grid = check_grid(times)
-        if n_points not in (None, grid.size):
-            raise ValueError(f"n_points is {n_points}, but times has {grid.size} points.")
-        return grid
-    if n_points is None:
-        arrays = [real_array(c, "components") for c in components if not (c is None or callable(c))]
-        n_points = next((array.shape[2] for array in arrays if array.ndim == 3), 100)
-    return check_grid(np.linspace(0, 1, check_count(n_points, "n_points")))
+def _by_level(what: str, given: Any, names: list[str], first: Any, lowest: Any) -> dict[str, Any]:
+    given = {} if given is None else given
+    if not isinstance(given, Mapping) or not set(given) <= set(names):
+        raise ValueError(f"{what} must be a dict with keys out of the levels {names}.")
+    return {**dict.fromkeys(names), names[0]: first, LOWEST: lowest, **given}
 
 
-def _components(level: str, given: Components | None, grid: Array) -> Array:
-    name, P = f"{level}_components", grid.size
-    if given is None:
-        given = paper_components(level, grid)
-    phi = real_array(given(grid) if callable(given) else given, name)
-    if phi.ndim == 3 and phi.shape[2] == P:
-        phi = phi.reshape(len(phi), phi.shape[1] * P)
-    if phi.ndim != 2 or phi.shape[1] % P or phi.shape[1] == 0:
-        raise ValueError(
-            f"{name} must have shape (R, M, {P}) or (R, M * {P}) for n_points={P}, "
-            f"got shape {phi.shape}."
-        )
-    weights = quadrature_weights([grid] * (phi.shape[1] // P)) / phi.shape[1]
-    norms = np.sqrt(phi**2 @ weights)
-    if (norms == 0).any():
-        raise ValueError(
-            f"Component {np.argmin(norms) + 1} of {name} is zero at all {P} times. "
-            "Use more points, or other components."
-        )
-    phi /= norms[:, None]
-    overlap = np.abs((phi * weights) @ phi.T - np.eye(len(phi))).max(initial=0)
-    if overlap > 0.05:
-        notify(
-            f"The {name} are not orthogonal (cosine {overlap:.2f}), so they are not the "
-            "principal components of the simulated curves."
-        )
-    return phi
-
-
-def _eigenvalues(level: str, given: ArrayLike | None, count: int) -> Array:
-    name = f"{level}_eigenvalues"
-    theta = 0.5 ** np.arange(count) if given is None else np.atleast_1d(real_array(given, name))
-    if theta.shape != (count,) or (theta < 0).any():
-        raise ValueError(
-            f"{name} must be {count} numbers of at least 0, one for each component, got {given!r}."
-        )
-    return np.asarray(theta, dtype=float)
+def _correlated(white: Array, correlation: Array) -> Array:
+    """The symmetric root exists for a singular rho too, and does not depend on LAPACK's signs."""
+    spectrum, vectors = np.linalg.eigh(correlation)
+    return (vectors * np.sqrt(spectrum.clip(0))) @ vectors.T @ white
 
 
 def _sampler(distribution: str | Sampler) -> Sampler:

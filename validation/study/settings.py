@@ -7,7 +7,7 @@ import numpy as np
 
 from lvpca_ref import Simulation, simulate
 from lvpca_ref._base.arrays import Array
-from lvpca_ref._data.simulation import paper_components
+from lvpca_ref._data.shapes import paper_components
 
 from .registry import setting
 from .truths import TRUTHS
