@@ -13,8 +13,8 @@ from .._data.grid import block_slices
 
 # With fewer curves in a window, the logarithm of a variance is too far from normal to be tested.
 _FEWEST_CURVES = 12
-# A variance is compared with the median of this many points around it.
-_PEAK = 7
+# A peak lies this far, in logarithms and beyond chance, above the median of so many points.
+_PEAK_HEIGHT, _PEAK = 0.4, 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ def _refined(window: Window, variances: Array) -> tuple[Array, Array]:
 def _without_peaks(z: Array, weights: Array, block_sizes: Sequence[int]) -> Array:
     """A component on one or two points looks like noise there. It counts as signal."""
     z, known = z.copy(), weights > 0
-    slack, overall = 3 / np.sqrt(weights[known].max()), np.median(z[known])
+    slack, overall = _PEAK_HEIGHT + 3 / np.sqrt(weights[known].max()), np.median(z[known])
     for block in block_slices(block_sizes):
         at = block.start + np.flatnonzero(known[block])
         around = median_filter(z[at], _PEAK, mode="mirror") if len(at) >= _PEAK else overall
@@ -96,10 +96,27 @@ def _smooth(z: Array, weights: Array, block_sizes: Sequence[int]) -> Array | Non
     for block in block_slices(block_sizes):
         y, w = z[block], weights[block]
         if w.any():
-            fits = [(np.full(len(y), np.average(y, weights=w)), 1.0), *_whittaker(y, w)]
-            scores = [w @ (y - fit) ** 2 + price * df for fit, df in fits]
-            result[block], total = fits[int(np.argmin(scores))][0], total + min(scores)
+            result[block], score = _best_fit(y, w, price)
+            total += score
     return None if weights @ (z - overall) ** 2 + price <= total * (1 + 1e-12) else result
+
+
+def _best_fit(y: Array, w: Array, price: float) -> tuple[Array, float]:
+    """The logarithms of one variate's variances, and their BIC.
+
+    Either they or the standard deviations are smoothed, since a straight line in one bends sharply
+    at the low end in the other.
+    """
+
+    def bic(fit: tuple[Array, float]) -> float:
+        return float(w @ (y - fit[0]) ** 2 + price * fit[1])
+
+    best = min([(np.full(len(y), np.average(y, weights=w)), 1.0), *_whittaker(y, w)], key=bic)
+    if best[1] > 1:
+        sd = np.exp(best[0] / 2)
+        linear = _whittaker(sd * (1 + (y - best[0]) / 2), w / sd**2)
+        best = min([best, *((2 * np.log(s), df) for s, df in linear if (s > 0).all())], key=bic)
+    return best[0], bic(best)
 
 
 def _whittaker(y: Array, w: Array) -> list[tuple[Array, float]]:
@@ -117,6 +134,9 @@ def _whittaker(y: Array, w: Array) -> list[tuple[Array, float]]:
     for strength in 10 ** np.arange(-3, min(4 * np.log10(P), 12), 0.75):
         system = bands * strength * w.mean()
         system[0] += w
-        fit = solveh_banded(system, w * y, lower=True)
+        try:
+            fit = solveh_banded(system, w * y, lower=True)
+        except np.linalg.LinAlgError:  # The penalty has drowned the data in rounding error.
+            break
         fits.append((fit[at], float(np.sum(1 / (1 + strength * spectrum)))))
     return fits

@@ -64,7 +64,7 @@ def room_for_correlation(centred: Centred, covariance: Array) -> tuple[float, bo
     level = K - shared / unshared * W
     if np.trace(level) >= leading_eigenpairs(level, 1)[0][0]:
         short &= within >= _MAJOR * within[0]
-    judged = short if short.any() else [-1]
+    judged = np.flatnonzero(short[:-1]) if short[:-1].any() else [-1]
     met = min(found[judged].sum() / needed[judged].sum(), found[-1] / needed[-1])
     return float(np.clip(met, 0.01, 1)), bool(short.any())
 

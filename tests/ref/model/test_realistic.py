@@ -43,8 +43,8 @@ def test_the_papers_scores_warn_where_they_mislead_and_only_there(tmp_path):
     for use in (lambda: model.transform(Y), lambda: LVPCA.load(tmp_path / "model.npz")):
         with pytest.warns(LVPCAWarning, match="kept components for the whole signal"):
             use()
-    Y = simulate(n_points=40, random_state=6000).Y
-    assert not LVPCA(3, gamma=20, alpha=0, lam=0, delta=0.3, recipe="paper").fit(Y).notes_
+    data = simulate(n_points=40, random_state=6000)
+    assert not LVPCA(3, gamma=20, alpha=0, lam=0, rho=data.rho, recipe="paper").fit(data.Y).notes_
 
 
 @QUIET
