@@ -22,6 +22,9 @@ SIGNIFICANCE = 0.1
 # Few curves or nearly tied eigenvalues leave the test without power. So the zeros may also take at
 # most this share of the squared mass of the dense estimates.
 MOST_MASS = 0.1
+# Two variances are tied if they differ by less than this many standard errors. Either could then
+# be the larger, so neither component is given the other's points as zeros.
+TIE = 1.0
 # The next component joins the test while this share of some nuisance direction is the level's own.
 OWN_SHARE, MOST_TESTED = 0.3, 6
 
@@ -64,7 +67,9 @@ def local_components(regression: Regression) -> list[Proposal]:
             break
         deflate = np.vstack([regression.deflate, proposal.refit.vector])
         regression = Regression(data, regression.K, deflate, regression.modes)
-    return proposals if evidence.p_value() > SIGNIFICANCE and evidence.mass() < MOST_MASS else []
+    if evidence.p_value() <= SIGNIFICANCE or evidence.mass() >= MOST_MASS:
+        return []
+    return proposals[: [*evidence.tied, True].index(True)]
 
 
 class _Evidence:
@@ -75,9 +80,11 @@ class _Evidence:
         self.squares: list[float] = []
         self.variances: list[float] = []
         self.masses: list[float] = []
+        self.tied: list[bool] = []
 
     def add(self, regression: Regression, proposal: Proposal) -> None:
         if (local := proposal.local) is None:
+            self.tied.append(False)
             return
         data, K, v = regression.data, regression.K, local.vector
         self.variances.append(regression.variance)
@@ -86,7 +93,10 @@ class _Evidence:
         own, mixes = np.linalg.eigh(local.removed @ K @ local.removed.T)
         X, T = mixes.T @ local.removed, total_covariance(data)
         totals = np.maximum(np.sum(X @ T * X, axis=1), regression.error.noise)
-        self.squares.extend(data.n_curves * (X @ K @ v) ** 2 / totals / max(v @ T @ v, data.floor))
+        total = max(v @ T @ v, data.floor)
+        self.squares.extend(data.n_curves * (X @ K @ v) ** 2 / totals / total)
+        errors = np.sqrt(2 / data.n_curves) * np.hypot(total, totals)
+        self.tied.append(bool((v @ K @ v - own < TIE * errors).any()))
         # A true covariance needs variance of the level's own on both sides.
         self.weights.extend(regression.variance * np.maximum(own - data.nugget.mean(), totals / 50))
 

@@ -64,7 +64,7 @@ class Regression:
         R = self.error.directions
         outside = R * ~support
         amounts = np.linalg.solve(outside @ R.T + np.diag(self.ridge), outside @ self.target)
-        return self.target - amounts @ R, float(self._inflation(amounts))
+        return self.target - amounts @ R, float(self._inflation(amounts) + amounts @ amounts)
 
     def smooth(self, rows: Array, gamma: float) -> Array:
         basis = self.modes.everywhere
@@ -125,5 +125,6 @@ class Regression:
         return Refit(support, gammas, risks, vector, removed)
 
     def _inflation(self, amounts: Array) -> Array:
-        """Removing a direction lengthens the target, and brings in that direction's own noise."""
-        return 1 + amounts**2 @ (1 + 1 / (self.scale * self.data.n_curves * self.error.variances))
+        """Removing a direction brings in its own noise. Past a doubling, the amounts are wrong."""
+        relative = 1 / (self.scale * self.data.n_curves * self.error.variances)
+        return np.minimum(1 + amounts**2 @ relative, 2)

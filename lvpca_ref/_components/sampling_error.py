@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.eigen import leading_eigenpairs
+from .._base.spikes import mirrored_edge
 from .task import LevelData
 
 MOST_DIRECTIONS = 12
@@ -40,7 +41,8 @@ def total_covariance(data: LevelData) -> Array:
 def sampling_error(data: LevelData, deflate: Array, v: Array, variance: float) -> SamplingError:
     """The error of `K v`, where `variance` is `v'Kv` and `deflate` has the earlier components."""
     T, known, least = total_covariance(data), np.vstack([deflate, v]), LEAST_NOISE * variance
-    variances, directions, noise = _strong_directions(T, known, data.n_curves, least)
+    unseen = _variance_in_gaps(data, T)
+    variances, directions, noise = _strong_directions(T, known, data.n_curves, least, unseen.any())
 
     fitted = np.vstack([known, directions])
     along = fitted @ T
@@ -50,7 +52,12 @@ def sampling_error(data: LevelData, deflate: Array, v: Array, variance: float) -
     # Every direction that was fitted to the curves has used up one of them.
     scale = max(v @ T @ v, variance) / max(data.n_curves - len(fitted), data.n_curves / 2)
 
-    if data.sample is None and len(data.folds) > 1:
+    if unseen.any():
+        # Where points are missing, each entry of the covariance rests on fewer curves.
+        factors = 1 + np.minimum(unseen / np.maximum(residual.diagonal(), least), 1)
+        residual *= np.outer(factors, factors)
+        noise *= np.mean(factors**2)
+    elif data.sample is None and len(data.folds) > 1:
         # A smoothed covariance hides most of its error from T, but it shows between the folds.
         apart = np.array([fold.held_out @ v for fold in data.folds])
         apart -= apart.mean(axis=0)
@@ -60,8 +67,17 @@ def sampling_error(data: LevelData, deflate: Array, v: Array, variance: float) -
     return SamplingError(directions, variances, residual, float(noise), float(scale))
 
 
+def _variance_in_gaps(data: LevelData, T: Array) -> Array:
+    """What the curves themselves lack of T at each point: 0 if they are complete."""
+    if data.sample is None:
+        return np.zeros(len(T))
+    rows, weights = data.sample.rows, np.maximum(data.sample.weights, 0)
+    unseen = T.diagonal() - np.einsum("i,ij,ij->j", weights, rows, rows)
+    return np.where(unseen > 1e-6 * T.diagonal().max(), unseen, 0)
+
+
 def _strong_directions(
-    T: Array, known: Array, n_curves: float, least: float
+    T: Array, known: Array, n_curves: float, least: float, gaps: bool
 ) -> tuple[Array, Array, float]:
     """The eigenpairs of T beside `known` that stand out, and the mean of the other eigenvalues."""
     room = len(T) - len(known)
@@ -70,6 +86,8 @@ def _strong_directions(
         return np.zeros(0), known[:0], max(rest, least)
     values, vectors = leading_eigenpairs(T, count, known)
     noise = np.maximum((rest - np.cumsum([0, *values])) / (room - np.arange(count + 1)), least)
-    edge = EDGE * (1 + np.sqrt(room / n_curves)) ** 2
-    strong = int(np.cumprod(values > edge * noise[1:]).sum())
+    edges = EDGE * (1 + np.sqrt(room / n_curves)) ** 2 * noise[1:]
+    if gaps:
+        edges = np.maximum(edges, mirrored_edge(T, noise[0]))
+    strong = int(np.cumprod(values > edges).sum())
     return values[:strong], vectors[:strong], noise[strong]
