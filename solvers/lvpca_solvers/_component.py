@@ -16,7 +16,10 @@ def components(problem: FantopeProblem, leading: Matrix, H: Matrix, dual: Matrix
     """
     A = problem.penalty.prox(H + dual / problem.unit, 1 / problem.unit)
     distance = float(np.linalg.norm(H - A))
+    cut = np.full(problem.n, np.clip(distance, 1e-12, 1e-5))
     if len(leading) > 1:
+        # Tiny entries of A in a row whose diagonal is zero have yet to reach zero.
+        cut[A.diagonal() == 0] = 1e-5
         # H fixes only their span. Order it by variance, without mixing groups that A keeps apart.
         linked = (np.abs(A) > np.clip(distance, 1e-12, 1e-5)) | (problem.penalty.value(H) == 0)
         group = connected_components(linked)[1]
@@ -24,7 +27,7 @@ def components(problem: FantopeProblem, leading: Matrix, H: Matrix, dual: Matrix
         leading = np.linalg.eigh(within)[1].T[::-1] @ leading
     V = problem.deflate
     for v in leading:
-        support = (A @ v != 0) & (np.abs(v) > np.clip(distance, 1e-12, 1e-5))
+        support = (A @ v != 0) & (np.abs(v) > cut)
         if distance > 0.01 or not support.any():  # With so poor a dual, the zeros mean nothing.
             support = np.abs(v) > 1e-12
         V = np.vstack([V, orthogonal_within(v, support, V)])

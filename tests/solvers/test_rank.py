@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+from lvpca_ref.testing import check_solver
 from lvpca_solvers import FantopeProblem, certify, solve
 from lvpca_solvers._fantope import project
 
@@ -73,3 +74,8 @@ def test_an_eigenvalue_above_one_is_infeasible():
 def test_the_rank_survives_pickling_and_a_new_penalty():
     problem = FantopeProblem(S, [9], rank=3)
     assert pickle.loads(pickle.dumps(problem.with_penalty(problem.penalty))).rank == 3
+
+
+def test_the_fast_solver_has_the_zeros_of_the_optimum():
+    options = {"features": ["lam", "rank", "deflate"], "sizes": (3, 16), "seed": 6}
+    assert check_solver("fast", **options, zeros=True, shrink=False).passed

@@ -33,7 +33,7 @@ def solve_fast(
     if not is_papers or problem.rank > 1:
         zero = np.zeros_like(problem.matrix)
         A, U = (zero, zero) if start is None else (start.H, start.dual)
-        return solve_matrix(problem, A, U, tol, max_iter)
+        return _refined(problem, solve_matrix(problem, A, U, tol, max_iter), tol, max_iter)
 
     assert isinstance(problem.penalty, SparseGroupPenalty)
     reduced = RankOne(problem, problem.penalty)
@@ -57,6 +57,18 @@ def solve_fast(
     solution = solve_matrix(problem, A, U, tol, max(max_iter - n_iter, 1))
     solution = replace(solution, n_iter=solution.n_iter + n_iter)
     return _sharpened(problem, reduced, solution, tol) if solution.rank == 1 else solution
+
+
+def _refined(problem: FantopeProblem, solution: Solution, tol: float, max_iter: int) -> Solution:
+    """Without Newton steps, the zeros settle later than the gap closes. Go on a little."""
+    more = min(solution.n_iter + 20, 100, max_iter - solution.n_iter)
+    if not solution.converged or solution.gap <= tol / 1000 or more < 1:
+        return solution
+    finer = solve_matrix(problem, solution.H, solution.dual, tol / 1000, more)
+    if finer.gap > solution.gap:
+        return solution
+    converged = proves(problem, finer.objective, finer.gap, tol)
+    return replace(finer, converged=converged, n_iter=solution.n_iter + finer.n_iter)
 
 
 def _is_continued(problem: FantopeProblem, start: Solution) -> bool:
