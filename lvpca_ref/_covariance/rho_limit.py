@@ -57,7 +57,8 @@ def room_for_correlation(centred: Centred, covariance: Array) -> tuple[float, bo
     found, needed = own + one_in * within, (shared / unshared + one_in) * within
     parents = [g.size for g in design.levels[:-1] if g.name != design.level_of_groups]
     df = max(np.count_nonzero(counts) - max(parents, default=1), 1)
-    lowest = stats.chi2.ppf(_ERROR_RATE / len(own), df) / df
+    # Correlated differences are worth about half as many independent ones.
+    lowest = stats.f.ppf(_ERROR_RATE / len(own), df, contrasts / 2)
     short = found + white < lowest * (needed + white)
     # Weak directions often have a lower correlation of their own. That matters only if together
     # they leave the level above less variance than its first component has.

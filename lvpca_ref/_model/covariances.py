@@ -119,7 +119,9 @@ class Estimates:
                 f"{names}. Return Covariances.of(a dict with a matrix for each, rho, c)."
             )
         K = replace(K, first_name=names[0])
-        if not is_identity(K.rho) and room_for_correlation(centred, correlation.covariance)[1]:
+        # An estimate with scales has been fitted to the data already.
+        unchecked = correlation.scales is None and not is_identity(K.rho)
+        if unchecked and room_for_correlation(centred, correlation.covariance)[1]:
             notify(
                 "The data contradict rho: the mean over the replicates varies less than it "
                 f"implies. The {centred.design.level_of_groups} level gets a negative variance, "
