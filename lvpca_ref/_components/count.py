@@ -12,12 +12,13 @@ error into other directions with real variance must also be small beside what th
 explains. Nothing is resampled, and the count does not depend on the penalties.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
 
 from .._base.spikes import noise_edge
+from .explained import variance_left
 from .task import LevelData
 
 _NEIGHBOURS = 2
@@ -33,10 +34,15 @@ _ONE_UNIT = "rests on a single subject or unit"
 
 @dataclass(frozen=True)
 class Count:
-    """The number of components that reproduce, and what is wrong with the next one."""
+    """The number of components that reproduce, and what is wrong with the next one.
+
+    `least_total` is the variance that they show the level to have, whatever its trace says.
+    Coloured noise, which correlated replicates do not share, makes the trace above them too small.
+    """
 
     number: int
     reason: str
+    least_total: float = field(compare=False)
 
 
 def count_reproducible(data: LevelData, most: int) -> Count:
@@ -50,7 +56,9 @@ def count_reproducible(data: LevelData, most: int) -> Count:
     for r in range(min(most, size)):
         if not spectrum.fault(r, _NEIGHBOURS if r == number else 0):
             number = r + 1
-    return Count(number, spectrum.fault(number, _NEIGHBOURS) if number < size else "")
+    reason = spectrum.fault(number, _NEIGHBOURS) if number < size else ""
+    rest = variance_left(data, spectrum.vectors[:, :number].T) if number else 0.0
+    return Count(number, reason, float(spectrum.signal[:number].sum() + rest))
 
 
 class _Spectrum:

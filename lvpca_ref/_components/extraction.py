@@ -35,6 +35,11 @@ class Decomposition:
     stopped: str = ""  # Why there are no more components, as a sentence.
     warnings: list[str] = field(default_factory=list)
 
+    def raise_total(self, least: float) -> None:
+        """Take the fractions of at least this total."""
+        if least > self.total:
+            self.fve, self.total = self.fve * self.total / least, least
+
 
 def decompose(
     data: LevelData,
@@ -69,6 +74,8 @@ def decompose(
         if obstacle := _add_component(found, task, choose, explained):
             reason, short = obstacle, True
             break
+        if count is not None:
+            found.raise_total(count.least_total)
         if wanted is None and found.fve.sum() >= request.fve - 1e-12:
             reason, short = f"that reaches the target of {100 * request.fve:g}%", False
             break
@@ -80,7 +87,7 @@ def decompose(
     if abs(found.fve.sum() - 1) < 1e-12:  # The total was raised to what the components explain.
         total = found.total + variance_left(data, found.vectors)
         if wanted or found.total >= request.fve * total:
-            found.fve, found.total = found.fve * found.total / total, total
+            found.raise_total(total)
     found.stopped = _why_it_stopped(data, found, reason, short)
     if by_default and not found.choices:
         found.warnings.append(found.stopped + " Set n_components to get some all the same.")

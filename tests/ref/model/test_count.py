@@ -134,6 +134,14 @@ def test_components_that_exceed_the_trace_do_not_explain_everything():
     assert (*found.fve, found.total) == pytest.approx((0.9, 10))
 
 
+def test_the_default_total_holds_all_that_reproduces():
+    level = level_of(np.eye(4), 0.0)
+    level = replace(level, covariance=np.diag([8.0, 4, 2, -4]), n_curves=500, sample=None)
+    request = Request(None, 0.75, True, "cv", 0.7, dict.fromkeys(PLAIN))
+    found = decompose(level, request, lambda t: Choice(t.problem(0), 0, 0, 0), signal_explained)
+    assert found.fve == pytest.approx([8 / 14, 4 / 14])
+
+
 def test_a_model_without_components_still_works(tmp_path):
     Y = np.random.default_rng(0).standard_normal((30, 3, 2, 10))
     with pytest.warns(LVPCAWarning, match="level has no components.*n_components"):
