@@ -128,7 +128,7 @@ def _estimate(centred: Centred) -> Array:
         noise_below_spikes(window.whitened(profile), window.df) if window.df else centred.variance
         for window in windows
     ]
-    noise = float(np.average(estimates, weights=widths))
+    noise = float(np.average(estimates, weights=[profile[w.points].sum() for w in windows]))
     if df.mean() < _ROOMY or (centred.has_gaps and widths.mean() < min(_ROOMY, n)):
         even = replace(centred, residuals=centred.residuals / np.sqrt(profile), _known={})
         noise = min(noise, *_from_points(even, slice(0, len(sizes))), np.inf)

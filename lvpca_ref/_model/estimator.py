@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import wraps
 from os import PathLike
 from typing import Any, Self, overload
 
@@ -356,12 +357,13 @@ class LVPCA(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         return prediction.impute(self, Y)
 
-    def components_at(self, times: ArrayLike, level: str = "subject") -> Array:
-        """A level's components at any T `times`, as `(R, M, T)`.
+    def components_at(self, times: ArrayLike, level: str | None = None) -> Array:
+        """The components of a level, by default the first, at any T `times`, as `(R, M, T)`.
 
         The interpolation is monotone and cubic, so stretches of zeros stay exactly zero. Outside a
         variate's own range of times the value is NaN.
         """
+        level = next(iter(self.levels_)) if level is None else level
         if level not in self.levels_:
             raise ValueError(f"level must be one of {list(self.levels_)}; got {level!r}.")
         return prediction.interpolate(self.levels_[level].components, self.times_, times)
@@ -399,3 +401,18 @@ class LVPCA(TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array, tags.input_tags.allow_nan = False, True
         return tags
+
+
+def _under_either_name(transform: Callable[..., Any]) -> Callable[..., Any]:
+    """scikit-learn wraps `transform` for `set_output`, and calls its argument X. Accept Y too."""
+
+    @wraps(transform)
+    def either(self: LVPCA, *args: Any, **keywords: Any) -> Any:
+        if "Y" in keywords:
+            args = (*args, keywords.pop("Y"))
+        return transform(self, *args, **keywords)
+
+    return either
+
+
+LVPCA.transform = _under_either_name(LVPCA.transform)  # type: ignore[method-assign]

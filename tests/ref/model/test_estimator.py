@@ -149,3 +149,10 @@ def test_progress_runs_from_0_to_1(small):
     seen = []
     LVPCA(2).fit(small.Y, progress=lambda fraction, text: seen.append(fraction))
     assert seen == sorted(seen) and (seen[0], seen[-1]) == (0, 1) and len(set(seen)) > 3
+
+
+def test_transform_takes_its_argument_by_either_name(small, fitted):
+    for name in ("Y", "X"):
+        np.testing.assert_array_equal(
+            fitted.transform(**{name: small.Y}), fitted.transform(small.Y)
+        )

@@ -130,3 +130,10 @@ def test_partial_glucose_days_are_filled_within_the_range_of_the_data(data_dir):
     curves, model = real.glucose(data_dir)
     filled = model.fit(curves).impute(curves).values
     assert np.nanmin(curves.values) <= filled.min() and filled.max() <= np.nanmax(curves.values)
+
+
+def test_a_constant_variate_does_not_lower_the_noise_of_the_others():
+    Y = simulate(60, 4, 20, random_state=6000).Y
+    Y[:, :, 1] = 3.0
+    noise = LVPCA(1, **PLAIN).fit(Y).noise_variances_.reshape(3, 20)
+    assert_allclose(noise.mean(axis=1), [1, 0, 1], atol=0.1)
