@@ -56,12 +56,15 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         _say(level["stopped"])
     if rows:
         click.echo()
+        _say(summary["resolution"]["description"])
         _say(summary["certificates_cover"])
     if any(one["certificate"]["rank"] > 1 for _, one in rows):
         _say(
             "A rank above 1 means that the certified solution mixes several directions, and the "
             "component is only the leading one. Lighter penalties usually give rank 1."
         )
+    if summary["bootstrap"]:
+        _say(f"Resampling: {summary['bootstrap']['resampled']}")
     if summary["notes"]:
         click.echo("\nNotes:")
     for note in summary["notes"]:
@@ -76,8 +79,9 @@ def _print_data(summary: Mapping[str, Any]) -> None:
     points = ", ".join(f"{name} ({count})" for name, count in summary["points"].items())
     click.echo(f"Variates (points): {points}.")
     if (missing := summary["missing"])["assumption"]:
+        absent = "curves" if summary["settings"]["levels"] else "replicates"
         click.echo(
-            f"Missing: {missing['replicates']:.1%} of the curves, and {missing['points']:.1%} "
+            f"Missing: {missing['replicates']:.1%} of the {absent}, and {missing['points']:.1%} "
             f"of the points in the others. They are assumed {missing['assumption']}."
         )
     if summary["settings"]["mean"]:
@@ -124,7 +128,7 @@ def _print_components(rows: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
 def _print_intervals(summary: Mapping[str, Any], rows: Sequence[tuple[str, Any]]) -> None:
     found = summary["bootstrap"]
     click.echo(
-        f"\n{100 * found['confidence']:g}% intervals from {found['n_resamples']} resamples, "
+        f"\n{100 * found['confidence']:g}% intervals from {found['n_resamples']} random halves, "
         f"of which {found['n_failed']} failed:\n"
     )
     print_table(
@@ -155,7 +159,7 @@ def _say(text: str, bullet: str = "") -> None:
 
 
 def _between(interval: Sequence[float | None], form: str) -> str:
-    return " to ".join(_short(end, form) for end in interval)
+    return "-" if None in interval else " to ".join(_short(end, form) for end in interval)
 
 
 def _short(number: float | None, form: str = ".3g") -> str:

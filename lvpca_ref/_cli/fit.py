@@ -14,12 +14,22 @@ from ._terminal import held_warnings, print_summary, progress_bar
 
 if TYPE_CHECKING:
     from .._data.curves import Curves
+    from .._inference.resampling import Bootstrap
+    from .._model.estimator import LVPCA
 
 option = click.option
 
 
 def _per_level(*names: str, metavar: str = "VALUES", help: str) -> Any:
     return option(*names, metavar=metavar, multiple=True, callback=_values.per_level, help=help)
+
+
+def _resolution(ctx: click.Context, option: click.Parameter, given: str | None) -> int | str | None:
+    if given is None or given in ("auto", "full"):
+        return given
+    if not given.isdecimal():
+        raise click.BadParameter(f"{given!r} is not auto, full or a whole number.")
+    return int(given)
 
 
 # No defaults here: what is not given is left to LVPCA.
@@ -67,6 +77,13 @@ _model_options = together(
     ),
     option("--point-weights", metavar="FILE", help="Multiply lam's penalty point by point."),
     option("--roughness", metavar="FILE", help="Your own roughness matrix."),
+    option(
+        "--resolution",
+        metavar="auto|full|COUNT",
+        callback=_resolution,
+        help="How finely the components are sought: a count is bins for each variate. They are "
+        "written on the data's own grid.  [default: auto]",
+    ),
     option("--tol", type=float, help="The duality gap that certifies.  [default: 1e-6]"),
     option("--max-points", type=int, help="Raise the limit on the points of all variates."),
 )
@@ -90,14 +107,15 @@ run_options = together(
 @preparation_options
 @_model_options
 @option(
-    "--seed",
-    "--random-state",
-    "random_state",
-    type=int,
-    help="Of the folds.  [default: 0]",
+    "--bootstrap",
+    "n_resamples",
+    metavar="COUNT",
+    type=click.IntRange(min=2),
+    help="Refit on this many random halves, such as 200, for bands and intervals.",
 )
+@option("--seed", "--random-state", "random_state", type=int, help="Of all draws.  [default: 0]")
 @run_options
-def command(data: Path, out: str, quiet: bool, **options: Any) -> None:
+def command(data: Path, out: str, quiet: bool, n_resamples: int | None, **options: Any) -> None:
     """Fit the curves in DATA, and write components, scores and a report.
 
     DATA is a long or wide table or an array: csv, txt, xlsx, ods, RData, rds, mat, npy, npz.
@@ -124,9 +142,10 @@ def command(data: Path, out: str, quiet: bool, **options: Any) -> None:
         model.fit(curves, progress=progress)
     # So that the report and the saved model carry them.
     model.notes_ = (*notes, *loaded.notes, *model.notes_)
+    bands = None if n_resamples is None else _resample(model, curves, n_resamples, quiet)
     with staged(out) as draft:
         (draft / PREPARATION).write_text(loaded.preparation.to_json())
-        summary = write_files(model, curves, draft, loaded.origin)
+        summary = write_files(model, curves, draft, loaded.origin, bands)
     print_summary(summary)
     click.echo(f"\nThe results are written. Start with {Path(out, 'report.html')}")
 
@@ -157,3 +176,11 @@ def _for_visits(curves: Curves, given: dict[str, Any]) -> dict[str, Any]:
         "rho cannot be estimated. Add --rho independent --no-replicate-means to accept this."
     )
     return {"rho": "independent", "replicate_means": False}
+
+
+def _resample(model: LVPCA, curves: Curves, count: int, quiet: bool) -> Bootstrap:
+    from .._inference.resampling import bootstrap
+
+    shared = {"n_jobs": model.n_jobs, "random_state": model.random_state}
+    with progress_bar(quiet, "Resampling") as progress:
+        return bootstrap(model, curves, count, progress=progress, verbose=False, **shared)

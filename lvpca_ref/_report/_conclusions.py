@@ -51,7 +51,7 @@ def _counts(summary: Mapping[str, Any]) -> str:
         else f"none at the {name} level"
         for name, level in summary["levels"].items()
     ]
-    return f"Components kept: {_listed(parts)}. Each level's section says why there are no more."
+    return f"Components kept: {_listed(parts)}."
 
 
 def _agreement(summary: Mapping[str, Any]) -> str:
@@ -60,7 +60,7 @@ def _agreement(summary: Mapping[str, Any]) -> str:
             "This fit was not resampled, so nothing here shows how sure the components, their "
             "zeros and the eigenvalues are. To see that, add --bootstrap 200."
         )
-    sentences = []
+    sentences: list[str] = []
     for low, high, how in (
         (_AGREE, np.inf, f"agree well (cosine {_AGREE} or more) on"),
         (_DISAGREE, _AGREE, f"agree only roughly ({_DISAGREE} to {_AGREE}) on"),
@@ -73,6 +73,9 @@ def _agreement(summary: Mapping[str, Any]) -> str:
         if named := _named(groups):
             who = "They" if sentences else "Two independent halves of the data"
             sentences.append(f"{who} {how} {named}.")
+    for name, level in summary["levels"].items():
+        if any(one["agreement"] is None for one in level["components"]):
+            sentences.append(f"No two halves could be compared at the {name} level.")
     return " ".join(sentences)
 
 
@@ -87,9 +90,8 @@ def _spans(model: LVPCA, summary: Mapping[str, Any]) -> str:
         units = listed["n_units"]
         if level is model.replicate_ and model.replicates_:
             units *= len(model.rho_) / np.sum(model.rho_**2)  # Correlated ones count for less.
-        tied = (
-            listed["ties"] if summary["bootstrap"] else close_eigenvalues(level.eigenvalues, units)
-        )
+        halved = any(one.get("agreement") is not None for one in listed["components"])
+        tied = listed["ties"] if halved else close_eigenvalues(level.eigenvalues, units)
         groups += [(name, numbers) for numbers in tied]
     if not groups:
         return ""
@@ -97,10 +99,10 @@ def _spans(model: LVPCA, summary: Mapping[str, Any]) -> str:
         f"Of {_named(groups)}, only the span is determined: their eigenvalues are too close to be "
         "told apart, so other data could mix or reorder them."
     )
-    if not summary["bootstrap"]:
-        return text
     first = [summary["levels"][name]["components"][numbers[0] - 1] for name, numbers in groups]
-    cosines = [f"{one['span_agreement'] or np.nan:.2f}" for one in first]
+    if any(one.get("span_agreement") is None for one in first):
+        return text
+    cosines = [f"{one['span_agreement']:.2f}" for one in first]
     return f"{text} On the span, two halves have a cosine of {_listed(cosines)}."
 
 
@@ -118,16 +120,16 @@ def close_eigenvalues(eigenvalues: Array, n_units: float) -> list[list[int]]:
 
 def _zeros(summary: Mapping[str, Any]) -> str:
     components = [one for level in summary["levels"].values() for one in level["components"]]
-    zeros = sum(one["share_of_zeros"] for one in components)
     text = (
         "A zero loading does not mean that a variate is unrelated to the score. It means that the "
         "score does not use those points, which can still be correlated with it."
     )
-    if not zeros:
+    if not any(one["share_of_zeros"] for one in components):
         return f"No component of this fit has zeros. {text}"
-    if not summary["bootstrap"]:
+    judged = [one for one in components if one.get("share_of_stable_zeros") is not None]
+    if not (zeros := sum(one["share_of_zeros"] for one in judged)):
         return f"{text} Which points are zero often changes from one sample to the next."
-    stable = sum(one["share_of_stable_zeros"] for one in components) / zeros
+    stable = sum(one["share_of_stable_zeros"] for one in judged) / zeros
     return (
         f"{stable:.0%} of the zeros are stable, that is, zero in at least {STABLE:.0%} of the "
         f"refits.{' Do not report the others as findings.' * (stable < 1)} {text}"
@@ -136,7 +138,8 @@ def _zeros(summary: Mapping[str, Any]) -> str:
 
 def _certificates(summary: Mapping[str, Any]) -> str:
     done = "Every" if summary["all_certified"] else "Not every"
-    return f"{done} solve is certified. {summary['certificates_cover']}"
+    bins = summary["resolution"]["description"] if summary["resolution"]["reduced"] else ""
+    return f"{done} solve is certified. {summary['certificates_cover']} {bins}".strip()
 
 
 def _named(groups: Iterable[tuple[str, Sequence[int]]]) -> str:

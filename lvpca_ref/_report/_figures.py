@@ -17,8 +17,8 @@ from ..plots._fit import draw_fit, related_rows, take_rows
 from ._images import Image, Panel, draw
 
 if TYPE_CHECKING:
+    from .._inference.resampling import Bootstrap
     from .._model.estimator import LVPCA
-    from ..plots._lookup import Bootstrap
 
 # Every fit writes the page, and a panel takes about a tenth of a second. The page says where these
 # limits left something out.
@@ -76,7 +76,8 @@ def _third_or_half(count: int) -> tuple[float, float]:
 
 def _effect_figures(model: LVPCA) -> dict[str, Image | None]:
     factors = factors_with_means(model)
-    means = [partial(plots.plot_means, model, by) for by in factors[: LIMITS["means"]] or [None]]
+    means = [partial(plots.plot_means, model, by) for by in factors[: LIMITS["means"]]]
+    means = means or [partial(plots.plot_means, model)]
     terms = main_terms(model) if model.mean is not None else []
     effects = [partial(plots.plot_effects, model, term) for term in terms]
     count = len(model._fixed.values)

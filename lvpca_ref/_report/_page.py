@@ -23,8 +23,8 @@ from ._figures import LIMITS, association_figures, component_figures, model_figu
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from .._inference.resampling import Bootstrap
     from .._model.estimator import LVPCA
-    from ..plots._lookup import Bootstrap
 
 _LIBRARIES = ("numpy", "scipy", "cvxpy", "scs", "scikit-learn", "pandas", "statsmodels")
 _SECTION = re.compile(r"<!-- associations -->.*?<!-- /associations -->", re.DOTALL)

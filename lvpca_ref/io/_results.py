@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from .._data.curves import Curves
+    from .._inference.resampling import Bootstrap
     from .._model.estimator import LVPCA
     from .._model.level import Level, LevelScores
-    from ..plots._lookup import Bootstrap
 
 
 def write_results(

@@ -12,9 +12,9 @@ import numpy as np
 from .. import __version__
 
 if TYPE_CHECKING:
+    from .._inference.resampling import Bootstrap
     from .._model.estimator import LVPCA
     from .._model.level import Level
-    from ..plots._lookup import Bootstrap
 
 _CERTIFICATE = ("objective", "upper_bound", "gap", "converged", "rank", "n_iter")
 _UNEVEN = 1.5  # The largest noise variance over the smallest.
@@ -49,6 +49,11 @@ def summarize(
         "missing": {**model.missing_, "assumption": "missing at random" if incomplete else None},
         "effects": terms.names,
         "reference_labels": {name: labels[0] for name, labels in terms.labels.items()},
+        "resolution": {
+            "reduced": model.resolution_.reduced,
+            "points": dict(zip(model.variates_, model.resolution_.points, strict=True)),
+            "description": model.resolution_.description,
+        },
         "all_certified": all(one.converged for one in solutions),
         "certificates_cover": _certificates_cover(model),
         "variance_shares": model.variance_shares_,
@@ -120,7 +125,7 @@ def _add_intervals(summary: dict[str, Any], model: LVPCA, bootstrap: Bootstrap) 
     for name, level in model.levels_.items():
         found, listed = bootstrap.levels[name], summary["levels"][name]
         listed["ties"] = [[r + 1 for r in tie] for tie in found.ties]
-        stable = stable_zeros(level.components, found.selected)
+        stable = stable_zeros(level.components, found.selected) + 0 * found.selected  # Keeps NaN.
         for r, one in enumerate(listed["components"]):
             one["eigenvalue_interval"], one["fve_interval"] = found.eigenvalues[r], found.fve[r]
             one["agreement"], one["share_of_stable_zeros"] = found.agreement[r], stable[r].mean()

@@ -16,8 +16,8 @@ from ._style import BLUE, GREY, ORANGE, VERMILION, legend_below, level_title, ow
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from .._inference.resampling import Bootstrap
     from .._model.estimator import LVPCA
-    from ._lookup import Bootstrap
 
 # A zero is stable if at least this share of the refits have it too.
 STABLE = 0.9
@@ -83,7 +83,8 @@ def plot_components(
         panel.axhline(0, color=GREY, linewidth=0.5)
         panel.set_ylabel("loading")
         strips.plot(values, color=BLUE, linewidth=1.4, label="component")
-        if bootstrap is None:
+        # A level with too few units to halve has no band.
+        if bootstrap is None or np.isnan(bootstrap.levels[one.name].lower[r]).all():
             strips.bar(values == 0, color=ORANGE, label="exactly zero")
             if (values == 0).any():
                 strips.legend_by_title(panel.lines[-1:])

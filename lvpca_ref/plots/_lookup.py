@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,9 @@ import pandas as pd
 from .._base.labels import label_text
 
 if TYPE_CHECKING:
+    from .._inference.resampling import Bootstrap
     from .._model.estimator import LVPCA
     from .._model.level import Level
-
-Bootstrap = Any
 
 
 def check_fitted(model: LVPCA) -> None:

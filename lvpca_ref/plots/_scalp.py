@@ -114,5 +114,5 @@ def plot_fixed_effects(model: LVPCA, variate: object = None, *, ax: Axes | None 
             "column in mean; otherwise keep replicate_means=True."
         )
     ax = plot_scalp(effects, label=model.value_unit_ or "fixed effect", ax=ax)
-    ax.set_title(plain(model.variates_[m]), fontsize="medium")
+    ax.set_title("" if model.variates_ == ("1",) else plain(model.variates_[m]), fontsize="medium")
     return ax

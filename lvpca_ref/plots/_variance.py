@@ -13,8 +13,8 @@ from ._strips import Strips
 from ._style import BLUE, GREY, MARKERS, PALETTE, label_ticks, legend_below, own_axes, plain
 
 if TYPE_CHECKING:
+    from .._inference.resampling import Bootstrap
     from .._model.estimator import LVPCA
-    from ._lookup import Bootstrap
 
 _HATCHES = ("", "///", "...", "\\\\\\", "xxx")
 

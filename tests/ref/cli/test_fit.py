@@ -217,6 +217,43 @@ def test_missing_data_and_warnings_are_reported_and_labels_stay_text(curves, no_
     assert by_subject.idxmax() == "007"
 
 
+def test_unbalanced_visits_get_one_mean_but_a_stray_electrode_is_refused(curves, no_drawing):
+    frame = curves.to_frame()
+    frame = frame[(frame["replicate"] != "Pz") | (frame["subject"] == "1")]
+    frame.to_csv("electrodes.csv", index=False)
+    assert "replicate 'Pz'" in lvpca(f"fit electrodes.csv {FIXED} --out out").stderr
+    assert not Path("out").exists()
+    frame.replace({"replicate": {"Cz": "V1", "Fz": "V2", "Pz": "V3"}}).to_csv("v.csv", index=False)
+    result = fit(f"v.csv {FIXED}")
+    assert "taken as visits" in result.stderr and "taken as visits" in result.stdout
+    fit(f"v.csv {FIXED} --rho independent --no-replicate-means", "told")
+    assert Path("out/scores.csv").read_bytes() == Path("told/scores.csv").read_bytes()
+    assert lvpca(f"fit v.csv {FIXED} --rho estimate --out other").exit_code == 2
+
+
+def test_the_table_says_what_is_certified_and_why_each_level_stopped(curves, no_drawing):
+    frame = curves.to_frame()
+    pd.concat([frame.assign(day=1), frame.assign(day=2, value=frame["value"][::-1].values)]).to_csv(
+        "days.csv", index=False
+    )
+    printed = fit("days.csv --levels subject/day --components subject:day=2,replicate=1").stdout
+    levels = LVPCA.load("out/model.npz").levels_
+    assert [len(level.fve) for level in levels.values()][1:] == [2, 1]
+    assert all(level.stopped in printed for level in levels.values())
+    assert "support that a heuristic chose" in printed and 'recipe="paper"' in printed
+    printed = fit(f"data.csv {FIXED} --recipe paper").stdout
+    assert "for the penalized problem" in printed and "heuristic" not in printed
+
+
+def test_a_lower_resolution_is_told_everywhere_and_the_files_keep_the_grid(monkeypatch):
+    monkeypatch.setattr("lvpca_ref._report._figures.draw", lambda *_: None)
+    printed = fit(f"data.csv {FIXED} --resolution 5").stdout
+    assert loadings("subject").shape == (1, 30)
+    assert summary()["resolution"]["points"] == {"a": 5, "b": 5, "c": 5}
+    for text in (printed, Path("out/report.html").read_text(encoding="utf-8")):
+        assert "15 bins" in text and "problem on the bins" in text
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -231,6 +268,8 @@ def test_missing_data_and_warnings_are_reported_and_labels_stay_text(curves, no_
         ("data.csv --lam subject=1 --lam subject=2", "each level once"),
         ("data.csv --gamma grid:", "not a number"),
         ("data.csv --folds 21", "folds"),
+        ("data.csv --resolution fine", "auto, full or a whole number"),
+        ("data.csv --bootstrap 1", "--bootstrap"),
         ("data.csv --solver best", "'best'"),
         ("data.csv --recipe mine", "'mine'"),
         ("data.csv --rho independant", "'independent' or a file"),
