@@ -63,14 +63,16 @@ def check_model(model: LVPCA, tol: float | None) -> Iterator[Checked]:
                 *_matrix(problem, level, r, geometry),
                 *_penalty(model, level, r, geometry),
             ]
-            yield Checked(name, r + 1, _describe(problem, level, r), proof, tuple(faults))
+            stated = _describe(problem, level, r, grid.reduced)
+            yield Checked(name, r + 1, stated, proof, tuple(faults))
 
 
-def _describe(problem: Problem, level: Level, r: int) -> str:
-    gamma = f"gamma {level.gamma[r]:.3g}"
+def _describe(problem: Problem, level: Level, r: int, binned: bool) -> str:
+    gamma, unit = f"gamma {level.gamma[r]:.3g}", "bins" if binned else "points"
     if level.refitted[r]:
-        return f"refit on {problem.support.sum()} of {len(problem.S)} points, {gamma}"
-    return f"penalized, {gamma}, alpha {level.alpha[r]:.3g}, lam {level.lam[r]:.3g}"
+        return f"refit on {problem.support.sum()} of {len(problem.S)} {unit}, {gamma}"
+    where = f" on {len(problem.S)} bins" if binned else ""
+    return f"penalized{where}, {gamma}, alpha {level.alpha[r]:.3g}, lam {level.lam[r]:.3g}"
 
 
 def _component(vectors: Array, certified: Array, slack: float) -> Iterator[str]:
