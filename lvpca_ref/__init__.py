@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ._model.estimator import LVPCA as LVPCA
     from ._model.level import Level as Level
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each name is imported on first use, so that `lvpca --help` does not wait for scikit-learn.
 _HOMES = {

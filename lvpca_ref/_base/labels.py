@@ -21,7 +21,11 @@ def label_text(label: Any) -> str:
     if isinstance(label, bytes):
         return label.decode(errors="replace")
     # pandas turns whole numbers into floats at the slightest cause.
-    if isinstance(label, float | np.floating) and float(label).is_integer() and abs(label) < 1e22:
+    if (
+        isinstance(label, float | np.floating)
+        and float(label).is_integer()
+        and abs(float(label)) < 1e22
+    ):
         return str(int(label))
     return str(label).removesuffix(" 00:00:00") if isinstance(label, datetime) else str(label)
 

@@ -150,7 +150,7 @@ def _unequal_part(sizes: Array, counted: Array, mixing: float) -> Array:
     apart = ratio(np.sum(sizes - typical[:, None] * counted, axis=0), counted.sum(axis=0))
     apart -= apart.mean()
     chance = 4 * mixing * np.sum(ratio(np.ones(1), np.count_nonzero(counted, axis=0)))
-    return apart * max(1 - chance / (apart @ apart + 1e-300), 0)
+    return apart * max(1 - float(chance / (apart @ apart + 1e-300)), 0.0)
 
 
 def _edge(centred: Centred, W: Array) -> float:

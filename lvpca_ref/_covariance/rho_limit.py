@@ -60,10 +60,10 @@ def room_for_correlation(centred: Centred, covariance: Array) -> tuple[float, bo
     # Correlated differences are worth about half as many independent ones.
     lowest = stats.f.ppf(_ERROR_RATE / len(own), df, contrasts / 2)
     short = found + white < lowest * (needed + white)
-    # Weak directions often have a lower correlation of their own. That matters only if together
-    # they leave the level above less variance than its first component has.
-    level = K - shared / unshared * W
-    if np.trace(level) >= leading_eigenpairs(level, 1)[0][0]:
+    # Weak directions often have a lower correlation of their own. That matters only if their
+    # negative variance cancels most of what the level above has beyond its first component.
+    above = np.linalg.eigvalsh(K - shared / unshared * W)
+    if np.sum((needed - found)[:-1], where=short[:-1]) <= above[:-1].sum():
         short &= within >= _MAJOR * within[0]
     judged = np.flatnonzero(short[:-1]) if short[:-1].any() else [-1]
     met = min(found[judged].sum() / needed[judged].sum(), found[-1] / needed[-1])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, Mask
 from .._base.checks import borrowed, check_count, real_array
 from .._base.labels import coded_labels, label_text
-from .grid import check_grid
+from .curve_checks import checked_labels, checked_table, grids_for
 from .preparation import binned, divided, find_binnings, standard_deviations
 
 if TYPE_CHECKING:
@@ -69,13 +68,15 @@ class Curves:
         value_unit: str | None = None,
     ) -> None:
         array = real_array(values, "The data", allow_nan=True, share=True)
-        grids = _grids_for(array.shape, times)
+        grids = grids_for(array.shape, times)
         array = array.reshape(*array.shape[:2], -1)
         array.flags.writeable = False
         object.__setattr__(self, "values", array)
-        object.__setattr__(self, "subjects", _labels(subjects, array.shape[0], "subjects"))
-        object.__setattr__(self, "replicates", _labels(replicates, array.shape[1], "replicates"))
-        object.__setattr__(self, "variates", _labels(variates, len(grids), "variates"))
+        object.__setattr__(self, "subjects", checked_labels(subjects, array.shape[0], "subjects"))
+        object.__setattr__(
+            self, "replicates", checked_labels(replicates, array.shape[1], "replicates")
+        )
+        object.__setattr__(self, "variates", checked_labels(variates, len(grids), "variates"))
         object.__setattr__(self, "times", grids)
         object.__setattr__(self, "time_unit", time_unit)
         object.__setattr__(self, "value_unit", value_unit)
@@ -165,7 +166,7 @@ class Curves:
                 "values must have shape (curves, variates, points), or (curves, n) together with "
                 f"times=; got shape {array.shape}."
             )
-        table = _checked_table(design, len(array))
+        table = checked_table(design, len(array))
         roles = {}
         for role, column in (("subject", subject), ("replicate", replicate)):
             if column is not None and column not in table:
@@ -337,56 +338,3 @@ def name_point(curves: Curves, point: int | np.integer) -> str:
     """Say which of the n points is meant, for a message."""
     variate = int(np.searchsorted(np.cumsum(curves.block_sizes), point, side="right"))
     return f"variate {curves.variates[variate]!r} at time {np.concatenate(curves.times)[point]:g}"
-
-
-def _checked_table(design: Any, n_curves: int) -> pd.DataFrame:
-    import pandas as pd
-
-    if not isinstance(design, pd.DataFrame):
-        raise ValueError(f"design must be a pandas DataFrame, got {type(design).__name__}.")
-    if len(design) != n_curves:
-        raise ValueError(
-            f"design has {len(design)} rows, but there are {n_curves} curves. Give one for each."
-        )
-    table = design.rename(columns=str).reset_index(drop=True)
-    if table.columns.has_duplicates:
-        twice = table.columns[table.columns.duplicated()][0]
-        raise ValueError(f"design has two columns called {twice!r}. Rename one.")
-    return table
-
-
-def _grids_for(shape: tuple[int, ...], times: Any) -> tuple[Array, ...]:
-    if not (len(shape) == 4 or (len(shape) == 3 and times is not None)):
-        raise ValueError(
-            "The data must have shape (subjects, replicates, variates, points), got shape "
-            f"{shape}. Keep an axis of length 1 for a single replicate or variate. For variates "
-            "of unequal length, use Curves(values, times=[one grid for each variate])."
-        )
-    if 0 in shape:
-        raise ValueError(f"The data are empty: their shape is {shape}.")
-    if times is None:
-        times = np.linspace(0, 1, shape[-1])
-    times = list(times) if np.iterable(times) else []
-    if not times:
-        raise ValueError("times must be a grid, or one grid for each variate.")
-    if np.ndim(times[0]) == 0:
-        times = [times] * (shape[2] if len(shape) == 4 else 1)
-    grids = tuple(check_grid(grid) for grid in times)
-    sizes = [grid.size for grid in grids]
-    if sizes != [shape[3]] * shape[2] if len(shape) == 4 else sum(sizes) != shape[2]:
-        raise ValueError(f"times has grids of {sizes} points, but the data have shape {shape}.")
-    return grids
-
-
-def _labels(labels: Iterable[Any] | None, count: int, name: str) -> tuple[str, ...]:
-    if labels is None:
-        labels = range(1, count + 1)
-    if isinstance(labels, str) or not np.iterable(labels):
-        raise ValueError(f"{name} must be a list of labels, got {labels!r}.")
-    texts = tuple(str(label) for label in labels)
-    if len(texts) != count:
-        raise ValueError(f"The data have {count} {name}, but {len(texts)} labels were given.")
-    label, times_used = Counter(texts).most_common(1)[0]
-    if times_used > 1:
-        raise ValueError(f"The labels of the {name} must differ, but {label!r} is repeated.")
-    return texts

@@ -108,7 +108,7 @@ def standard_deviations(curves: Curves) -> dict[str, float]:
         step = max(_VALUES_PER_CHUNK // len(rows), 1)
         chunks = (np.ma.masked_invalid(rows[:, a : a + step]) for a in range(0, times.size, step))
         variances, largest = zip(
-            *((chunk.var(axis=0, ddof=1), np.abs(chunk).filled(0).max()) for chunk in chunks),
+            *((chunk.var(axis=0, ddof=1), np.abs(chunk.filled(0)).max()) for chunk in chunks),
             strict=True,
         )
         pointwise = np.ma.concatenate(variances)
