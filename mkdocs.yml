@@ -17,6 +17,7 @@ nav:
       - Analysing your data: analysing.md
       - Real data: real-data.md
       - Incomplete and uneven data: designs.md
+      - How sure is a fit?: uncertainty.md
       - EEG: eeg.md
       - Scores and outcomes: association.md
       - Plots and the report: plots.md

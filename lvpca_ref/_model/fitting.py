@@ -43,17 +43,20 @@ MOST_POINTS, MOST_DATA_POINTS = 6_000, 200_000
 def fit_curves(model: LVPCA, curves: Curves, progress: Progress) -> dict[str, Any]:
     """The fitted attributes for the model's settings."""
     # One BLAS thread, always: workers then never oversubscribe, and n_jobs cannot change a digit.
-    with _thread_pools().limit(limits=1, user_api="blas"), collect_notes() as notes:
+    with thread_pools().limit(limits=1, user_api="blas"), collect_notes() as notes:
         fitted = _fit(model, curves, progress)
     return {**fitted, "notes_": (*notes, *fitted["notes_"])}
 
 
 @cache
-def _thread_pools() -> ThreadpoolController:
+def thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _fit(model: LVPCA, curves: Curves, progress: Progress) -> dict[str, Any]:
+def find_components(
+    model: LVPCA, curves: Curves, progress: Progress, wanted: Mapping[str, int] | None = None
+) -> tuple[Estimates, Geometry, dict[str, Decomposition], OnPoints]:
+    """All steps before the scores. `wanted` overrules the counts; a level it lacks gets none."""
     recipe = find_recipe(model.recipe)
     grid = _first_grid(model, curves, recipe)
     if not isinstance(model.tol, Real) or not 0 < float(model.tol) < 1:
@@ -84,10 +87,22 @@ def _fit(model: LVPCA, curves: Curves, progress: Progress) -> dict[str, Any]:
     estimates = Estimates.of(sought, correlation, recipe.prepare, recipe.moments)
     if lifting := Lifting(centred, grid, estimates) if grid.reduced else None:
         recipe = replace(recipe, explained=lifting.with_detail(recipe.explained))
-    found = _decompose_levels(model, estimates, geometry, requests, recipe, progress)
+    found = {name: Decomposition(np.zeros((0, geometry.n))) for name in requests}
+    if wanted is not None:
+        requests = {
+            name: replace(requests[name], n_components=R) for name, R in wanted.items() if R
+        }
+    if requests:
+        found |= _decompose_levels(model, estimates, geometry, requests, recipe, progress)
+    points = lifting.on_points(found) if lifting else OnPoints.as_found(estimates, grid, found)
+    return estimates, geometry, found, points
+
+
+def _fit(model: LVPCA, curves: Curves, progress: Progress) -> dict[str, Any]:
+    recipe = find_recipe(model.recipe)
+    estimates, geometry, found, points = find_components(model, curves, progress)
     for note in _diagnose(estimates, geometry, found):
         notify(note)
-    points = lifting.on_points(found) if lifting else OnPoints.as_found(estimates, grid, found)
 
     noise, measured = points.noise, float(estimates.noise.mean())
     if lowest := list(found.values())[-1].choices:
@@ -152,7 +167,7 @@ def _decompose_levels(
     recipe: Recipe,
     progress: Progress,
 ) -> dict[str, Decomposition]:
-    workers, seed = _workers(model.n_jobs), _seed(model.random_state)
+    workers, seed = count_workers(model.n_jobs), shared_seed(model.random_state)
     done, lock = dict.fromkeys(requests, 0.0), Lock()
     levels = {name: estimates.level(name, geometry, model.n_folds, seed) for name in requests}
 
@@ -187,13 +202,13 @@ def _diagnose(
     return diagnose(centred.rows, design.table[columns], levels, geometry, centred.curves.variates)
 
 
-def _workers(n_jobs: Any) -> int:
+def count_workers(n_jobs: Any) -> int:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None, a positive count, or -1 for all; got {n_jobs!r}.")
     return effective_n_jobs(n_jobs)
 
 
-def _seed(random_state: Any) -> Any:
+def shared_seed(random_state: Any) -> Any:
     """Something from which every level can start the same generator."""
     if isinstance(random_state, np.random.RandomState):
         return random_state.randint(2**31)

@@ -34,7 +34,8 @@ def main(names: tuple[str, ...], save: bool, redraw: bool, limit: float | None, 
     """Time the named cases, or all. Run it on a machine that is doing nothing else.
 
     The cases are default, paper, eeg, cold-paper, cold-default, subjects, points-1200, points-3000,
-    sparse-pca, and a solver with a size, such as admm-150. Others keep their saved figures.
+    bootstrap, bootstrap-2, sparse-pca, and a solver with a size, such as admm-150. Others keep
+    their saved figures.
     """
     path, rows = root / "validation" / "results" / "speed.csv", {}
     if path.exists() and (redraw or (save and names)):

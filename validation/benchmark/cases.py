@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lvpca_ref import LVPCA, simulate
+from lvpca_ref import LVPCA, bootstrap, simulate
 from lvpca_solvers import FantopeProblem, solve
 
 # A job says whether its answer is certified, or None if it has no certificate to offer.
@@ -45,6 +45,18 @@ def _fit(Y: Any, count: int, **options: Any) -> bool:
 def simulated_fits(seeds: int = 3, recipe: str = "recommended", **sizes: Any) -> list[Job]:
     data = [simulate(**sizes, random_state=seed).Y for seed in range(seeds)]
     return [partial(_fit, Y, 3, recipe=recipe) for Y in data]
+
+
+def resampling(n_jobs: int) -> list[Job]:
+    """With two jobs, the time includes starting the workers."""
+    Y = simulate(random_state=0).Y
+    model = LVPCA(3).fit(Y)
+
+    def job() -> None:
+        if bootstrap(model, Y, 200, n_jobs=n_jobs, verbose=False).n_failed:
+            raise RuntimeError("Some resamples failed.")
+
+    return [job]
 
 
 def eeg_fit() -> list[Job]:
@@ -101,6 +113,8 @@ CASES = {
     "subjects": Case(partial(simulated_fits, n_subjects=1000)),
     "points-1200": Case(partial(simulated_fits, n_points=400)),
     "points-3000": Case(partial(simulated_fits, seeds=1, n_points=1000)),
+    "bootstrap": Case(partial(resampling, 1)),
+    "bootstrap-2": Case(partial(resampling, 2)),
     "sparse-pca": Case(sparse_pca, limit=60),
     **{
         f"{solver}-{n}": Case(partial(one_solve, solver, n), limit=120)

@@ -16,12 +16,16 @@ from .cases import SIZES
 
 @dataclass(frozen=True)
 class Target:
-    """At most so many `units`, `times` the default fit, and so many `mebibytes`."""
+    """At most so many `units`, `times` the default fit, and so many `mebibytes`.
+
+    The speed-up over the case that `beside` names is shown as well.
+    """
 
     work: str
     units: float | None = None
     times: float | None = None
     mebibytes: float | None = None
+    beside: str | None = None
 
 
 TARGETS = {
@@ -33,6 +37,8 @@ TARGETS = {
     "subjects": Target("default fit, N = 1,000", times=2),
     "points-1200": Target("default fit, n = 1,200", times=25, mebibytes=1536),
     "points-3000": Target("default fit, n = 3,000", mebibytes=4096),
+    "bootstrap": Target("`bootstrap`, 200 resamples of the paper's setting", units=8000),
+    "bootstrap-2": Target("the same with `n_jobs=2`", beside="bootstrap"),
     "sparse-pca": Target("scikit-learn's `SparsePCA`, 3 + 3 components, no tuning"),
 }
 SOLVERS = {"fast": "fast", "admm": "admm", "cvxpy": "cvxpy (SCS)"}
@@ -68,6 +74,8 @@ def targets_table(results: pd.DataFrame) -> pd.DataFrame:
         row = {"work": target.work, "units": _units(case), "seconds": _digits(case.seconds)}
         if target.times and not np.isnan(times):
             row["units"] += f" ({times:.1f} ×)"
+        if target.beside in units:
+            row["units"] += f" ({units[target.beside] / units[name]:.1f} × as fast)"
         if not case.stopped:
             row["slowest, units"] = _digits(case.slowest / case.unit)
             row["peak MiB"] = f"{case.mebibytes:,.0f}"

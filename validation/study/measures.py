@@ -10,6 +10,7 @@ import numpy as np
 
 from lvpca_ref import LVPCA, Simulation
 from lvpca_ref._base.arrays import Array
+from lvpca_ref._inference.resampling import LevelUncertainty
 
 from .accuracy import COMPARED, against_curves
 from .truths import Truth
@@ -24,7 +25,7 @@ class Estimate:
 
     Only the components are needed, at any scale and with either sign. What is None is not
     measured. Eigenvalues and scores belong to components of mean square 1. `extras` are further
-    numbers to keep with the run.
+    numbers to keep with the run. `uncertainty` has the bands and intervals of each level.
     """
 
     subject_components: Array
@@ -36,6 +37,7 @@ class Estimate:
     rho: Array | None = None
     noise_variance: float | None = None
     extras: dict[str, float] = field(default_factory=dict)
+    uncertainty: dict[str, LevelUncertainty] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: LVPCA) -> Estimate:
@@ -101,6 +103,10 @@ def _against_truth(estimate: Estimate, truth: Simulation) -> Iterator[tuple[str,
             if eigenvalues is not None:
                 yield f"eigenvalue_{name}", eigenvalues[r]
                 yield f"bias_{name}", eigenvalues[r] - getattr(truth, f"{level}_eigenvalues")[r]
+            if sure := estimate.uncertainty.get(level):
+                value = getattr(truth, f"{level}_eigenvalues")[r]
+                for key, figure in _covered(sure, r, found[r], sign * phi, value).items():
+                    yield f"{key}_{name}", figure
             if scores is not None:
                 misses = sign * scores[..., r] - getattr(truth, f"{level}_scores")[..., r]
                 yield f"scores_{name}", np.sqrt(np.mean(misses**2))
@@ -108,6 +114,22 @@ def _against_truth(estimate: Estimate, truth: Simulation) -> Iterator[tuple[str,
         yield "rho_error", np.abs(estimate.rho - truth.rho).max()
     if estimate.noise_variance is not None:
         yield "noise_variance", estimate.noise_variance
+
+
+def _covered(
+    sure: LevelUncertainty, r: int, found: Array, phi: Array, eigenvalue: float
+) -> dict[str, Any]:
+    """The band of component r on the true support, and the interval of its eigenvalue."""
+    on = np.abs(phi) > 1e-12
+    inside = (sure.lower[r] <= phi) & (phi <= sure.upper[r])
+    return {
+        "band_covers": inside[on].mean(),
+        "band_width": (sure.upper[r] - sure.lower[r])[on].mean(),
+        "support_error": np.sqrt(np.mean((found - phi)[on] ** 2)),
+        "false_zeros": np.sum(on & (found == 0)),
+        "false_zeros_covered": np.sum(on & (found == 0) & inside),
+        "interval_covers": sure.eigenvalues[r, 0] <= eigenvalue <= sure.eigenvalues[r, 1],
+    }
 
 
 def _held_out(estimate: Estimate, data: Split) -> Iterator[tuple[str, Any]]:

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from ..._base.arrays import Indices, Mask
-from ..._base.labels import combined_codes
 from ..._covariance.folds import independent_units
 from ..._data.curves import Curves
 from ..._data.design import Design, Grouping
@@ -30,8 +29,9 @@ class Halving:
     levels : tuple of str
     members : array of int
         The units that have data.
-    strata : array of int
-        For each member. Each stratum is shared out evenly.
+    strata : tuple of arrays of int
+        Labels of the members. Those of the last array are shared out evenly, and within them
+        those of the one before.
     within : tuple of str
         What the strata are made of.
     """
@@ -39,13 +39,13 @@ class Halving:
     unit: Grouping
     levels: tuple[str, ...]
     members: Indices
-    strata: Indices
+    strata: tuple[Indices, ...]
     within: tuple[str, ...]
 
     def draw(self, rng: np.random.Generator) -> tuple[Mask, Mask]:
         """The curves of two complementary halves."""
-        turn = rng.permutation(self.strata.max() + 1)[self.strata]
-        order = self.members[np.lexsort((rng.random(len(turn)), turn))]
+        shuffled = [rng.permutation(labels.max() + 1)[labels] for labels in self.strata]
+        order = self.members[np.lexsort([rng.random(len(self.members)), *shuffled])]
         return np.isin(self.unit.codes, order[::2]), np.isin(self.unit.codes, order[1::2])
 
     def describe(self) -> str:
@@ -81,25 +81,27 @@ def _same_units(a: Grouping, b: Grouping) -> bool:
 
 def _strata(
     design: Design, unit: Grouping, present: Mask, covariates: Sequence[str]
-) -> tuple[Indices, Indices, tuple[str, ...]]:
+) -> tuple[Indices, tuple[Indices, ...], tuple[str, ...]]:
     """Both halves need every unit above, every label of a covariate and every replicate."""
     codes = unit.codes[present]
     members, first, place = np.unique(codes, return_index=True, return_inverse=True)
-    candidates = {name: pd.factorize(design.table[name][present])[0] for name in covariates}
+    candidates = {
+        name: pd.factorize(design.table[name][present], sort=True)[0] for name in covariates
+    }
     candidates |= {g.name: g.codes[present] for g in design.levels if g.size < unit.size}
     columns = {
         name: labels[first]
         for name, labels in candidates.items()
         if (labels[first][place] == labels).all() and 1 < len(set(labels[first])) <= len(first) / 2
     }
-    parts = list(columns.values())
+    parts = sorted(columns.values(), key=lambda labels: -len(set(labels)))
     if design.labels is not None:
         has = np.zeros((len(design.replicates), len(members)), dtype=np.intp)
         has[design.labels[present], place] = 1
         counts = has.sum(axis=1)
         if (rare := (counts > 1) & (counts < min(_RARE, len(members) / 2))).any():
             parts.append(has[np.flatnonzero(rare)[counts[rare].argmin()]])
-    return members, combined_codes(parts, len(members))[0], tuple(columns)
+    return members, tuple(parts), tuple(columns)
 
 
 def take(curves: Curves, rows: Mask) -> Curves:

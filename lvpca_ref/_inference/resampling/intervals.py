@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.stats import t
 
 from ..._base.arrays import Array
@@ -18,6 +19,11 @@ from .result import LevelUncertainty
 
 # Eigenvalues tie if they are less than this many standard errors apart.
 _APART = 2.0
+# Halves lose a support more often than the whole does, and a few of those would decide a band. So
+# a half counts as at most this many times as far from the component as the median one.
+_FARTHEST = 3.0
+# Where a component is not zero, the band without zeros is at most this multiple of its own.
+_ON_SUPPORT = 1.5
 
 
 def t_quantile(confidence: float, n_pairs: float, n_units: int) -> float:
@@ -25,7 +31,7 @@ def t_quantile(confidence: float, n_pairs: float, n_units: int) -> float:
     return float(t.ppf((1 + confidence) / 2, 1 / (1 / n_pairs + 1 / (n_units - 1))))
 
 
-def deviation(halves: Sequence, whole: Array | float) -> Array:
+def deviation(halves: ArrayLike, whole: Array | float) -> Array:
     """The root mean square of (half - whole)."""
     return np.sqrt(np.mean((np.array(halves) - whole) ** 2, axis=0))
 
@@ -81,12 +87,20 @@ def ties_with_next(whole: Matched, halves: Sequence[Matched]) -> list[int]:
 def _bands(
     components: Array, whole: Matched, halves: Sequence[Matched], quantile: float
 ) -> tuple[Array, Array]:
-    reach = quantile * deviation([half.components for half in halves], components)
-    dense = deviation([half.dense for half in halves], whole.dense)
-    doubtful = np.abs(whole.dense - components) > dense
-    lower = np.where(doubtful, whole.dense - quantile * dense, np.inf)
-    upper = np.where(doubtful, whole.dense + quantile * dense, -np.inf)
-    return np.minimum(components - reach, lower), np.maximum(components + reach, upper)
+    """The smallest band that holds two: one around the component, and one that assumes no zeros.
+
+    A false zero or a cut tail is mostly zero in the halves too, so only the second band shows
+    that error.
+    """
+    moves = np.array([half.components for half in halves]) - components
+    sizes = np.linalg.norm(moves, axis=2, keepdims=True).clip(1e-300)
+    own = quantile * deviation(moves * (_FARTHEST * np.median(sizes, axis=0) / sizes).clip(0, 1), 0)
+    dense = quantile * deviation([half.dense for half in halves], whole.dense)
+    dense = np.where(components == 0, dense, np.minimum(dense, _ON_SUPPORT * own))
+    return (
+        np.minimum(components - own, whole.dense - dense),
+        np.maximum(components + own, whole.dense + dense),
+    )
 
 
 def _eigenvalues(

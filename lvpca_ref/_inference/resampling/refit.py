@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from threading import Lock
 
 import numpy as np
@@ -13,15 +13,12 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.eigen import leading_eigenpairs
 from ..._base.notices import muted
-from ..._base.settings import by_label
-from ..._components.geometry import Geometry
 from ..._data.curves import Curves
-from ..._mean.centring import centre, check_variation
-from ..._model.covariances import Estimates, find_correlation
+from ..._data.grid import quadrature_weights
 from ..._model.estimator import LVPCA
-from ..._model.fitting import _decompose_levels, _requests, _thread_pools
-from ..._model.recipes import find_recipe
+from ..._model.fitting import find_components, thread_pools
 from ..._model.results import variance_shares
+from ..._resolution.bins import lift
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +45,11 @@ class LevelRefit:
 
 @dataclass(frozen=True, eq=False)
 class Refit:
+    """`signed_shares` are `variance_shares` before a negative one is set to 0."""
+
     levels: dict[str, LevelRefit]
     variance_shares: dict[str, float]
+    signed_shares: dict[str, float]
     mean: Array
     converged: bool
 
@@ -57,46 +57,31 @@ class Refit:
 def refit(settings: LVPCA, curves: Curves, counts: Mapping[str, int]) -> Refit:
     """Fit so many components at each of the levels in `counts`, without a word."""
     with _quiet_and_single_threaded(), muted():
-        model = settings
-        recipe = find_recipe(model.recipe)
-        weights = by_label(model.variate_weights, curves.variates, "variate_weights")
-        geometry = Geometry(
-            curves.times,
-            model.roughness,
-            weights,
-            model.point_weights,
-            model.penalty,
-            model.periodic,
+        estimates, geometry, found, points = find_components(
+            settings, curves, lambda fraction, text: None, counts
         )
-        centred = centre(
-            curves, model.replicate_means, model.sampling, levels=model.levels, mean=model.mean
-        )
-        requests = _requests(model, centred, recipe.fve)
-        requests = {k: replace(requests[k], n_components=R) for k, R in counts.items() if R}
-        check_variation(centred)
-        correlation = find_correlation(centred, model.rho, model.delta, recipe.correlation)
-        estimates = Estimates.of(centred, correlation, recipe.prepare, recipe.moments)
-        found = {}
-        if requests:
-            found = _decompose_levels(model, estimates, geometry, requests, recipe, lambda *_: None)
-        K, n, levels = estimates.covariances.levels, geometry.n, {}
-        nuggets = {name: f * estimates.noise for name, f in estimates.nugget_factors.items()}
-        for name, part in found.items():
-            signal = geometry.weigh(K[name] - np.diag(nuggets[name]))
-            gamma = float(np.median([choice.gamma for choice in part.choices] or [0]))
-            dense = leading_eigenpairs(geometry.smooth(signal, gamma), counts[name] + 1)[1]
+        weights, n, levels = quadrature_weights(curves.times), len(points.noise), {}
+        scale = np.sqrt(n / weights)
+        for name in filter(counts.get, counts):
+            factor, part = estimates.nugget_factors[name], points.found[name]
+            K = estimates.covariances.levels[name] - np.diag(factor * estimates.noise)
+            K, gamma = geometry.weigh(K), np.median([x.gamma for x in found[name].choices] or [0])
+            dense = leading_eigenpairs(geometry.smooth(K, float(gamma)), counts[name] + 1)[1]
             levels[name] = LevelRefit(
-                geometry.to_curves(part.vectors),
-                np.array(part.variances) / n,
-                part.fve,
-                part.vectors**2 @ (nuggets[name] * geometry.weights) / n,
-                geometry.to_curves(dense),
-                np.sum(dense @ signal * dense, axis=1) / n,
+                components=part.vectors * scale,
+                eigenvalues=np.array(part.variances) / n,
+                fve=part.fve,
+                nuggets=part.vectors**2 @ (factor * points.noise * weights) / n,
+                dense=(lift(points.grid, dense) if points.grid.reduced else dense) * scale,
+                dense_eigenvalues=np.sum(dense @ K * dense, axis=1) / geometry.n,
             )
-    signals = {name: np.diag(K[name]) - nugget for name, nugget in nuggets.items()}
-    shares = variance_shares(signals, estimates.noise, geometry.weights)
+    shares = variance_shares(points.signal, points.noise, weights)
+    totals = {
+        name: float(x @ weights) for name, x in {**points.signal, "noise": points.noise}.items()
+    }
+    signed = {name: total / sum(totals.values()) for name, total in totals.items()}
     converged = all(solution.converged for part in found.values() for solution in part.solutions)
-    return Refit(levels, shares, centred.mean, converged)
+    return Refit(levels, shares, signed, points.centred.mean, converged)
 
 
 _LOCK, _SETTINGS, _running = Lock(), ExitStack(), 0
@@ -112,7 +97,7 @@ def _quiet_and_single_threaded() -> Iterator[None]:
     with _LOCK:
         if not _running:
             _SETTINGS.enter_context(warnings.catch_warnings(action="ignore"))
-            _SETTINGS.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+            _SETTINGS.enter_context(thread_pools().limit(limits=1, user_api="blas"))
         _running += 1
     try:
         yield

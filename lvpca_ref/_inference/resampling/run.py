@@ -19,7 +19,7 @@ from ..._base.progress import Progress, progress_display
 from ..._data.curves import Curves
 from ..._data.design import is_identity
 from ..._model.estimator import LVPCA
-from ..._model.fitting import _seed, _workers
+from ..._model.fitting import count_workers, shared_seed
 from .halves import FEWEST_UNITS, Halving, find_halvings, take
 from .intervals import deviation, level_uncertainty, t_quantile, ties_with_next, unknown
 from .matching import match
@@ -85,23 +85,24 @@ def bootstrap(
     ((1, 60), True)
     """
     n_pairs = (check_count(n_resamples, "n_resamples", 2) + 1) // 2
-    if isinstance(confidence, bool) or not isinstance(confidence, Real) or not 0 < confidence < 1:
+    if not isinstance(confidence, Real) or not 0 < float(confidence) < 1:
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95; got {confidence!r}.")
-    _workers(n_jobs)
-    rng, settings = np.random.default_rng(_seed(random_state)), settings_of(model)
+    count_workers(n_jobs)
+    rng, settings = np.random.default_rng(shared_seed(random_state)), settings_of(model)
     data, design = own_curves(model, curves)
     keep_groups = model.levels is None or not is_identity(model.rho_)
     every = find_halvings(design, data.observed.ravel(), model._fixed.terms.columns, keep_groups)
     if not (halvings := [each for each in every if len(each.members) >= FEWEST_UNITS]):
         raise ValueError(
-            f"{every[0].describe().capitalize()} are too few to resample: two halves need at least "
-            f"{FEWEST_UNITS}, and sound bands about {FEW_UNITS}."
+            f"There is too little to resample in {every[0].describe()}: two halves need at least "
+            f"{FEWEST_UNITS} units, and sound bands about {FEW_UNITS}."
         )
     counts = {name: len(level.eigenvalues) for name, level in model.levels_.items()}
     whole = refit(deepcopy(settings), data, counts)
     warned = check_refit(model, whole, data)
 
-    settings.n_folds = min(settings.n_folds, len(halvings[0].members) // 2)
+    if model.levels is None:
+        settings.n_folds = min(settings.n_folds, len(halvings[0].members) // 2)
     turns = [halvings[k % len(halvings)] for k in range(max(n_pairs, len(halvings)))]
     jobs = (
         delayed(_fit_half)(settings, data, rows, {name: counts[name] for name in halving.levels})
@@ -191,7 +192,7 @@ def _shares(
         if not found:
             return dict.fromkeys(shares, (np.nan, np.nan))
         fits = (whole, *(half for pair in found for half in pair))
-        table = np.array([[fit.variance_shares[name] for name in shares] for fit in fits])
+        table = np.array([[fit.signed_shares[name] for name in shares] for fit in fits])
         quantile = t_quantile(confidence, len(found), len(halving.members))
         squares += (quantile * deviation(table[1:], table[0])) ** 2
     return {
