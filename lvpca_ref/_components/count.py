@@ -133,8 +133,8 @@ class _Spectrum:
             largest = float(np.max(parts @ v))
         whole = data.covariance @ v
         # With many gaps the rows no longer add up to the covariance, but the folds always do.
-        astray = parts is None or np.linalg.norm(parts.sum(axis=0) - whole) > 0.2 * self.signal[r]
-        if astray and len(data.folds):
+        inexact = parts is None or np.linalg.norm(parts.sum(axis=0) - whole) > 0.2 * self.signal[r]
+        if inexact and len(data.folds):
             parts = np.array([fold.held_out @ v for fold in data.folds]) / len(data.folds)
         gaussian = self.carried[r] * self.carried[r + 1 :].sum()
         if parts is None or len(parts) < 2 or gaussian <= data.floor * self.carried[r]:

@@ -10,14 +10,19 @@ IMPLAUSIBLE = 1.5
 
 
 def paper_explained(data: LevelData, vectors: Array, gamma: float) -> tuple[Array, float]:
-    """`v'Kv` over the positive eigenvalues of `K - gamma D`, and that total. It can pass 1."""
+    """`v'Kv` over the positive eigenvalues of `K - gamma D`, and that total. It can pass 1.
+
+    K is the covariance of the level's `data`, and v each of the `(R, n)` unit `vectors`.
+    """
     spectrum = np.linalg.eigvalsh(data.geometry.smooth(data.covariance, gamma))
     total = max(float(spectrum[spectrum > 0].sum()), data.floor)
     return np.sum(vectors @ data.covariance * vectors, axis=1) / total, total
 
 
 def signal_explained(data: LevelData, vectors: Array, gamma: float) -> tuple[Array, float]:
-    """The same with the nugget taken off both sides, so that neither depends on gamma.
+    """The share of the variance of the level's `data` along each of the unit `vectors`.
+
+    It comes with the total. The nugget is taken off both, and neither depends on `gamma`.
 
     The trace is an unbiased total, and the total is never less than what the components explain.
     Far below that, the trace is no total at all: the estimate is indefinite. The sum of its

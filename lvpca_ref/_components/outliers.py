@@ -53,8 +53,8 @@ def find_outliers(rows: Array, levels: Sequence[Directions]) -> list[Outlier]:
     ]
     found = []
 
-    def blame(curves: Mask, scale: float | None = None) -> None:
-        """Keep a suspect if it matters to some component, and name the foremost."""
+    def record(curves: Mask, scale: float | None = None) -> None:
+        """Record these curves if they matter to a component, and name the most affected."""
         shares = np.array([view.share(used, curves) for view in views])
         if shares.max() >= _LEAST_SHARE / 2:
             places = np.array([view.index + 1 for view in views])
@@ -63,7 +63,7 @@ def find_outliers(rows: Array, levels: Sequence[Directions]) -> list[Outlier]:
             used[curves] = False
 
     for curves, scale in _on_another_scale(rows, sizes / np.maximum(seen.sum(axis=1), 1), levels):
-        blame(curves, scale)
+        record(curves, scale)
     for view in views:
         for units in view.groupings:
             for curves, share in view.outliers(used, units, sizes, _RATE / len(views)):
@@ -74,7 +74,7 @@ def find_outliers(rows: Array, levels: Sequence[Directions]) -> list[Outlier]:
     if sizes[largest] > _SCALE_RATIO**2 * np.median(sizes[used]):
         own = _Scores(levels[0], 0, filled @ filled[largest] / np.sqrt(sizes[largest]), levels)
         for curves, _ in own.outliers(used, levels[0].units, sizes, _RATE / len(views)):
-            blame(curves)
+            record(curves)
     return found
 
 

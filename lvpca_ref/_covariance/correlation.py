@@ -51,7 +51,7 @@ class Correlation:
 
 
 def given_correlation(rho: ArrayLike | str, n_replicates: int) -> Correlation:
-    """Check the user's own rho: "independent", or a correlation matrix of shape (J, J)."""
+    """Check the user's own `rho`: "independent", or a correlation matrix of `n_replicates` rows."""
     source = "independent" if isinstance(rho, str) else "given"
     return Correlation(correlation_matrix(rho, n_replicates), source=source)
 

@@ -52,7 +52,10 @@ class Covariances:
     def of(
         cls, levels: Mapping[str, Array], rho: Array, c: float, smoothed: bool = False
     ) -> Covariances:
-        """From the matrices of all levels by name, in the order of the design."""
+        """From the matrices of all `levels` by name, in the order of the design.
+
+        `rho`, `c` and `smoothed` become the attributes of those names.
+        """
         first, *rest = levels
         between = {name: levels[name] for name in rest[:-1]}
         return cls(

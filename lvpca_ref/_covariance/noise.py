@@ -152,7 +152,7 @@ def _from_points(centred: Centred, variates: slice) -> list[float]:
     estimates = [variogram_noise(rows, centred.curves.times[variates])]
     if centred.has_gaps and np.nansum(rows**2) > 0:
         estimates.append(factor_noise(rows))
-    # Each fixed effect that was fitted at a point took one value's worth of its noise.
+    # Each fixed effect that was fitted at a point took one degree of freedom from its noise.
     counts, kept = np.sum(~np.isnan(rows), axis=0), 1.0
     if centred.sampling == "dense":
         kept = max(1 - np.minimum(counts, centred.regressors.shape[1]).sum() / counts.sum(), 0.1)

@@ -57,7 +57,7 @@ def room_for_correlation(centred: Centred, covariance: Array) -> tuple[float, bo
     found, needed = own + one_in * within, (shared / unshared + one_in) * within
     parents = [g.size for g in design.levels[:-1] if g.name != design.level_of_groups]
     df = max(np.count_nonzero(counts) - max(parents, default=1), 1)
-    # Correlated differences are worth about half as many independent ones.
+    # Correlated differences count as about half as many independent ones.
     lowest = stats.f.ppf(_ERROR_RATE / len(own), df, contrasts / 2)
     short = found + white < lowest * (needed + white)
     # Weak directions often have a lower correlation of their own. That matters only if their

@@ -43,6 +43,12 @@ class Curves:
     subjects, replicates, variates : tuples of N, J and M strings
         Rows with factors have no subjects or replicates if no column has that role.
     times : tuple of M arrays, whose lengths add up to n
+
+    Examples
+    --------
+    >>> curves = Curves(np.zeros((10, 3, 2, 50)), variates=["theta", "alpha"])
+    >>> curves.values.shape, curves.rows.shape, curves.block_sizes
+    ((10, 3, 100), (30, 100), (50, 50))
     """
 
     values: Array
@@ -255,7 +261,7 @@ class Curves:
         return self.values.reshape(*self.values.shape[:-1], len(self.variates), -1).copy()
 
     def with_values(self, values: ArrayLike) -> Curves:
-        """Return other values of the same shape under the same labels, factors and times."""
+        """Return other `values` of the same shape under the same labels, factors and times."""
         return self._on_grids(values, self.times)
 
     def without(self, **labels: Any) -> Curves:

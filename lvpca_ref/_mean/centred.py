@@ -75,7 +75,7 @@ class Centred:
 
     @staticmethod
     def flat(x: np.ndarray) -> Any:
-        """An array of the shape of `residuals`, with one row for each curve."""
+        """An array `x` of the shape of `residuals`, with one row for each curve."""
         return x.reshape(-1, x.shape[-1])
 
     @cached_property
@@ -151,7 +151,7 @@ class Centred:
         return rho if s is None else rho * np.outer(s, s)
 
     def once(self, name: Any, compute: Callable[[], T]) -> T:
-        """Compute what depends on the residuals alone, or take it from an earlier call."""
+        """Call `compute`, which must depend on the residuals alone, only once for each `name`."""
         if (entry := self._known.get(name)) is None or entry[0] is not self.residuals:
             entry = self._known[name] = (self.residuals, compute())
         return entry[1]
@@ -162,7 +162,7 @@ class Centred:
         return self._origin or (self, None)
 
     def part(self, rows: Mask) -> Centred:
-        """Some of the curves, still less the means of all. An array gives whole subjects."""
+        """The curves that `rows` marks, less the means of all. An array gives whole subjects."""
         design, old = self.design.take(rows), self.curves
         keep = rows.reshape(len(self.residuals), -1)[:, 0]
         if self.residuals.ndim == 3:

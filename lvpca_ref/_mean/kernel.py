@@ -11,7 +11,7 @@ import numpy as np
 from .._base.arrays import Array, Indices, Mask
 from .._data.grid import block_slices
 
-# Added to the spread of the design, in observations: it tames a slope that rests on next to none.
+# Added to the spread of the design, in observations: it shrinks a slope that rests on very few.
 _RIDGE = 0.1
 # Where the kernel reaches no data, this makes the fit fall back to the variate's average.
 _TAIL = 1e-12

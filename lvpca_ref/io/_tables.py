@@ -110,7 +110,7 @@ def typed_column(table: Sheet, column: int) -> Any:
 
 
 def write_table(frame: pd.DataFrame, path: FilePath) -> None:
-    """Write a table as UTF-8 CSV without its index, completely or not at all.
+    """Write `frame` to `path` as UTF-8 CSV without its index, completely or not at all.
 
     Numbers keep every digit. A label that a spreadsheet would run as a formula gets a leading
     apostrophe, which the readers of this package take off again.

@@ -161,7 +161,7 @@ def _penalized() -> Iterator[Case]:
     yield _known("pair_shrunk", FantopeProblem(S, [2], lam=0.6), *_top_of_pair(S - 0.6))
     yield _known("pair_cut", FantopeProblem(S, [2], lam=1.2), 1.8, [1, 0])
 
-    # The block of four has more variance, but pays four times alpha.
+    # The block of four has more variance, but four times the penalty.
     S = block_diag(1.0, np.full((4, 4), 1.5 / 4))
     yield _known("small_block_wins", FantopeProblem(S, [1, 4], alpha=0.2), 0.8, [1, 0, 0, 0, 0])
 

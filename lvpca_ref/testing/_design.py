@@ -146,7 +146,7 @@ class Design:
         return observed
 
     def data(self, draws: Array) -> Array:
-        """The `(N, J, M, P)` data set made from as many standard normal numbers; NaN is missing."""
+        """The `(N, J, M, P)` data set made from as many standard normal `draws`; NaN is missing."""
         N, J = self.shape[:2]
         Y = self.mean + (np.reshape(draws, (N, -1)) @ self._root.T).reshape(N, J, -1)
         Y[self._missing] = np.nan

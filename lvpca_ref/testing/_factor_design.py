@@ -140,12 +140,12 @@ class FactorDesign:
         }
 
     def data(self, draws: Array) -> Array:
-        """The `(C, M, P)` data set made from as many standard normal numbers; NaN is missing."""
+        """The `(C, M, P)` data set made from as many standard normal `draws`; NaN is missing."""
         Y = self._effects + (self._root @ np.ravel(draws)).reshape(-1, self.n)
         return np.where(self.observed, Y, np.nan).reshape(self.shape)
 
     def curves(self, Y: Array) -> Curves:
-        """A data set together with `table`."""
+        """The data set `Y` together with `table`."""
         return Curves.from_rows(Y, self._table)
 
     @cached_property

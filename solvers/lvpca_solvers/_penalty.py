@@ -30,7 +30,7 @@ class Penalty(Protocol):
         """The `A` that minimizes `step * value(A) + ||A - X||^2 / 2`, as a new array."""
 
     def expression(self, H: cp.Expression) -> cp.Expression:
-        """`value` once more, written in CVXPY."""
+        """`value` once more, written in CVXPY for the variable `H`."""
 
 
 class SparseGroupPenalty:
@@ -88,13 +88,16 @@ class SparseGroupPenalty:
         return float(self.alpha * by_variates + self.lam * by_points)
 
     def at_vectors(self, rows: Matrix) -> Vector:
-        """The penalty at `vv'` for each of the `(k, n)` rows v: a sum of two squared norms."""
+        """The penalty at `vv'` for each v of the `(k, n)` `rows`: a sum of two squared norms."""
         norms = np.sqrt(np.add.reduceat(rows**2, self._starts, axis=1))
         by_variates, by_points = norms @ self._g, np.abs(rows) @ self.point_weights
         return self.alpha * by_variates**2 + self.lam * by_points**2
 
     def prox(self, X: Matrix, step: float = 1.0) -> Matrix:
-        """Soft-threshold every entry, then shrink every block. The order matters."""
+        """The `A` that minimizes `step * value(A) + ||A - X||^2 / 2`.
+
+        It soft-thresholds every entry, and then shrinks every block. The order matters.
+        """
         return self._prox_at(step)(X)
 
     def _prox_at(self, step: float) -> Callable[[Matrix], Matrix]:
@@ -117,7 +120,7 @@ class SparseGroupPenalty:
         return prox
 
     def expression(self, H: cp.Expression) -> cp.Expression:
-        """`value` once more, written in CVXPY from the definition, with no code in common."""
+        """`value` of the CVXPY variable `H`, written from the definition with no code in common."""
         import cvxpy as cp
 
         P, a, w = self.block_sizes, self.variate_weights, self.point_weights

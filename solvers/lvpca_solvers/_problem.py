@@ -88,7 +88,7 @@ class FantopeProblem:
             raise ValueError("Give either alpha and lam, or a penalty; here they disagree.")
 
     def with_penalty(self, penalty: Penalty) -> FantopeProblem:
-        """The same matrix and deflation under another penalty, sharing their factorizations."""
+        """The same matrix and deflation under another `penalty`, sharing their factorizations."""
         twin = copy.copy(self)
         twin._set_penalty(penalty)
         self.cached("is_shared", lambda: True)
@@ -106,7 +106,7 @@ class FantopeProblem:
         return len(self.matrix)
 
     def objective(self, H: Matrix) -> float:
-        """The value of an `(n, n)` matrix, feasible or not."""
+        """The value of an `(n, n)` matrix `H`, feasible or not."""
         # Row by row, since the large terms of a roughness cancel within each row.
         return float(np.vecdot(self.matrix, np.asarray(H)).sum() - self.penalty.value(H))
 

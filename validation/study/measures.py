@@ -88,7 +88,7 @@ def _against_truth(estimate: Estimate, truth: Simulation) -> Iterator[tuple[str,
         yield f"count_{letter}", len(found)
         for r, phi in enumerate(true[:COMPARED] if isinstance(truth, Truth) else true):
             name = f"{letter}{r + 1}"
-            if r >= len(found):  # Giving up must not pay: this is the largest error there is.
+            if r >= len(found):  # A component that is missing gets the largest possible error.
                 yield f"error_{name}", np.sqrt(2 * phi.size)
                 yield f"sensitivity_{name}", 0
                 yield f"zeroed_{name}", 1

@@ -97,6 +97,15 @@ def associate(
         std_error, ci_low, ci_high, t, p_value, p_adjusted, significant, n``. Its ``attrs`` hold
         the settings, and the subjects ``without_covariates``, ``without_scores``,
         ``without_data`` and ``incomplete``.
+
+    Examples
+    --------
+    >>> from lvpca_ref import LVPCA, simulate
+    >>> data = simulate(n_subjects=40, n_points=20, random_state=0)
+    >>> model = LVPCA(n_components=1).fit(data.Y)
+    >>> people = pd.DataFrame({"id": model.subjects_, "y": data.subject_scores[:, 0]})
+    >>> associate(model, people, outcome="y").query("significant")["level"].tolist()
+    ['subject']
     """
     if transform is not None and transform not in TRANSFORMS:
         raise ValueError(f"transform must be 'sqrt', 'log' or None; got {transform!r}.")
