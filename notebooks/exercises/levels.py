@@ -1,8 +1,9 @@
-"""Exercises on the two covariances: notebook 4."""
+"""Exercises on the covariances of the levels: notebooks 4 and 7."""
 
 import numpy as np
+import pandas as pd
 
-from lvpca_ref import estimate_covariances
+from lvpca_ref import Curves, estimate_covariances
 from lvpca_ref.testing import check_moments
 
 from .marking import accept, expect, numbers
@@ -29,3 +30,23 @@ def mark_subject_covariance(answer) -> str:
         return answer(Y, rho), estimate_covariances(Y, rho).replicate
 
     return accept(check_moments(both, shrink=False))
+
+
+def mark_session_leak(answer) -> str:
+    for S, T in ((3, 4), (2, 5), (6, 2)):
+        slips = {"a mouse's mean curve keeps 1 / S, but the estimator subtracts some.": 1 / S}
+        expect(answer(S, T), (T - 1) / (S * T - 1), f"the leak for S = {S} and T = {T}", slips)
+    return "It is the mean correlation between a mouse's curves that the sessions cause."
+
+
+def mark_word_covariance(answer) -> str:
+    Y = np.random.default_rng(0).standard_normal((4, 5, 3))
+    design = pd.DataFrame(list(np.ndindex(4, 5)), columns=["speaker", "word"])
+    curves = Curves.from_rows(Y.reshape(20, 1, 3), design)
+    K = estimate_covariances(curves, levels="speaker + word").levels
+    slips = {
+        "the words' means still hold some of the lowest level.": K["word"] + K["replicate"] / 4,
+        "a word's mean averages over the speakers.": K["word"] + K["replicate"] * (1 / 4 - 1 / 5),
+    }
+    expect(answer(Y), K["word"], "the covariance of 5 words said by 4 speakers", slips)
+    return "The speakers drop out, because every word has the same ones."

@@ -25,6 +25,11 @@ SLIPS = {
     ],
     "leak": [("return rho", "return 1 - rho", "that is c"), ("[~np", ".mean()  # ", "diagonal")],
     "subject_covariance": [(" - rho.mean() * W / c", "", "K_w")],
+    "session_leak": [("(T - 1) / (S * T - 1)", "1 / S", "subtracts some")],
+    "word_covariance": [
+        (" - lowest / speakers", "", "still hold"),
+        ("lowest / speakers", "lowest / words", "over the speakers"),
+    ],
     "band_shares": [(" / squares.sum()", "", "add up to 1")],
     "benjamini_hochberg": [
         ("adjusted[order]", "adjusted[:]", "order in which"),

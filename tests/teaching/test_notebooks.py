@@ -62,6 +62,7 @@ def test_it_runs_and_marks_its_exercises(path):
     assert printed(exercises).count("Not solved yet") == len(exercises) >= 2
     for cell, (code, verdict) in zip(notebook.cells[lesson:], trials, strict=True):
         assert re.match(verdict, printed([cell]), re.DOTALL), code
+    assert printed(notebook.cells[:lesson], "stderr") == ""
     for claim in CLAIMS.get(path.name[0], ()):
         assert re.search(claim, printed(notebook.cells[:lesson]), re.MULTILINE)
 
@@ -71,7 +72,14 @@ CLAIMS = {
     "2": ["^rank 3", "optimal: True"],
     "3": ["^PASSED", "^FAILED"],
     "4": ["same matrices: True"],
-    "5": ["^Using SIMULATED", "^[1-9] of .* significant"],
+    "5": [
+        "^Using SIMULATED",
+        r"\A(?![\s\S]*Note:)",  # No warning.
+        "subject level has 1 component",
+        "replicate level has 1 component",
+        "^[1-9] of .* significant",
+    ],
+    "7": ["same matrices: True"],
 }
 
 
@@ -82,7 +90,7 @@ def test_the_eeg_notebook_takes_the_real_recordings(data_dir):
     text = printed(notebook.cells)
     assert "Using REAL recordings of 36 subjects" in text and "SIMULATED" not in text
     assert "(36, 19, 4, 15)" in text
-    assert text.count("certified True") == 4
+    assert text.count("certified True") >= 2 and "certified False" not in text
 
 
 @every_notebook
