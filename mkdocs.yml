@@ -12,29 +12,29 @@ exclude_docs: |
   __pycache__/
 
 nav:
-  - Start: index.md
-  - Using it:
-      - Analysing your data: analysing.md
+  - Tutorial:
+      - A first fit: index.md
       - Real data: real-data.md
-      - Incomplete and uneven data: designs.md
-      - How sure is a fit?: uncertainty.md
+  - How to:
+      - Analysing your data: analysing.md
+      - Plots: plots.md
+      - Designs: designs.md
       - EEG: eeg.md
+      - Uncertainty: uncertainty.md
       - Scores and outcomes: association.md
-      - Plots and the report: plots.md
+      - The oracle: oracle.md
       - Coming from R: from-r.md
-  - How it works:
+  - Explanation:
       - The method: method.md
       - Estimators: estimators.md
-      - Solvers and certificates: solvers.md
+      - Solvers and penalties: solvers.md
+      - Other penalties: penalties.md
       - Validation: validation.md
       - Speed: speed.md
-  - Building on it:
-      - The oracle: oracle.md
-      - Other penalties: penalties.md
-      - Architecture: architecture.md
   - Reference:
       - File formats: formats.md
       - API: api.md
+      - Architecture: architecture.md
 
 # With --strict, each of these stops the build.
 validation:

@@ -1,9 +1,16 @@
-"""The picture on the front page: python -m validation.front_picture."""
+"""The pictures of the README: python -m validation.front_picture.
+
+The second needs $LVPCA_DATA. The figures that the README gives beside it are printed.
+"""
+
+import os
+from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from lvpca_ref import LVPCA, simulate
+from lvpca_ref import LVPCA, plots, simulate
+from lvpca_ref.io import read_curves
 
 from .pages import ROOT
 
@@ -35,5 +42,25 @@ def front_picture() -> Figure:
     return figure
 
 
+def rest_and_task(path: Path) -> Figure:
+    """The effect of the task on EEG power, and how a person's two recordings differ otherwise."""
+    bands = ["theta", "alpha", "beta", "gamma"]
+    curves = read_curves(path, variates=bands, factors=["subject", "condition", "electrode"])
+    model = LVPCA(levels="subject/condition", mean="condition + electrode", rho="estimate")
+    effect = model.fit(curves).effects_.query("term == 'condition[task]'")
+    print(effect.groupby("variate", observed=True)[["estimate", "std_error"]].mean().round(3))
+    print({name: round(share, 3) for name, share in model.variance_shares_.items()})
+
+    figure = Figure(figsize=(11, 2.7), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    plots.plot_effects(model, "condition[task]", ax=left)
+    plots.plot_components(model, "subject:condition", 1, ax=right)
+    return figure
+
+
 if __name__ == "__main__":
-    front_picture().savefig(ROOT / "docs" / "figures" / "localized.png", dpi=100)
+    figures = ROOT / "docs" / "figures"
+    front_picture().savefig(figures / "localized.png", dpi=100)
+    if folder := os.environ.get("LVPCA_DATA"):
+        picture = rest_and_task(Path(folder, "eegmat", "rest_and_task.csv.gz"))
+        picture.savefig(figures / "rest_and_task.png", dpi=100)
