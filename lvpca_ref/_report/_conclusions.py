@@ -36,11 +36,9 @@ def _shares(summary: Mapping[str, Any]) -> str:
         where = "is noise" if name == "noise" else f"lies at the {name} level"
         parts.append(f"{share:.0%}{interval} {where}")
     text = f"Of the variance about the fixed effects, {_listed(parts)}."
-    for name, level in summary["levels"].items():
-        if level["n_units"] < _FEW_UNITS:
-            text += (
-                f" The {name} level has only {level['n_units']} units, so its figures are rough."
-            )
+    units = {name: level["n_units"] for name, level in summary["levels"].items()}
+    if few := [f"{name} ({count})" for name, count in units.items() if count < _FEW_UNITS]:
+        text += f" The figures are rough for a level with few units: {_listed(few)}."
     return text
 
 
@@ -132,7 +130,8 @@ def _zeros(summary: Mapping[str, Any]) -> str:
     stable = sum(one["share_of_stable_zeros"] for one in judged) / zeros
     return (
         f"{stable:.0%} of the zeros are stable, that is, zero in at least {STABLE:.0%} of the "
-        f"refits.{' Do not report the others as findings.' * (stable < 1)} {text}"
+        f"refits.{' Do not report the others as findings.' * (stable < 1)} The band shows how "
+        f"large the true loading may be at any zero. {text}"
     )
 
 

@@ -62,25 +62,25 @@ def write_files(
     check_bootstrap(model, bootstrap)
     model.save(folder / "model.npz")
     loadings = {name: level.components for name, level in model.levels_.items()}
-    write_table(_by_point(model, loading=loadings), folder / "components.csv")
+    _write(_by_point(model, loading=loadings), folder / "components.csv")
     if bootstrap is not None:
         bands = {
             key: {name: getattr(bootstrap.levels[name], key) for name in model.levels_}
             for key in ("lower", "upper", "selected")
         }
-        write_table(_by_point(model, **bands), folder / "bands.csv")
-    write_table(model.effects_, folder / "effects.csv")
-    write_table(_points(model).assign(variance=model.noise_variances_), folder / "noise.csv")
+        _write(_by_point(model, **bands), folder / "bands.csv")
+    _write(model.effects_, folder / "effects.csv")
+    _write(_points(model).assign(variance=model.noise_variances_), folder / "noise.csv")
     scores = scores_table(model.levels_)
-    write_table(scores.drop(columns="standard_error"), folder / "scores.csv")
-    write_table(scores.drop(columns="score"), folder / "score_errors.csv")
+    _write(scores.drop(columns="standard_error"), folder / "scores.csv")
+    _write(scores.drop(columns="score"), folder / "score_errors.csv")
     if has_rho(model):
         rho = pd.DataFrame(model.rho_, columns=model.replicates_)
         rho.insert(0, "replicate", model.replicates_, allow_duplicates=True)
-        write_table(rho, folder / "rho.csv")
+        _write(rho, folder / "rho.csv")
     # Where rho fell back to independence, no pairs were chosen, and the table would mean nothing.
     if model.correlation_.uncorrelated is not None:
-        write_table(_dissimilarity(model), folder / "dissimilarity.csv")
+        _write(_dissimilarity(model), folder / "dissimilarity.csv")
     if any(level.solutions for level in model.levels_.values()):
         _save_components_plot(model, bootstrap, folder / "components.png")
     page = render_report(model, curves, None, bootstrap)
@@ -91,6 +91,15 @@ def write_files(
     text = json.dumps(summary, indent=2, allow_nan=False)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
     return summary
+
+
+def _write(table: pd.DataFrame, path: Path) -> None:
+    """As categories, the labels are escaped once each and not once for each row."""
+    table = table.copy(deep=False)
+    for k, dtype in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            table.isetitem(k, pd.Categorical(table.iloc[:, k]))
+    write_table(table, path)
 
 
 def scores_table(levels: Mapping[str, Level] | Mapping[str, LevelScores]) -> pd.DataFrame:

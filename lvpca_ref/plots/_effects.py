@@ -18,6 +18,7 @@ from ._style import (
     BLUE,
     DIVERGING,
     GREY,
+    MOST_VECTOR_POINTS,
     PALETTE,
     label_ticks,
     legend_below,
@@ -120,13 +121,14 @@ def plot_means(model: LVPCA, by: str | None = None, *, ax: Axes | None = None) -
     by = by or (replicate if replicate in factors else None)
     strips = Strips(model, ax := own_axes(ax))
     means = pd.DataFrame() if by is None else means_by(model, by)
+    many = means.size > 5 * MOST_VECTOR_POINTS
     for j, (label, mean) in enumerate(zip(means.index, means.to_numpy(), strict=True)):
         if len(means) < len(PALETTE):
             style = {"color": PALETTE[j], "linestyle": ("-", "--", ":")[j % 3], "linewidth": 1.1}
             strips.plot(mean, label=f"{plain(by).lstrip('_')} {plain(label)}", **style)
         else:
             label = "" if j else f"each {plain(by)}"
-            strips.plot(mean, color=BLUE, linewidth=0.6, alpha=0.7, label=label)
+            strips.plot(mean, color=BLUE, linewidth=0.6, alpha=0.7, label=label, rasterized=many)
     strips.plot(model.mean_, color="black", linewidth=1.8, label="overall mean")
     strips.title(f"Mean curves by {plain(by)}" if by else "Mean curve")
     strips.label_values()

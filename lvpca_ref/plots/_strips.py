@@ -66,9 +66,8 @@ class Strips:
     def plot(self, values: Array, **style: Any) -> None:
         """Draw (n,) values. A point without neighbours has no line, so it gets a marker."""
         y = self._apart(values)
-        if style.get("linestyle") == "none":
-            style["rasterized"] = len(y) > MOST_VECTOR_POINTS
-        else:
+        style.setdefault("rasterized", len(y) > MOST_VECTOR_POINTS)
+        if style.get("linestyle") != "none":
             there = np.pad(np.isfinite(y), 1)
             if (alone := there[1:-1] & ~there[:-2] & ~there[2:]).any():
                 style = {"marker": "o", "markersize": 3, "markevery": alone, **style}

@@ -40,7 +40,7 @@ def plot_shares(
     y, ends = np.arange(len(names)), shares
     ax = own_axes(ax, (6.0, 1.8 + 0.35 * len(names)))
     ax.barh(y, shares, 0.6, color="#cccccc", label="the rest")
-    ax.barh(y[:-1], shares[:-1] * explained, 0.6, color=BLUE, label="explained by components")
+    ax.barh(y[:-1], shares[:-1] * explained, 0.6, color=BLUE, label="in components")
     if bootstrap is not None:
         low, high = np.transpose([bootstrap.variance_shares[name] for name in names])
         ax.hlines(y, low, high, "black", label=f"{100 * bootstrap.confidence:g}% interval")
@@ -52,7 +52,7 @@ def plot_shares(
     ax.set(xlim=(0, 1.2 * ends.max()), ylim=(len(names) - 0.5, -0.5))
     ax.set_xlabel("share of all variance")
     ax.set_title("Variance by level", loc="left", fontsize="medium")
-    legend_below(ax, columns=2)
+    legend_below(ax, columnspacing=1, handlelength=1.2)
     return ax
 
 
