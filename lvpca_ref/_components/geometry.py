@@ -32,6 +32,7 @@ class Geometry:
         penalty: PenaltyFactory | None = None,
         periodic: bool = False,
         weights: Array | None = None,
+        data_points: int | None = None,
     ) -> None:
         if not isinstance(periodic, bool | np.bool_):
             raise ValueError(f"periodic must be True or False, got {periodic!r}.")
@@ -39,6 +40,7 @@ class Geometry:
         self.block_sizes = tuple(len(grid) for grid in times)
         self.weights = quadrature_weights(times) if weights is None else weights
         self.n = len(self.weights)
+        self.data_points = data_points or self.n  # More than n if the points stand for bins.
         self._root = np.sqrt(self.weights)
         self.plain_roughness = (
             roughness_matrix(times, self.periodic)

@@ -75,7 +75,7 @@ def find_support(regression: Regression, core: Core, gamma: float, remove: bool)
     geometry, support = regression.data.geometry, core.points.copy()
     windows = _windows(geometry.block_sizes, geometry.periodic)
     errors = np.sqrt(regression.scale * windows.variances(regression.error.residual))
-    threshold = -ndtri(FALSE_STRETCH_RATE / 2 / geometry.n)
+    threshold = -ndtri(FALSE_STRETCH_RATE / 2 / geometry.data_points)
 
     def estimate() -> tuple[Array, float]:
         return regression.without_nuisance(support) if remove else (regression.target, 1.0)
@@ -101,8 +101,12 @@ def _with_tails(support: Mask, geometry: Geometry) -> Mask:
         inside, size = result[block], block.stop - block.start
         shares = geometry.weights[block] / geometry.weights[block].sum()
         for start, stop in _stretches(inside, geometry.periodic):
-            reach = int(np.ceil(TAIL * (stop - start) - 1e-9))
-            at = np.arange(start - reach, stop + reach)
+            tail, steps = TAIL * shares[np.arange(start, stop) % size].sum(), np.arange(size)
+            before, after = (
+                1 + np.searchsorted(np.cumsum(shares[beyond % size]), tail * (1 - 1e-9))
+                for beyond in (start - 1 - steps, stop + steps)
+            )
+            at = np.arange(start - before, stop + after)
             inside[at % size if geometry.periodic else at.clip(0, size - 1)] = True
         for start, stop in _stretches(~inside, geometry.periodic):
             between = geometry.periodic or (start > 0 and stop < size)

@@ -39,7 +39,7 @@ class Anova:
     """The projections of a design under one pattern `seen` (C, n), and their traces."""
 
     def __init__(self, design: Design, regression: Regression, seen: Mask) -> None:
-        self.design, self.seen = design, seen
+        self.design, self.regression, self.seen = design, regression, seen
         self.projections = {
             level.name: Projection(seen, regression, design.not_within(level))
             for level in design.levels

@@ -69,7 +69,7 @@ def _with_control_variate(
     """The prediction is known with and without the gaps, so it shows what the gaps did."""
     known, with_gaps = ~np.isnan(predicted), anova_of(centred)
     key = ("anova", hash(np.packbits(known).tobytes()))
-    without = centred.once(key, lambda: Anova(centred.design, centred.regression, known))
+    without = centred.once(key, lambda: Anova(centred.design, with_gaps.regression, known))
     holed, whole = (
         anova.solve(anova.sums(np.where(anova.seen, predicted, 0), rows), levels, rows)
         for anova in (with_gaps, without)

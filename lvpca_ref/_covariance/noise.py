@@ -15,7 +15,6 @@ from .._base.spikes import noise_below_spikes
 from .._data.design import Grouping
 from .._data.grid import block_slices
 from .._mean.centred import Centred
-from .anova import gram
 from .covariances import Covariances
 from .noise_profile import Window, noise_profile
 from .projection import Projection
@@ -31,6 +30,8 @@ _OWN_WINDOWS = 16
 _ROOMY = 12
 # Without windows the estimates are rough, so variates must differ by this factor to be told apart.
 _CLEARLY_UNEQUAL = 3.0
+# Longer curves have close neighbours to compare, and a low-rank model of them is costly.
+_MOST_FACTORED = 1100
 
 
 def paper_noise(
@@ -150,7 +151,7 @@ def _from_points(centred: Centred, variates: slice) -> list[float]:
     blocks = block_slices(centred.curves.block_sizes)[variates]
     rows = centred.rows[centred.present, blocks[0].start : blocks[-1].stop]
     estimates = [variogram_noise(rows, centred.curves.times[variates])]
-    if centred.has_gaps and np.nansum(rows**2) > 0:
+    if centred.has_gaps and rows.shape[1] <= _MOST_FACTORED and np.nansum(rows**2) > 0:
         estimates.append(factor_noise(rows))
     # Each fixed effect that was fitted at a point took one degree of freedom from its noise.
     counts, kept = np.sum(~np.isnan(rows), axis=0), 1.0
@@ -184,7 +185,7 @@ def _windows(centred: Centred) -> Iterator[Window]:
                     projection = _projection(centred, has)
                     df = projection.df
                 r = centred.flat(centred.zero_filled)[:, points] * has[:, None]
-                yield Window(points, df, gram(projection(r)))
+                yield Window(points, df, projection.scatter(r))
             start += width if width >= narrowest else 1
 
 

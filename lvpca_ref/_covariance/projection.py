@@ -18,8 +18,8 @@ from .._base.arrays import Array, Indices, Mask
 from .._data.design import Grouping, indicator
 from .._mean.regression import Regression, distinct_columns
 
-# Temporary arrays hold about this many numbers.
-_BATCH = 4_000_000
+# Temporary arrays hold about this many numbers, so that they stay in the processor's cache.
+_BATCH = 200_000
 
 
 class Projection:
@@ -45,16 +45,24 @@ class Projection:
         self._U = self._basis(np.hstack(columns))
 
     def _basis(self, columns: Array) -> Array:
-        """Shape (C, k, p), with columns of zeros where a pattern has a lower rank."""
-        if not columns.shape[1]:
-            return np.zeros((*self._o.shape, 0))
-        W = self._o[..., None] * columns[:, None]
-        W -= self._s[..., None] * self._totals(self._s[..., None] * W)
-        W = W.transpose(1, 0, 2)
-        values, vectors = np.linalg.eigh(W.mT @ W)
-        vectors /= np.sqrt(np.where(values > 1e-10, values, np.inf))[:, None]
-        U = W @ vectors[..., (values > 1e-10).any(axis=0)]
-        return np.ascontiguousarray(U.transpose(1, 0, 2))
+        """Shape (C, p, k), with zeros where a pattern has a rank below p."""
+        (C, k), p = self._o.shape, columns.shape[1]
+        if not p:
+            return np.zeros((C, 0, k))
+        # The columns less their means in the units, for one pattern at a time.
+        U, rank = np.empty((C, p, k)), 0
+        for start in range(0, k, 8):
+            block = np.empty((min(8, k - start), p, C))
+            for a, o in enumerate(self._o[:, start : start + 8].T.copy()):
+                W = columns * o[:, None]
+                means = self._sum @ W / (self._sum @ o).clip(1)[:, None]
+                W -= means.take(self.units, axis=0) * o[:, None]
+                values, vectors = np.linalg.eigh(W.T @ W)
+                vectors /= np.sqrt(np.where(values > 1e-10, values, np.inf))
+                np.matmul(vectors.T, W.T, out=block[a])
+                rank = max(rank, int(np.sum(values > 1e-10)))
+            U[..., start : start + 8] = block.T
+        return U[:, p - rank :]
 
     def _totals(self, x: Array) -> Array:
         """For each curve, the sum over its unit."""
@@ -67,25 +75,39 @@ class Projection:
             residuals = self._totals(rows)
             residuals *= -(s**2)
             residuals += rows
-            if U.shape[2]:
-                residuals -= U[:, 0] @ (U[:, 0].T @ rows)
+            if U.shape[1]:
+                along = U[..., 0].T @ rows
+                for at in _slices(len(rows), rows.shape[1]):
+                    residuals[at] -= U[at, :, 0] @ along
             return residuals
-        residuals = rows - s[:, self.pattern] ** 2 * self._totals(rows)
-        for q in range(U.shape[2]):
-            column = U[:, self.pattern, q]
-            residuals -= column * np.einsum("ca,ca->a", column, rows)
+        # Columns in the order of the patterns need no copy of U.
+        pattern: Indices | slice = self.pattern
+        if s.shape[1] == len(self.pattern):
+            rows, pattern = rows.take(np.argsort(self.pattern), axis=1), slice(None)
+        totals, residuals = self._sum @ rows, np.empty(rows.shape)
+        parts = _slices(len(rows), rows.shape[1] * U.shape[1])
+        along = sum(np.einsum("cpa,ca->pa", U[at][..., pattern], rows[at]) for at in parts)
+        for at in parts:
+            part = rows[at] - s[at][:, pattern] ** 2 * totals[self.units[at]]
+            part -= np.einsum("cpa,pa->ca", U[at][..., pattern], along)
+            residuals[at] = part.take(self.pattern, axis=1) if isinstance(pattern, slice) else part
         return residuals
 
-    def removed(self, rows: Array) -> Array:
-        """The sum of squares that R takes from each column of `rows`, which have no gaps."""
-        sums = (self._sum * self._s.T).tocsr() @ rows
-        along = self._U[:, 0].T @ rows
-        return np.einsum("ua,ua->a", sums, sums) + np.einsum("pa,pa->a", along, along)
+    def removed(self, rows: Array) -> tuple[Array, Array]:
+        """The coordinates of what R takes from `rows` without gaps, in two orthonormal bases."""
+        sums = self._sum @ rows
+        sums /= np.sqrt(np.maximum(self._sum @ self._o, 1))
+        return sums, self._U[..., 0].T @ rows
+
+    def scatter(self, rows: Array) -> Array:
+        """The sums of products of the residuals of `rows` without gaps."""
+        sums, along = self.removed(rows)
+        return rows.T @ rows - sums.T @ sums - along.T @ along
 
     @property
     def df(self) -> float:
         """The trace of R_a, averaged over the patterns."""
-        traces = (self._o - self._s**2 - np.sum(self._U**2, axis=2)).sum(axis=0)
+        traces = (self._o - self._s**2 - np.einsum("cpk,cpk->ck", self._U, self._U)).sum(axis=0)
         return float(np.round(traces).mean())
 
     def traces(self, level: Grouping, rows: Mask | None = None) -> Array:
@@ -98,12 +120,12 @@ class Projection:
         d = np.ones((len(o), 1)) if rows is None else rows[:, None].astype(float)
         Gs = level.times(s, within=self.units)
         one_sided = s * Gs
-        both = self._within_units((d * s)[..., None], Gs[..., None])
+        both = self._within_units((d * s)[:, None], Gs[:, None])
         mixed = np.zeros_like(both)
-        if U.shape[2]:
+        if U.shape[1]:
             GU = level.times(U)
             DU = U if rows is None else U * d[..., None]
-            one_sided = one_sided + np.einsum("ckp,ckp->ck", GU, U)
+            one_sided = one_sided + np.einsum("cpk,cpk->ck", GU, U)
             mixed = self._within_units(GU, DU)
             both += _products_of_bases(U, DU, GU)
         half = (o * level.diagonal[:, None] / 2 - one_sided).T @ (d * o) + mixed + both / 2
@@ -111,37 +133,44 @@ class Projection:
         return total if len(total) == 1 else total[np.ix_(self.pattern, self.pattern)]
 
     def _within_units(self, x: Array, y: Array) -> Array:
-        """Sum (x_q' s)_u(a, b) (y_q' s)_u(a, b) over q and the units u; x and y are (C, k, q)."""
-        _, k, q = x.shape
+        """Sum (x_q' s)_u(a, b) (y_q' s)_u(a, b) over q and the units u; x and y are (C, q, k)."""
+        _, q, k = x.shape
         sizes, order = np.bincount(self.units), np.argsort(self.units, kind="stable")
         starts, total = np.cumsum(sizes) - sizes, np.zeros((k, k))
         for size in np.unique(sizes[sizes > 0]):
             members = order[starts[sizes == size, None] + np.arange(size)]
             # Small units are cheaper as one product over all their pairs of curves.
             by_pairs = size**2 < k
-            step = max(_BATCH // (k * q * max(size, size**2 if by_pairs else k)), 1)
+            step = max(_BATCH // (k * max(q * size, size**2 if by_pairs else q * k)), 1)
             for at in np.split(members, range(step, len(members), step)):
                 xs, ys, s = x[at], y[at], self._s[at]
                 if by_pairs:
-                    left = np.einsum("uikq,ujkq->uijk", xs, ys).reshape(-1, k)
+                    left = np.einsum("uiqk,ujqk->uijk", xs, ys).reshape(-1, k)
                     total += left.T @ (s[:, :, None] * s[:, None]).reshape(-1, k)
                 else:
                     first, second = (z.reshape(*at.shape, k * q).mT @ s for z in (xs, ys))
-                    total += np.einsum("uab,uab->ab", first, second).reshape(k, q, k).sum(axis=1)
+                    total += np.einsum("uab,uab->ab", first, second).reshape(q, k, k).sum(axis=0)
         return total
 
 
 def _products_of_bases(U: Array, DU: Array, GU: Array) -> Array:
     """The inner product of U_a' D U_b and U_a' G U_b, which is symmetric in a and b."""
-    C, k, p = U.shape
-    total, step = np.zeros((k, k)), max(min(_BATCH // (k * p * p), k // 8), 1)
-    for start in range(0, k, step):
-        left = U[:, start : start + step].reshape(C, -1).T
-        first = left @ DU.reshape(C, -1)[:, start * p :]
-        second = first if GU is DU else left @ GU.reshape(C, -1)[:, start * p :]
-        block = (first * second).reshape(-1, p, k - start, p).sum(axis=(1, 3))
-        total[start : start + step, start:] = block
-    return np.triu(total) + np.triu(total, 1).T
+    C, p, k = U.shape
+    total, step = np.zeros((k, k)), max(_BATCH // (p * k * k), 1) if k < 32 else 1
+    U, DU, GU, same = (*(x.reshape(C, -1) for x in (U, DU, GU)), GU is DU)
+    for start in range(0, p, step):
+        left, count = U[:, start * k : (start + step) * k].T, min(step, p - start)
+        first = left @ DU[:, start * k :]
+        first *= first if same else left @ GU[:, start * k :]
+        blocks = first.reshape(count, k, p - start, k).sum(axis=0)
+        later = blocks[:, count:].sum(axis=1)  # These stand for their mirror images too.
+        total += blocks[:, :count].sum(axis=1) + later + later.T
+    return (total + total.T) / 2
+
+
+def _slices(n_rows: int, width: int) -> list[slice]:
+    step = _BATCH // max(width, 1) + 1
+    return [slice(start, start + step) for start in range(0, n_rows, step)]
 
 
 def unit_means(rows: Array, codes: Indices, present: Mask) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from .._base.arrays import Array, Indices, Mask
 from .._data.design import indicator
 from .centred import Centred
 from .kernel import Kernel
-from .regression import distinct_columns
+from .regression import distinct_columns, sums_of_rows
 from .terms import FixedTerms
 
 
@@ -76,7 +76,7 @@ def _similar_points(seen: Mask, cells: Indices) -> tuple[Indices, Indices, Array
     Returns the first point of each run, the run of each point, and what the point's own number of
     curves does to a standard error. That leaves the errors within about 1%.
     """
-    counts = (indicator(cells).astype(np.int32) @ seen).T
+    counts = sums_of_rows(indicator(cells), seen).T
     first, pattern = [0], np.zeros(len(counts), dtype=np.intp)
     for point, here in enumerate(counts):
         if (np.abs(here - counts[first[-1]]) > 0.02 * here).any():

@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from .._base.arrays import Array, Indices, Mask
 from .._data.design import Grouping, indicator
 from .._data.grid import block_slices
 from .kernel import Kernel, candidate_bandwidths, prediction_error, subject_folds
+
+_STRIP = 500_000  # Numbers in a temporary array.
 
 
 def distinct_columns(seen: Mask) -> tuple[Mask, Indices]:
@@ -17,7 +20,7 @@ def distinct_columns(seen: Mask) -> tuple[Mask, Indices]:
     if (seen.any(axis=1) == seen.all(axis=1)).all():
         return seen[:, :1], np.zeros(seen.shape[1], dtype=np.intp)
     first, pattern = distinct_rows(np.packbits(seen, axis=0).T)
-    return seen[:, first], pattern
+    return seen.take(first, axis=1), pattern
 
 
 def distinct_rows(rows: np.ndarray) -> tuple[Indices, Indices]:
@@ -46,11 +49,12 @@ class Regression:
     def fit(self, Y: Array, seen: Mask) -> Array:
         """The effects, shape (p, n), when the first regressor is the intercept."""
         (patterns, pattern), total = distinct_columns(seen), indicator(self.cells)
-        weights = patterns.astype(float)
-        sums, counts = total @ (Y if seen.all() else np.where(seen, Y, 0)), total @ weights
+        counts = sums_of_rows(total, patterns)
+        sums = total @ Y if patterns.all() else sums_of_rows(total, Y, seen)
         # The overall mean is set aside first, so that a large one costs no digits.
         overall = sums.sum(axis=0) / counts.sum(axis=0)[pattern]
-        sums, inverse = self._rows.T @ (sums - counts[:, pattern] * overall), self._inverse(weights)
+        sums = self._rows.T @ (sums - counts[:, pattern] * overall)
+        inverse = _pseudo_inverse(self._of_counts(counts))
         if len(inverse) == 1:
             effects = self._to_effects @ (inverse[0] @ sums)
         else:
@@ -116,8 +120,24 @@ class Regression:
         return np.where(unknown[pattern].T, np.nan, np.sqrt(total.clip(0)))
 
     def _normal(self, weights: Array) -> Array:
-        counts = indicator(self.cells) @ weights
+        return self._of_counts(indicator(self.cells) @ weights)
+
+    def _of_counts(self, counts: Array) -> Array:
+        """The normal equations for each column of the cells' weights."""
         return np.array([(self._rows.T * column) @ self._rows for column in counts.T])
 
     def _inverse(self, weights: Array) -> Array:
-        return np.asarray(np.linalg.pinv(self._normal(weights), 1e-10, hermitian=True), dtype=float)
+        return _pseudo_inverse(self._normal(weights))
+
+
+def _pseudo_inverse(matrices: Array) -> Array:
+    return np.asarray(np.linalg.pinv(matrices, 1e-10, hermitian=True), dtype=float)
+
+
+def sums_of_rows(total: sparse.csr_array, values: np.ndarray, seen: Mask | None = None) -> Array:
+    """`total @ values` over what is `seen`, in strips, so that the values are not copied whole."""
+    step = max(_STRIP // len(values), 16)
+    strips = (slice(start, start + step) for start in range(0, values.shape[1], step))
+    if seen is None:
+        return np.hstack([total @ values[:, at] for at in strips])
+    return np.hstack([total @ np.where(seen[:, at], values[:, at], 0) for at in strips])

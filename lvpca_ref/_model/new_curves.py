@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Array, Indices
-from .._base.checks import first_few, real_array
+from .._base.checks import borrowed, first_few, real_array
 from .._base.labels import label_text
 from .._data.curves import Curves
 from .._data.design import Design, as_array, is_identity, positions
@@ -25,7 +25,9 @@ class NewCurves:
 
     Attributes
     ----------
-    values, mean : (C, n) arrays
+    values : (C, n) array
+    regressors, effects : (C, p) and (p, n) arrays
+        Their product is the mean.
     design : Design
     covariance : (J, J) array
         Between the replicates of `design`.
@@ -34,11 +36,16 @@ class NewCurves:
     """
 
     values: Array
-    mean: Array
+    regressors: Array
+    effects: Array
     design: Design
     covariance: Array
     rows: Indices
     points: Indices
+
+    def mean(self, rows: slice) -> Array:
+        """The fixed effects of these rows of `values`."""
+        return self.regressors[rows] @ self.effects
 
 
 def match(model: LVPCA, Y: ArrayLike | Curves, covariance: Array, new_labels: bool) -> NewCurves:
@@ -76,16 +83,16 @@ def match(model: LVPCA, Y: ArrayLike | Curves, covariance: Array, new_labels: bo
     if model._known is None and model.mean is None:
         effects = np.zeros((len(replicates), starts[-1]))
         effects[: len(model.replicates_)] = model.replicate_effects_
-        mean = (model.mean_ + effects)[design.labels]
+        X, effects = np.eye(len(replicates))[design.labels], model.mean_ + effects
     else:
-        mean = terms.matrix(design.table, present) @ model._fixed.values
-    return NewCurves(values, mean, design, covariance, rows, points)
+        X, effects = terms.matrix(design.table, present), model._fixed.values
+    return NewCurves(values, X, effects, design, covariance, rows, points)
 
 
 def _labelled(model: LVPCA, Y: ArrayLike) -> Curves:
     """An array is taken to be in the order of the model."""
     values, J, n = (
-        real_array(Y, "The data", allow_nan=True),
+        real_array(borrowed(Y), "The data", allow_nan=True, share=True),
         len(model.replicates_),
         len(model.mean_),
     )
@@ -100,7 +107,7 @@ def _labelled(model: LVPCA, Y: ArrayLike) -> Curves:
     subjects = model.subjects_ if len(values) == len(model.subjects_) else None
     if subjects is None and model._known is not None:
         subjects = tuple(f"new {i + 1}" for i in range(len(values)))
-    values = values.reshape(len(values), J, n)
+    values = borrowed(values.reshape(len(values), J, n))
     return Curves(values, subjects, model.replicates_, model.variates_, model.times_)
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from .._base.arrays import Array
-from .._base.checks import real_array
+from .._base.checks import borrowed, real_array
 from .._base.eigen import leading_eigenpairs
 from .._base.notices import notify
 from .._base.spikes import mirrored_edge
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .estimator import LVPCA
 
 _MOST_DIRECTIONS = 40
+_BATCH = 200_000  # Numbers in a temporary array.
 
 
 def level_scores(
@@ -84,20 +85,24 @@ def reconstruct(model: LVPCA, Y: ArrayLike | Curves) -> Array | Curves:
         for g in new.design.levels
     ]
     phi = np.vstack([level.components for level in model.levels_.values()])
-    return _like(Y, new, new.mean + np.hstack(scores) @ phi)
+    return _like(Y, new, np.hstack([new.regressors, *scores]) @ np.vstack([new.effects, phi]))
 
 
 def impute(model: LVPCA, Y: ArrayLike | Curves) -> Array | Curves:
     new, predictor, design, curves = _project(model, Y, _predictor(model, all_signal=True), True)
-    fitted = new.mean + predictor.signal(curves, design, slice(len(new.values)))
-    gaps = np.isnan(new.values)
-    if model._predictor is None and np.abs(fitted - new.mean)[gaps].max(initial=0) > 6 * _sd(model):
+    values, largest = predictor.signal(curves, design, slice(len(new.values))), 0.0
+    step = _BATCH // values.shape[1] + 1
+    for rows in (slice(start, start + step) for start in range(0, len(values), step)):
+        gaps = np.isnan(new.values[rows])
+        largest = max(largest, np.abs(values[rows][gaps]).max(initial=0))
+        values[rows] = np.where(gaps, values[rows] + new.mean(rows), new.values[rows])
+    if model._predictor is None and largest > 6 * _sd(model):
         notify(
             "Some imputed values are over 6 standard deviations from the mean. The paper's "
             "predictor follows the observed values too closely when there is little noise. Fit "
             "with recipe='recommended' to fill these gaps."
         )
-    return _like(Y, new, np.where(gaps, fitted, new.values))
+    return _like(Y, new, values)
 
 
 def _sd(model: LVPCA) -> float:
@@ -122,9 +127,10 @@ def interpolate(components: Array, grids: Sequence[Array], times: ArrayLike) -> 
 
 
 def _like(Y: ArrayLike | Curves, new: NewCurves, values: Array) -> Array | Curves:
-    values = values[np.ix_(new.rows, new.points)]
+    if not all(map(np.array_equal, (new.rows, new.points), map(np.arange, values.shape))):
+        values = values[np.ix_(new.rows, new.points)]
     if isinstance(Y, Curves):
-        return Y.with_values(values.reshape(Y.values.shape))
+        return Y.with_values(borrowed(values.reshape(Y.values.shape)))
     return values.reshape(np.shape(Y))
 
 
@@ -136,7 +142,7 @@ def _project(
         notify(model._truncation)
     new = match(model, Y, predictor.covariance, new_labels)
     predictor = replace(predictor, covariance=new.covariance)
-    design, curves = new.design, predictor.project(new.values - new.mean)
+    design, curves = new.design, predictor.project(new.values, new.mean)
     if model._known is not None:
         design, curves = model._known.joined(design, curves)
     return new, predictor, design, curves

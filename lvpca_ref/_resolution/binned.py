@@ -10,10 +10,14 @@ from .._base.arrays import Array
 from .._covariance.anova import Anova
 from .._covariance.noise import FLOOR, noise_of_residuals
 from .._mean.centred import Centred
+from .._mean.regression import Regression
 from .bins import Resolution
 
 # A bin that has less than this share of its usual number of values is missing.
 _ENOUGH = 0.25
+# With gaps, allowing for the degrees of freedom of the fixed effects takes most of the time. They
+# are ignored if they are at most this share of each level's units, which also bounds the bias.
+_NEGLIGIBLE = 0.005
 _BATCH = 200_000
 
 
@@ -44,6 +48,10 @@ def bin_residuals(centred: Centred, grid: Resolution) -> Centred:
     )
     binned.once("regression", lambda: centred.regression)
     binned.once("noise", lambda: noise)
+    units = min(len(np.unique(level.codes[centred.present])) for level in centred.design.levels)
+    if binned.has_gaps and effects.X.shape[1] - 1 <= _NEGLIGIBLE * units:
+        intercept, seen = Regression(np.ones((len(means), 1))), binned.flat(binned.seen)
+        binned.once("anova", lambda: Anova(centred.design, intercept, seen))
     return binned
 
 
@@ -77,7 +85,10 @@ class WholeCurves:
         """
         Y, projections = centred.flat(centred.zero_filled), self._anova.projections
         squares = np.einsum("ca,ca->a", Y, Y)
-        sums = {name: (squares - each.removed(Y))[None] for name, each in projections.items()}
+        sums = {
+            name: squares[None] - sum(np.einsum("ua,ua->a", x, x) for x in each.removed(Y))
+            for name, each in projections.items()
+        }
         s: Array = np.ones(1)
         if centred.has_gaps:
             s = np.count_nonzero(centred.flat(centred.seen), axis=0) / centred.present.sum()

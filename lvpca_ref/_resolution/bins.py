@@ -139,7 +139,8 @@ def bin_geometry(
     if D.nnz:
         D *= (cell(grid.data_times) / cell(times)) ** 3 * share**2
     points = None if point_weights is None else grid._average @ np.asarray(point_weights, float)
-    return Geometry(times, D, variate_weights, points, None, grid.periodic, grid._widths * share)
+    widths, n = grid._widths * share, len(grid._weights)
+    return Geometry(times, D, variate_weights, points, None, grid.periodic, widths, n)
 
 
 def lift(grid: Resolution, vectors: Array) -> Array:

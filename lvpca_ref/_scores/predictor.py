@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,8 @@ from .._data.design import Design, is_identity
 from .._mean.regression import distinct_rows
 from .posterior import Gaussian, Prediction, Prior, multiply, solve, solve_correlated
 from .targets import Narrowing, Target
+
+_BATCH = 200_000  # Numbers in a temporary array.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +57,20 @@ class Predictor:
     leftover: float = 0.0
     targets: dict[str, tuple[Target, ...]] | None = None
 
-    def project(self, residuals: Array) -> Projected:
-        """Reduce (C, n) residuals, in which NaN means missing."""
-        seen, weights = ~np.isnan(residuals), (self.basis / self.noise_sd).T
-        if seen.all():
-            return Projected(
-                residuals @ weights, seen[:1].copy(), np.zeros(len(seen), dtype=np.intp)
-            )
-        first, kind = distinct_rows(np.packbits(seen, axis=1))
-        return Projected(np.where(seen, residuals, 0.0) @ weights, seen[first], kind)
+    def project(self, values: Array, mean: Callable[[slice], Array] | None = None) -> Projected:
+        """Reduce (C, n) values, in which NaN means missing, less the `mean` of their rows."""
+        (C, n), weights = values.shape, (self.basis / self.noise_sd).T
+        coordinates, bits = np.empty((C, len(self.basis))), np.empty((C, -(-n // 8)), np.uint8)
+        step = max(_BATCH // n, 16)
+        for rows in (slice(start, start + step) for start in range(0, C, step)):
+            residuals = values[rows] if mean is None else values[rows] - mean(rows)
+            seen = ~np.isnan(residuals)
+            coordinates[rows] = (
+                residuals if seen.all() else np.where(seen, residuals, 0)
+            ) @ weights
+            bits[rows] = np.packbits(seen, axis=1)
+        first, kind = distinct_rows(bits)
+        return Projected(coordinates, np.unpackbits(bits[first], axis=1, count=n).view(bool), kind)
 
     def scores(self, curves: Projected, design: Design) -> dict[str, tuple[Array, Array]]:
         """The scores of each level's units and their standard errors, each (units, R)."""
@@ -138,7 +145,7 @@ class Predictor:
             return Gaussian(curves.coordinates, precision, curves.kind)
         a, b = np.triu_indices(q)
         products = (Q[a] * Q[b]).T
-        for rows in np.array_split(partial, len(partial) * seen.shape[1] // 4_000_000 + 1):
+        for rows in np.array_split(partial, len(partial) * seen.shape[1] // (4 * _BATCH) + 1):
             precision[rows[:, None], a, b] = precision[rows[:, None], b, a] = seen[rows] @ products
         # With P this precision, the coordinates have the covariance P + leftover (P - P P).
         weights = np.linalg.inv(np.eye(q) + self.leftover * (np.eye(q) - precision))

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lvpca_ref import LVPCA, Curves, Grid
+from lvpca_ref import LVPCA, Curves, Grid, simulate
 from lvpca_ref._model import storage
+from lvpca_ref._model.packing import pack, unpack
 from lvpca_solvers import SparseGroupPenalty, certify
 
 GOLDEN = Path(__file__).parents[2] / "golden"
@@ -61,6 +62,24 @@ def test_everything_comes_back(small, tmp_path, settings):
     model = LVPCA(2, **settings).fit(curves)
     model.save(tmp_path / "any name")
     assert_same(vars(model), vars(LVPCA.load(tmp_path / "any name")))
+
+
+@pytest.mark.parametrize(("settings", "most"), [({}, 2e6), ({"alpha": 0.05, "lam": 0.2}, 5e6)])
+def test_the_papers_setting_is_small_and_keeps_every_bit(tmp_path, settings, most):
+    model, path = LVPCA(3, **settings).fit(simulate(random_state=0).Y), tmp_path / "model.npz"
+    model.save(path)
+    assert path.stat().st_size < most
+    assert_same(vars(model), vars(LVPCA.load(path)))
+    rewrite(path, lambda arrays: arrays["state.subject_.covariance"].__setitem__(900, 0.5))
+    with pytest.raises(ValueError, match=r"damaged.*checksum"):
+        LVPCA.load(path)
+
+
+def test_any_matrix_is_unpacked_as_it_was():
+    X = np.random.default_rng(0).standard_normal((9, 9))
+    awkward = np.array([[-0.0, np.inf, 5e-324], [np.nan, -1e308, 0.0]])
+    for matrix, base in ((X, None), (X + X.T, X), (X * 0, X), (awkward, None), (X[:0], None)):
+        assert unpack(pack(matrix, base), base).tobytes() == matrix.tobytes()
 
 
 def test_code_is_not_stored_but_the_results_are(small, tmp_path):
