@@ -193,6 +193,6 @@ def _projection(centred: Centred, has: Mask) -> Projection:
     """The means came from other curves at each point, which looks like noise: fit them again."""
     groups = centred.design.groups
     # Without the upper levels, the signal takes up fewer of the window's dimensions.
-    affordable = len(np.unique(groups[has])) <= 0.6 * np.count_nonzero(has)
+    affordable = np.count_nonzero(np.bincount(groups[has])) <= 0.6 * np.count_nonzero(has)
     removed = [Grouping("", (), groups)] if affordable else []
     return Projection(has[:, None], centred.regression, removed)

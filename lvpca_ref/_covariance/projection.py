@@ -26,7 +26,7 @@ class Projection:
     """R_a for each point of `seen` (C, n), which removes the fixed effects and `levels`."""
 
     def __init__(self, seen: Mask, regression: Regression, levels: Sequence[Grouping]) -> None:
-        patterns, self.pattern = distinct_columns(seen)
+        (patterns, self.pattern), self._seen = distinct_columns(seen), seen
         finest = [a for a in levels if not any(b.size > a.size and b.is_within(a) for b in levels)]
         factors, columns = [level.codes for level in finest], [regression.basis]
         if regression.is_saturated:
@@ -49,19 +49,15 @@ class Projection:
         (C, k), p = self._o.shape, columns.shape[1]
         if not p:
             return np.zeros((C, 0, k))
-        # The columns less their means in the units, for one pattern at a time.
         U, rank = np.empty((C, p, k)), 0
-        for start in range(0, k, 8):
-            block = np.empty((min(8, k - start), p, C))
-            for a, o in enumerate(self._o[:, start : start + 8].T.copy()):
-                W = columns * o[:, None]
-                means = self._sum @ W / (self._sum @ o).clip(1)[:, None]
-                W -= means.take(self.units, axis=0) * o[:, None]
-                values, vectors = np.linalg.eigh(W.T @ W)
-                vectors /= np.sqrt(np.where(values > 1e-10, values, np.inf))
-                np.matmul(vectors.T, W.T, out=block[a])
-                rank = max(rank, int(np.sum(values > 1e-10)))
-            U[..., start : start + 8] = block.T
+        for at in _slices(k, C * p):
+            W = columns[:, None] * self._o[:, at, None]
+            W -= self._s[:, at, None] * self._totals(self._s[:, at, None] * W)
+            W = W.transpose(1, 0, 2)
+            values, vectors = np.linalg.eigh(W.mT @ W)
+            vectors /= np.sqrt(np.where(values > 1e-10, values, np.inf))[:, None]
+            U[..., at] = (W @ vectors).transpose(1, 2, 0)
+            rank = max(rank, int(np.sum(values > 1e-10, axis=1).max()))
         return U[:, p - rank :]
 
     def _totals(self, x: Array) -> Array:
@@ -79,6 +75,12 @@ class Projection:
                 along = U[..., 0].T @ rows
                 for at in _slices(len(rows), rows.shape[1]):
                     residuals[at] -= U[at, :, 0] @ along
+            return residuals
+        if not U.shape[1]:
+            counts = np.maximum(self._sum @ self._o, 1).take(self.pattern, axis=1)
+            residuals = (self._sum @ rows / -counts).take(self.units, axis=0)
+            residuals *= self._seen
+            residuals += rows
             return residuals
         # Columns in the order of the patterns need no copy of U.
         pattern: Indices | slice = self.pattern
@@ -120,21 +122,22 @@ class Projection:
         d = np.ones((len(o), 1)) if rows is None else rows[:, None].astype(float)
         Gs = level.times(s, within=self.units)
         one_sided = s * Gs
-        both = self._within_units((d * s)[:, None], Gs[:, None])
+        both = self._within_units((s if rows is None else d * s)[:, None], Gs[:, None])
         mixed = np.zeros_like(both)
         if U.shape[1]:
             GU = level.times(U)
             DU = U if rows is None else U * d[..., None]
-            one_sided = one_sided + np.einsum("cpk,cpk->ck", GU, U)
+            one_sided += np.einsum("cpk,cpk->ck", GU, U)
             mixed = self._within_units(GU, DU)
             both += _products_of_bases(U, DU, GU)
-        half = (o * level.diagonal[:, None] / 2 - one_sided).T @ (d * o) + mixed + both / 2
+        one_sided -= o * (level.diagonal[:, None] / 2)
+        half = mixed + both / 2 - one_sided.T @ (o if rows is None else d * o)
         total = half + half.T
         return total if len(total) == 1 else total[np.ix_(self.pattern, self.pattern)]
 
     def _within_units(self, x: Array, y: Array) -> Array:
         """Sum (x_q' s)_u(a, b) (y_q' s)_u(a, b) over q and the units u; x and y are (C, q, k)."""
-        _, q, k = x.shape
+        (_, q, k), plain = x.shape, x.base is y.base is self._s
         sizes, order = np.bincount(self.units), np.argsort(self.units, kind="stable")
         starts, total = np.cumsum(sizes) - sizes, np.zeros((k, k))
         for size in np.unique(sizes[sizes > 0]):
@@ -143,12 +146,20 @@ class Projection:
             by_pairs = size**2 < k
             step = max(_BATCH // (k * max(q * size, size**2 if by_pairs else q * k)), 1)
             for at in np.split(members, range(step, len(members), step)):
-                xs, ys, s = x[at], y[at], self._s[at]
-                if by_pairs:
+                # One unit of all the curves needs no copy.
+                s, xs, ys = (
+                    z[None] if at.size == size == len(z) else z[at] for z in (self._s, x, y)
+                )
+                if by_pairs and plain:
+                    products = [s[:, lag:] * s[:, : size - lag] for lag in range(size)]
+                    for lag, pairs in enumerate(each.reshape(-1, k) for each in products):
+                        total += (2 if lag else 1) * (pairs.T @ pairs)
+                elif by_pairs:
                     left = np.einsum("uiqk,ujqk->uijk", xs, ys).reshape(-1, k)
                     total += left.T @ (s[:, :, None] * s[:, None]).reshape(-1, k)
                 else:
-                    first, second = (z.reshape(*at.shape, k * q).mT @ s for z in (xs, ys))
+                    first = xs.reshape(*at.shape, k * q).mT @ s
+                    second = first if plain else ys.reshape(*at.shape, k * q).mT @ s
                     total += np.einsum("uab,uab->ab", first, second).reshape(q, k, k).sum(axis=0)
         return total
 

@@ -20,7 +20,7 @@ LOWEST = "replicate"
 
 def indicator(codes: Indices) -> sparse.csr_array:
     """Shape (units, C): multiplying by it adds up the rows of each unit."""
-    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+    return sparse.csc_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1))).tocsr()
 
 
 @dataclass(frozen=True, eq=False)

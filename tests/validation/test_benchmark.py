@@ -3,10 +3,12 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+import pytest
 from click.testing import CliRunner
 
 from lvpca_solvers import FantopeProblem, _fast, solve
 from validation.benchmark.__main__ import COLUMNS, main
+from validation.benchmark.data import trials, wearable, write_wearable
 from validation.benchmark.report import targets_table
 from validation.benchmark.timing import counted_routes, time_case
 from validation.pages import ROOT
@@ -26,7 +28,7 @@ def test_counting_tells_the_routes_apart_and_changes_no_answer():
 
 def test_a_target_is_met_only_in_time_within_memory_and_certified():
     good = {"unit": 0.01, "seconds": 1, "slowest": 1, "stopped": False, "certified": True}
-    good |= {"solves": 8, "fallbacks": 2, "mebibytes": 200}
+    good |= {"solves": 8, "fallbacks": 2, "mebibytes": 200, "file_megabytes": 1}
     changes = {
         "default": {},
         "paper": {"seconds": 21},
@@ -34,14 +36,24 @@ def test_a_target_is_met_only_in_time_within_memory_and_certified():
         "cold-paper": {"seconds": 0.03, "stopped": True},
         "cold-default": {"seconds": 0.03},
         "subjects": {"seconds": 2.1},
-        "points-1200": {"seconds": 24},
+        "full-1200": {"seconds": 24},
         "points-3000": {"mebibytes": 4100},
+        "days-2000": {"seconds": 1.5},
+        "days-gaps": {"seconds": 4.4},
     }
     rows = {name: good | change for name, change in changes.items()}
     table = targets_table(pd.DataFrame.from_dict(rows, orient="index").reindex(columns=COLUMNS))
-    assert [text == "yes" for text in table.met[:8]] == [1, 0, 0, 0, 1, 0, 1, 0]
+    assert [text == "yes" for text in table.met[:10]] == [1, 0, 0, 0, 1, 0, 1, 0, 1, 1]
     assert table.units[0] == "100"
     assert table["fell back"][0] == "25.0% of 8"
+
+
+def test_the_data_are_as_the_page_says(tmp_path):
+    assert np.isnan(wearable(100, 300, 0.2)).mean() == pytest.approx(0.2, abs=0.01)
+    write_wearable(tmp_path / "days.npy", 4, 50)
+    assert np.array_equal(np.load(tmp_path / "days.npy"), wearable(4, 50))
+    counts = np.isfinite(trials(200, unequal=True, as_rows=False)).all(axis=(2, 3)).sum(axis=1)
+    assert (counts.min(), counts.max()) == (130, 200)
 
 
 def test_a_case_past_its_limit_is_stopped_and_says_so():

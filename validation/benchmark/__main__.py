@@ -16,7 +16,7 @@ from .report import blocks, solvers_figure
 from .timing import time_case
 
 COLUMNS = ["unit", "seconds", "slowest", "jobs", "stopped", "certified", "solves", "fallbacks"]
-COLUMNS += ["mebibytes", "machine", "code"]
+COLUMNS += ["start_mebibytes", "mebibytes", "file_megabytes", "machine", "code"]
 
 
 @click.command()
@@ -33,9 +33,8 @@ COLUMNS += ["mebibytes", "machine", "code"]
 def main(names: tuple[str, ...], save: bool, redraw: bool, limit: float | None, root: Path) -> None:
     """Time the named cases, or all. Run it on a machine that is doing nothing else.
 
-    The cases are default, paper, eeg, cold-paper, cold-default, subjects, points-1200, points-3000,
-    bootstrap, bootstrap-2, sparse-pca, and a solver with a size, such as admm-150. Others keep
-    their saved figures.
+    The cases are named in docs/speed.md; a solver goes with a size, such as admm-150. Those that
+    are left out keep their saved figures.
     """
     path, rows = root / "validation" / "results" / "speed.csv", {}
     if path.exists() and (redraw or (save and names)):

@@ -2,10 +2,12 @@
 
 import os
 import pickle
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -13,20 +15,27 @@ import numpy as np
 from lvpca_ref import LVPCA, bootstrap, simulate
 from lvpca_solvers import FantopeProblem, solve
 
+from .data import trials, wearable, write_wearable
+
 # A job says whether its answer is certified, or None if it has no certificate to offer.
 Job = Callable[[], bool | None]
 
 _LADDER = [30, 75, 150, 300, 600]
-SIZES = {"fast": _LADDER, "admm": _LADDER, "cvxpy": _LADDER[:-1]}
+SIZES = {"fast": _LADDER, "admm": _LADDER[:-1], "cvxpy": _LADDER[:-2]}
 
 
 @dataclass(frozen=True)
 class Case:
-    """`limit` is the seconds after which its jobs are stopped; `needs` names a data file."""
+    """`limit` is the seconds after which its jobs are stopped; `needs` names a data file.
+
+    `saved` gives a model, whose file is measured. Parallel work needs the wall `clock`.
+    """
 
     prepare: Callable[[], list[Job]]
     limit: float = 600
     needs: str | None = None
+    saved: Callable[[], LVPCA] | None = None
+    clock: Callable[[], float] = time.process_time
 
 
 def data_file(name: str) -> Path | None:
@@ -42,9 +51,30 @@ def _fit(Y: Any, count: int, **options: Any) -> bool:
     return all(s.converged for level in model.levels_.values() for s in level.solutions)
 
 
-def simulated_fits(seeds: int = 3, recipe: str = "recommended", **sizes: Any) -> list[Job]:
+def simulated_fits(seeds: int = 3, options: dict | None = None, **sizes: Any) -> list[Job]:
     data = [simulate(**sizes, random_state=seed).Y for seed in range(seeds)]
-    return [partial(_fit, Y, 3, recipe=recipe) for Y in data]
+    return [partial(_fit, Y, 3, **options or {}) for Y in data]
+
+
+def paper_setting(recipe: str) -> LVPCA:
+    return LVPCA(3, recipe=recipe).fit(simulate(random_state=0).Y)
+
+
+def wearable_fits(repeats: int, *sizes: Any) -> list[Job]:
+    return [partial(_fit, wearable(*sizes), 3)] * repeats
+
+
+def fit_from_file() -> list[Job]:
+    from lvpca_ref.io import read_curves
+
+    folder = TemporaryDirectory()  # It lasts as long as the job that refers to it.
+    write_wearable(Path(folder.name, "days.npy"), 12_000, 1440)
+    return [lambda: _fit(read_curves(Path(folder.name, "days.npy")), 3)]
+
+
+def trial_fits(layout: str, most: int, unequal: bool) -> list[Job]:
+    options = {"rho": "independent", **TRIAL_LAYOUTS[layout]}
+    return [partial(_fit, trials(most, unequal, layout == "levels"), 3, **options)] * 7
 
 
 def resampling(n_jobs: int) -> list[Job]:
@@ -75,7 +105,7 @@ def _cold(problem: FantopeProblem, solver: str) -> Job:
 
 def cold_solves(recipe: str) -> list[Job]:
     """The six problems that the tuning arrives at, each solved again from nothing."""
-    model = LVPCA(3, recipe=recipe).fit(simulate(random_state=0).Y)
+    model = paper_setting(recipe)
     return [
         _cold(problem, "fast") for level in model.levels_.values() for problem in level.problems
     ]
@@ -104,17 +134,37 @@ def sparse_pca() -> list[Job]:
 
 BAND_POWER = "eegmat/band_power.csv"
 
+TRIAL_LAYOUTS: dict[str, dict[str, Any]] = {
+    "means": {},
+    "one-mean": {"replicate_means": False},
+    "levels": {"levels": "subject"},
+}
+
 CASES = {
-    "default": Case(simulated_fits),
-    "paper": Case(partial(simulated_fits, recipe="paper")),
+    "default": Case(simulated_fits, saved=partial(paper_setting, "recommended")),
+    "paper": Case(
+        partial(simulated_fits, options={"recipe": "paper"}), saved=partial(paper_setting, "paper")
+    ),
     "eeg": Case(eeg_fit, needs=BAND_POWER),
     "cold-paper": Case(partial(cold_solves, "paper")),
     "cold-default": Case(partial(cold_solves, "recommended")),
     "subjects": Case(partial(simulated_fits, n_subjects=1000)),
-    "points-1200": Case(partial(simulated_fits, n_points=400)),
-    "points-3000": Case(partial(simulated_fits, seeds=1, n_points=1000)),
-    "bootstrap": Case(partial(resampling, 1)),
-    "bootstrap-2": Case(partial(resampling, 2)),
+    "full-1200": Case(partial(simulated_fits, 1, {"resolution": "full"}, n_points=400)),
+    "points-3000": Case(partial(simulated_fits, n_points=1000)),
+    "days-2000": Case(partial(wearable_fits, 3, 2000, 1440)),
+    "days-gaps": Case(partial(wearable_fits, 3, 2000, 1440, 0.2)),
+    "days-12000": Case(partial(wearable_fits, 1, 12_000, 1440)),
+    "days-file": Case(fit_from_file),
+    "long-20000": Case(partial(wearable_fits, 3, 100, 20_000)),
+    "long-80000": Case(partial(wearable_fits, 1, 100, 80_000)),
+    **{
+        f"{name}-{layout}": Case(partial(trial_fits, layout, 200, name == "unequal"))
+        for layout in TRIAL_LAYOUTS
+        for name in ("equal", "unequal")
+    },
+    "unequal-1600": Case(partial(trial_fits, "levels", 1600, True)),
+    "bootstrap": Case(partial(resampling, 1), clock=time.perf_counter),
+    "bootstrap-2": Case(partial(resampling, 2), clock=time.perf_counter),
     "sparse-pca": Case(sparse_pca, limit=60),
     **{
         f"{solver}-{n}": Case(partial(one_solve, solver, n), limit=120)

@@ -16,7 +16,7 @@ from .cases import SIZES
 
 @dataclass(frozen=True)
 class Target:
-    """At most so many `units`, `times` the default fit, and so many `mebibytes`.
+    """At most so many `units`, `times` the case `of`, `mebibytes`, and `megabytes` on disk.
 
     The speed-up over the case that `beside` names is shown as well.
     """
@@ -25,22 +25,38 @@ class Target:
     units: float | None = None
     times: float | None = None
     mebibytes: float | None = None
+    megabytes: float | None = None
+    of: str = "default"
     beside: str | None = None
 
 
 TARGETS = {
-    "default": Target("the paper's setting, 3 + 3 components, default recipe", units=800),
+    "default": Target("the paper's setting", units=100, megabytes=2),
     "paper": Target('the same with `recipe="paper"`', units=2000),
-    "eeg": Target('EEG band power, 4 + 4 components, `select="rfve"`', units=1500),
+    "eeg": Target('EEG band power, 4 + 4 components, `select="rfve"`', units=200),
     "cold-paper": Target("one cold solve at n = 300, as the paper's recipe tunes it", units=4),
     "cold-default": Target("one cold solve at n = 300, as the default recipe states it", units=4),
-    "subjects": Target("default fit, N = 1,000", times=2),
-    "points-1200": Target("default fit, n = 1,200", times=25, mebibytes=1536),
-    "points-3000": Target("default fit, n = 3,000", mebibytes=4096),
+    "subjects": Target("the paper's setting with N = 1,000", times=2),
+    "full-1200": Target('with n = 1,200 and `resolution="full"`', units=2500, mebibytes=1536),
+    "points-3000": Target("with n = 3,000", mebibytes=4096),
+    "days-2000": Target("2,000 × 5 × 1,440", units=200, mebibytes=819),
+    "days-gaps": Target("the same, a fifth missing in stretches", times=3, of="days-2000"),
+    "days-12000": Target("12,000 × 5 × 1,440", units=800, mebibytes=2560),
+    "days-file": Target("the same, read from a `.npy` file", units=800, mebibytes=2560),
+    "long-20000": Target("100 × 5 × 20,000", units=200, mebibytes=819),
+    "unequal-means": Target("130 to 200 trials, as an array", times=2, of="equal-means"),
+    "unequal-one-mean": Target("with `replicate_means=False`", times=2, of="equal-one-mean"),
+    "unequal-levels": Target("as rows, under `levels`", times=2, of="equal-levels"),
     "bootstrap": Target("`bootstrap`, 200 resamples of the paper's setting", units=8000),
     "bootstrap-2": Target("the same with `n_jobs=2`", beside="bootstrap"),
-    "sparse-pca": Target("scikit-learn's `SparsePCA`, 3 + 3 components, no tuning"),
+    "sparse-pca": Target("scikit-learn's `SparsePCA`, no tuning"),
 }
+# What grows, from which case to which, and by how much.
+GROWTH = [
+    ("subjects, 2,000 to 12,000", "days-2000", "days-12000", 6),
+    ("points, 20,000 to 80,000", "long-20000", "long-80000", 4),
+    ("unequal trials, up to 200 and up to 1,600", "unequal-levels", "unequal-1600", 8),
+]
 SOLVERS = {"fast": "fast", "admm": "admm", "cvxpy": "cvxpy (SCS)"}
 
 
@@ -52,6 +68,7 @@ def blocks(results: pd.DataFrame) -> dict[str, str]:
     )
     return {
         "targets": markdown(targets_table(results)),
+        "growth": markdown(growth_table(results)),
         "solvers": markdown(solvers_table(results)),
         "machine": "\n\n".join(machines),
     }
@@ -61,23 +78,25 @@ def targets_table(results: pd.DataFrame) -> pd.DataFrame:
     units, rows = results.seconds / results.unit, []
     for name, target in TARGETS.items():
         if name not in results.index:
-            rows.append({"work": target.work, "units": "not measured"})
+            rows.append({"case": f"`{name}`", "work": target.work, "units": "not measured"})
             continue
-        case, times = results.loc[name], units[name] / units.get("default", np.nan)
+        case, times = results.loc[name], units[name] / units.get(target.of, np.nan)
         bounds = (
             (units[name], target.units, "{:,g} units"),
-            (times, target.times, "{:g} × the default fit"),
+            (times, target.times, f"{{:g}} × `{target.of}`"),
             (case.mebibytes, target.mebibytes, "{:,g} MiB"),
+            (case.file_megabytes, target.megabytes, "a file of {:g} MB"),
         )
         asked = [(value, most, text.format(most)) for value, most, text in bounds if most]
         met = _certified(case) and all(value <= most for value, most, _ in asked)
-        row = {"work": target.work, "units": _units(case), "seconds": _digits(case.seconds)}
+        row = {"case": f"`{name}`", "work": target.work, "units": _units(case)}
+        if not np.isnan(case.file_megabytes):
+            row["file, MB"] = f"{case.file_megabytes:.1f}"
         if target.times and not np.isnan(times):
             row["units"] += f" ({times:.1f} ×)"
         if target.beside in units:
             row["units"] += f" ({units[target.beside] / units[name]:.1f} × as fast)"
         if not case.stopped:
-            row["slowest, units"] = _digits(case.slowest / case.unit)
             row["peak MiB"] = f"{case.mebibytes:,.0f}"
             if case.solves:
                 share = case.fallbacks / case.solves
@@ -87,8 +106,18 @@ def targets_table(results: pd.DataFrame) -> pd.DataFrame:
             unknown = _certified(case) and any(np.isnan(value) for value, _, _ in asked)
             row["met"] = "unknown" if unknown else "yes" if met else "**no**"
         rows.append(row)
-    columns = ["units", "seconds", "slowest, units", "peak MiB", "fell back", "at most", "met"]
-    return pd.DataFrame(rows, columns=["work", *columns])
+    columns = ["units", "peak MiB", "file, MB", "fell back", "at most", "met"]
+    return pd.DataFrame(rows, columns=["case", "work", *columns])
+
+
+def growth_table(results: pd.DataFrame) -> pd.DataFrame:
+    units, memory = results.seconds / results.unit, results.mebibytes - results.start_mebibytes
+    rows = [
+        [what, f"{factor} ×", *(f"{x[large] / x[small]:.1f} ×" for x in (units, memory))]
+        for what, small, large, factor in GROWTH
+        if {small, large} <= set(results.index)
+    ]
+    return pd.DataFrame(rows, columns=["what grows", "data", "time", "memory beyond the imports"])
 
 
 def solvers_table(results: pd.DataFrame) -> pd.DataFrame:

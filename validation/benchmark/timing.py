@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
 
@@ -68,9 +69,9 @@ def _unit_times() -> list[float]:
     X = np.random.default_rng(0).standard_normal((300, 300))
     S, times = X + X.T, []
     for _ in range(21):
-        start = time.perf_counter()
+        start = time.process_time()
         np.linalg.eigh(S)
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return times
 
 
@@ -88,15 +89,16 @@ def _peak_bytes() -> float:
 def _run_here(name: str) -> None:
     warnings.simplefilter("ignore", LVPCAWarning)
     LVPCA(1).fit(simulate(20, n_points=17, random_state=0).Y)  # Imports are not part of a fit.
+    start_mebibytes = _peak_bytes() / 2**20
     jobs, units = CASES[name].prepare(), _unit_times()
     print(json.dumps({"unit": np.median(units), "jobs": len(jobs)}), flush=True)
     seconds, certified = [], []
     with counted_routes() as routes:
         for job in jobs:
-            start = time.perf_counter()
+            start = CASES[name].clock()
             certified.append(job())
-            seconds.append(time.perf_counter() - start)
-    figures = {
+            seconds.append(CASES[name].clock() - start)
+    figures: dict[str, Any] = {
         "unit": np.median(units + _unit_times()),
         "seconds": np.median(seconds),
         "slowest": max(seconds),
@@ -104,8 +106,13 @@ def _run_here(name: str) -> None:
         "certified": None if None in certified else all(certified),
         "solves": routes.total(),
         "fallbacks": routes["fast matrix"],
+        "start_mebibytes": start_mebibytes,
         "mebibytes": _peak_bytes() / 2**20,
     }
+    if saved := CASES[name].saved:
+        with TemporaryDirectory() as folder:
+            saved().save(path := Path(folder, "model.npz"))
+            figures["file_megabytes"] = path.stat().st_size / 1e6
     print(json.dumps(figures))
 
 
