@@ -10,6 +10,7 @@ import griffe
 
 HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 ENTRY = re.compile(r"^(\S.*)((?:\n {4}.*)*)", re.MULTILINE)
+EXAMPLE = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
 
 
 def _item(entry: re.Match[str]) -> str:
@@ -23,7 +24,7 @@ def as_markdown(docstring: str) -> str:
     for title, body in zip(sections[::2], sections[1::2], strict=True):
         is_list = title in ("Parameters", "Attributes", "Returns", "Yields", "Raises", "Warns")
         summary += f"\n**{title}**\n\n{ENTRY.sub(_item, body) if is_list else body}"
-    return summary
+    return EXAMPLE.sub(r"```pycon\n\g<0>\n```", summary)
 
 
 class AsWritten(griffe.Extension):

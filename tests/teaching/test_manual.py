@@ -64,7 +64,7 @@ def test_links_outside_the_site_lead_to_files():
 
 def test_the_site_has_every_public_name_and_fetches_nothing(tmp_path):
     pytest.importorskip("mkdocstrings")
-    build = [sys.executable, "-m", "mkdocs", "build", "--quiet", "--site-dir", tmp_path]
+    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True)
 
     api = (tmp_path / "api.html").read_text(encoding="utf-8")
@@ -73,6 +73,7 @@ def test_the_site_has_every_public_name_and_fetches_nothing(tmp_path):
         shown = re.findall(rf'<h3 id="{module}\.(\w+)"', api)
         assert sorted(shown) == sorted(import_module(module).__all__)
     assert "<code>gamma, alpha, lam</code>" in api, "Parameters documented together stay together."
+    assert "<blockquote>" not in api, "An example is shown as code."
     for page in tmp_path.glob("*.html"):
         fetched = r'<(?:script|link|img)[^>]*"(?:https?:)?//'
         assert not re.search(fetched, page.read_text(encoding="utf-8")), page.name
