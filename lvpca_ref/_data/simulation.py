@@ -142,6 +142,11 @@ def simulate(
     -------
     Simulation
 
+    References
+    ----------
+    Zhang, Siegle, Sun, D'Andrea and Krafty (2023), Biostatistics 24,
+    doi:10.1093/biostatistics/kxab018.
+
     Examples
     --------
     >>> simulate(n_subjects=10, n_points=20, random_state=0).Y.shape

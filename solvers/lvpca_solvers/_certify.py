@@ -74,6 +74,9 @@ def certify(
 ) -> Verdict:
     """Check an answer without trusting any of it.
 
+    For a penalty that is a norm, and any U in its dual ball, the optimum is at most the sum of the
+    top d eigenvalues of `S - U` orthogonal to V. The gap is that bound less the objective of `H`.
+
     Parameters
     ----------
     problem : FantopeProblem

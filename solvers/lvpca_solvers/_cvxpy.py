@@ -30,8 +30,13 @@ def cvxpy_model(problem: FantopeProblem, unit: float = 1.0) -> cp.Problem:
     Returns
     -------
     cvxpy.Problem
-        `var_dict["H"]` is the variable. The penalty is charged on a copy A of H, as in the ADMM,
+        `var_dict["H"]` is the variable. The penalty is applied to a copy A of H, as in the ADMM,
         so `unit * constraints[0].dual_value`, the multiplier of `H == A`, is a dual for `certify`.
+
+    References
+    ----------
+    Zhang, Siegle, Sun, D'Andrea and Krafty (2023), Biostatistics 24,
+    doi:10.1093/biostatistics/kxab018.
 
     Examples
     --------

@@ -36,6 +36,9 @@ def solve(
 ) -> Solution:
     """Solve a problem and certify the answer.
 
+    It maximizes `<S, H> - penalty(H)` over `0 <= H <= I` with `trace(H) = d` and `V H = 0`.
+    `FantopeProblem` has the notation and the reference.
+
     Parameters
     ----------
     problem : FantopeProblem
