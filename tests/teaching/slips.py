@@ -39,5 +39,7 @@ SLIPS = {
         (" / len(index)", "", "divide the distances"),
         ("step * ", "", "does not minimize"),
     ],
+    "cosine": [("abs(a @ b)", "a @ b", "absolute value"), (" / (np", "  # ", "lengths")],
+    "half_error": [(" - 1 / N", "", "error of the part"), ("np.sqrt", "", "square root")],
     "with_gaps": [("[seed, 1]", "", "two data sets"), ("< 0.1", "< 0.5", "about 10%")],
 }

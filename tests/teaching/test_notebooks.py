@@ -80,6 +80,7 @@ CLAIMS = {
         "^[1-9] of .* significant",
     ],
     "7": ["same matrices: True"],
+    "8": ["1: agreement (1.00|0.9)", "3: agreement 0.[0-5]", "components 1 and 2 nearly tie"],
 }
 
 
