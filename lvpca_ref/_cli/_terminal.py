@@ -126,7 +126,8 @@ def _print_components(rows: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
 
 
 def _print_intervals(summary: Mapping[str, Any], rows: Sequence[tuple[str, Any]]) -> None:
-    found = summary["bootstrap"]
+    found, levels = summary["bootstrap"], summary["levels"]
+    tied = {(name, r) for name in levels for tie in levels[name]["ties"] for r in tie}
     click.echo(
         f"\n{100 * found['confidence']:g}% intervals from {found['n_resamples']} random halves, "
         f"of which {found['n_failed']} failed:\n"
@@ -141,7 +142,8 @@ def _print_intervals(summary: Mapping[str, Any], rows: Sequence[tuple[str, Any]]
                 _between(one["fve_interval"], ".0%"),
                 _short(one["share_of_zeros"], ".0%"),
                 _short(one["share_of_stable_zeros"], ".0%"),
-                _short(one["agreement"], ".2f"),
+                _short(one["span_agreement"], ".2f")
+                + " (span)" * ((name, one["component"]) in tied),
             ]
             for name, one in rows
         ],

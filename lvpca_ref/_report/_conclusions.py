@@ -65,7 +65,7 @@ def _agreement(summary: Mapping[str, Any]) -> str:
         (-np.inf, _DISAGREE, f"do not agree (under {_DISAGREE}) on"),
     ):
         groups = [
-            (name, [c["component"] for c in level["components"] if low <= _cosine(c) < high])
+            (name, [c["component"] for c in level["components"] if low <= _cosine(c, level) < high])
             for name, level in summary["levels"].items()
         ]
         if named := _named(groups):
@@ -77,8 +77,10 @@ def _agreement(summary: Mapping[str, Any]) -> str:
     return " ".join(sentences)
 
 
-def _cosine(component: Mapping[str, Any]) -> float:
-    return np.nan if component["agreement"] is None else component["agreement"]
+def _cosine(component: Mapping[str, Any], level: Mapping[str, Any]) -> float:
+    """NaN in a tie, where matching the halves makes even freely turning components look alike."""
+    tied = any(component["component"] in tie for tie in level["ties"])
+    return np.nan if tied or component["agreement"] is None else component["agreement"]
 
 
 def _spans(model: LVPCA, summary: Mapping[str, Any]) -> str:

@@ -54,14 +54,15 @@ def test_the_bands_of_another_fit_are_refused(model, found):
 
 def test_the_page_opens_with_what_the_halves_show(model, found, monkeypatch):
     monkeypatch.setattr(_figures, "draw", lambda *_: None)
-    cosines = {"agreement": np.array([0.95, 0.4]), "span_agreement": np.array([0.83, 0.83])}
-    page = Page(
-        render_report(model, bootstrap=with_subject_level(found, ties=((0, 1),), **cosines))
-    )
+    found = with_subject_level(found, agreement=np.array([0.95, 0.4]), ties=())
+    page = Page(render_report(model, bootstrap=found))
     opening = page.text[: page.text.index("Warnings and notes")]
     assert "(cosine 0.9 or more) on subject component 1" in opening
     assert "(under 0.7) on subject component 2" in opening
-    assert "Of subject components 1 and 2" in opening and "cosine of 0.83" in opening
+    tie = with_subject_level(found, ties=((0, 1),), span_agreement=np.array([0.83, 0.83]))
+    tied = Page(render_report(model, bootstrap=tie)).text
+    assert "Of subject components 1 and 2" in tied and "cosine of 0.83" in tied
+    assert "0.83 (span)" in tied and "on subject component" not in tied
     assert "of the zeros are stable" in opening and "unrelated to the score" in opening
     assert "{:.3g} to {:.3g}".format(*found.levels["replicate"].eigenvalues[1]) in page.text
 
