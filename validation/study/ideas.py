@@ -5,11 +5,16 @@ from functools import partial
 from typing import Any
 from unittest.mock import patch
 
+import pandas as pd
+
 from lvpca_ref import LVPCA
 from lvpca_ref._base.arrays import Array
 
 from .estimators import fit
-from .registry import estimator
+from .intervals import error_ratio
+from .registry import estimator, setting
+from .tables import by_component, of
+from .truths import TRUTHS, long_spectrum
 
 
 def _patched(Y: Array, changes: dict[str, Any]) -> LVPCA:
@@ -22,10 +27,28 @@ def _patched(Y: Array, changes: dict[str, Any]) -> LVPCA:
 
 IDEAS: dict[str, dict[str, Any]] = {
     "no removal of nuisance directions": {"refit.MIN_SEPARABLE_FRACTION": 2},
-    "no test of the covariances": {"localization.SIGNIFICANCE": -1},
+    "no test of the covariances": {"localization._Evidence.p_value": lambda self: 1.0},
     "a test for each component": {"localization.MOST_TESTED": 1},
     "no limit on the mass": {"localization.MOST_MASS": 2},
+    "no rule for ties": {"localization.TIE": -1e9},
     "no significant stretches": {"supports.FALSE_STRETCH_RATE": 0},
 }
 for label, changes in IDEAS.items():
     estimator(label, "ideas")(partial(_patched, changes=changes))
+
+for label in ("local", "correlated sources"):
+    setting(label, "ideas")(TRUTHS[label])
+setting("Matérn, N = 30", "ideas")(partial(long_spectrum, kernel="matern", correlation=0.3, N=30))
+
+
+def errors_and_lost_mass(runs: pd.DataFrame) -> pd.DataFrame:
+    """For each truth, the error over that of the whole recipe, and the true mass set to zero."""
+    table: dict[str, dict[str, str]] = {}
+    for truth, cells in runs.groupby("setting", sort=False):
+        whole = by_component(of(cells, "recommended"), "error")
+        table[str(truth)] = {
+            str(name): f"{error_ratio(by_component(cell, 'error'), whole):.2f}, "
+            f"{by_component(cell, 'zeroed').mean():.1%}"
+            for name, cell in cells.groupby("estimator", sort=False)
+        }
+    return pd.DataFrame(table).reset_index(names="recipe")

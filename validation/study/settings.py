@@ -18,7 +18,7 @@ UNEVEN_NOISE = ("AR(0.7) noise", "noise rising over time", "noise unequal betwee
 CONTAMINATED = ("one blink", "one subject on another scale")
 
 
-@setting(COMPLETE, "paper", "authors", "recommended", "ideas", "others", "missing")
+@setting(COMPLETE, "paper", "authors", "recommended", "others", "missing")
 def paper_setting(seed: int) -> Simulation:
     return simulate(random_state=seed)
 

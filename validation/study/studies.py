@@ -57,7 +57,7 @@ STUDIES = {
     "defaults": Study(50, {"counts": truth_tables.counts}),
     "stability": Study(50, {"change": truth_tables.stability}),
     "recommended": Study(200, {}, {"error": against_best_row}),
-    "ideas": Study(50, {"ratio": error_ratios}, _ERRORS),
+    "ideas": Study(50, {"ratio": ideas.errors_and_lost_mass}),
     "others": Study(50, {"ratio": error_ratios}, _ERRORS),
     "missing": Study(50, {"cost": cost_of_gaps}),
     "sparse": Study(50, {"mean": mean_errors}, _ERRORS),

@@ -43,14 +43,15 @@ def test_lam_charges_the_integral_of_a_curve_on_any_grid():
     assert charged == pytest.approx(200 * (np.sqrt(3) / 2) ** 2, rel=0.03)
 
 
-@pytest.mark.parametrize("truth", ["correlated sources", "Gaussian and exponential"])
-def test_correlated_variates_get_no_false_zeros(truth):
+@pytest.mark.parametrize("truth", [truths.local, truths.long_spectrum])
+@pytest.mark.parametrize(("correlation", "N"), [(0.4, 100), (0.15, 600)])
+def test_correlated_variates_get_no_false_zeros(truth, correlation, N):
     lost = []
-    for seed in range(5400, 5404):
-        data = truths.TRUTHS[truth](seed, N=150)
+    for seed in range(5400, 5403):
+        data = truth(seed, correlation=correlation, N=N, P=20)
         true = np.vstack([data.subject_components[:3], data.replicate_components[:3]])
         lost.append(np.mean((components(LVPCA(3).fit(data.Y)) == 0) * true**2))
-    assert np.mean(lost) < 0.03
+    assert np.mean(lost) < 0.01
 
 
 def test_the_seed_moves_nothing(small):
@@ -79,6 +80,8 @@ def test_it_beats_the_papers_best_row_in_the_papers_setting():
         rows.append(errors(components(LVPCA(3, delta=0.3).fit(data.Y)), truth))
     ratios = np.median(rows, axis=0) / [0.49, 0.91, 2.18, 0.34, 0.41, 0.66]
     assert np.exp(np.log(ratios).mean()) < 0.55
+    # These two overlap replicate components, which no choice of zeros can take out.
+    assert ratios[1:3].max() < 0.5
 
 
 def test_dense_components_are_neither_thinned_nor_turned():
