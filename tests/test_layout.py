@@ -23,8 +23,6 @@ ORDER = re.findall(
 # Imports that break the rule. `Curves.from_frame` imports its work inside the method.
 KNOWN = {
     ("lvpca_ref._data.curves", "lvpca_ref._data.long_table"),
-    ("lvpca_ref._report._page", "lvpca_ref.io._summary"),
-    ("lvpca_ref._report._figures", "lvpca_ref.io._summary"),
 }
 
 

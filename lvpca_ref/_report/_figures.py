@@ -11,10 +11,10 @@ import pandas as pd
 from .. import plots
 from .._data.curves import Curves
 from ..eeg._electrodes import is_montage
-from ..io._summary import has_rho
 from ..plots._effects import factors_with_means, main_terms, ratios_height
 from ..plots._fit import draw_fit, related_rows, take_rows
 from ._images import Image, Panel, draw
+from ._summary import has_rho
 
 if TYPE_CHECKING:
     from .._inference.resampling import Bootstrap

@@ -13,12 +13,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from .. import __version__
 from .._data.curves import Curves
-from ..io._summary import summarize
 from ..plots._components import STABLE
 from ..plots._fit import as_labelled
 from ..plots._lookup import check_fitted
 from ._conclusions import conclusions
 from ._figures import LIMITS, association_figures, component_figures, model_figures
+from ._summary import summarize
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

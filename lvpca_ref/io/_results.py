@@ -12,9 +12,9 @@ import pandas as pd
 
 from .._base.arrays import Array
 from .._base.labels import label_text
+from .._report._summary import has_rho, summarize
 from ._folder import staged
 from ._formats import FilePath
-from ._summary import has_rho, summarize
 from ._tables import write_table
 
 if TYPE_CHECKING:
