@@ -17,7 +17,6 @@ nav:
       - Real data: real-data.md
   - How to:
       - Analysing your data: analysing.md
-      - Plots: plots.md
       - Designs: designs.md
       - EEG: eeg.md
       - Uncertainty: uncertainty.md
@@ -28,7 +27,6 @@ nav:
       - The method: method.md
       - Estimators: estimators.md
       - Solvers and penalties: solvers.md
-      - Other penalties: penalties.md
       - Validation: validation.md
       - Speed: speed.md
   - Reference:
