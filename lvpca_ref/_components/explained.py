@@ -49,7 +49,9 @@ def variance_left(data: LevelData, vectors: Array) -> float:
 
 
 def _positive_part(data: LevelData) -> float:
-    return float(np.linalg.eigvalsh(data.covariance - np.diag(data.nugget)).clip(0).sum())
+    return float(np.linalg.eigvalsh(data.covariance - np.diag(data.nugget)).clip(0).sum()) + max(
+        data.detail, 0
+    )
 
 
 def signal_along(data: LevelData, vectors: Array) -> Array:
@@ -59,4 +61,4 @@ def signal_along(data: LevelData, vectors: Array) -> Array:
 
 def signal_trace(data: LevelData) -> float:
     """The level's total variance, without the nugget. It is unbiased, and can be negative."""
-    return float(np.trace(data.covariance) - data.nugget.sum())
+    return float(np.trace(data.covariance) - data.nugget.sum() + data.detail)

@@ -75,6 +75,8 @@ class LevelData:
         A variance below this is rounding error.
     sample : Sample or None
         None when the covariance is not a sum over curves, as under sparse sampling.
+    detail : float
+        Where the points stand for bins: the level's variance within them, which its total includes.
     """
 
     name: str
@@ -89,6 +91,7 @@ class LevelData:
     tol: float = 1e-6
     n_jobs: int = 1
     sample: Sample | None = None
+    detail: float = 0.0
 
     def solve(
         self, problem: FantopeProblem, start: Solution | None = None, gap: float = TUNING_TOL

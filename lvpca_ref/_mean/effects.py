@@ -74,7 +74,7 @@ def _similar_points(seen: Mask, cells: Indices) -> tuple[Indices, Indices, Array
     """Runs of points at which each set of equal regressors has the same curves to within 2%.
 
     Returns the first point of each run, the run of each point, and what the point's own number of
-    curves does to a standard error. That leaves the errors within about 1%.
+    curves does to a standard error. That leaves the errors within about 2%.
     """
     counts = sums_of_rows(indicator(cells), seen).T
     first, pattern = [0], np.zeros(len(counts), dtype=np.intp)

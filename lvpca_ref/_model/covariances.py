@@ -99,6 +99,7 @@ class Estimates:
     noise: Array
     mean_squares: dict[str, MeanSquare]
     estimator: Estimator
+    detail: dict[str, float] = field(default_factory=dict)  # As in `LevelData`.
     _splits: dict[bytes, tuple[Covariances, Covariances]] = field(default_factory=dict)
     _lock: Any = field(default_factory=Lock)
 
@@ -159,6 +160,7 @@ class Estimates:
             n_curves=square.effective_df,
             floor=1e-12 * geometry.n * centred.variance,
             geometry=geometry,
+            detail=self.detail.get(name, 0.0),
             sample=None if centred.sampling == "sparse" else self._sample(name, units, geometry),
         )
 

@@ -86,7 +86,7 @@ def find_components(
     correlation = find_correlation(sought, model.rho, model.delta, recipe.correlation)
     estimates = Estimates.of(sought, correlation, recipe.prepare, recipe.moments)
     if lifting := Lifting(centred, grid, estimates) if grid.reduced else None:
-        recipe = replace(recipe, explained=lifting.with_detail(recipe.explained))
+        estimates = replace(estimates, detail=lifting.detail)
     found = {name: Decomposition(np.zeros((0, geometry.n))) for name in requests}
     if wanted is not None:
         requests = {

@@ -9,8 +9,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.eigen import row_space
-from .._components.extraction import Decomposition, Explained
-from .._components.task import LevelData
+from .._components.extraction import Decomposition
 from .._covariance.noise import FLOOR, noise_of_residuals
 from .._mean.centred import Centred
 from .._resolution.binned import WholeCurves
@@ -57,23 +56,14 @@ class Lifting:
             self.whole.signal(*parts)
             for parts in ((centred, self.nuggets), (estimates.centred, self.bin_nuggets))
         )
+        # Variances along unit vectors on the bins are this share of those on the points.
+        self.share = len(grid.starts) / len(self.noise)
         self.signal, self.detail = {}, {}
         for name, matrix in K.levels.items():
             binned = np.diag(matrix) - self.bin_nuggets[name]
             self.signal[name] = on_points[name] + (binned - on_bins[name]).repeat(grid._sizes)
-            self.detail[name] = float(self.signal[name] @ grid._weights - binned @ grid._widths)
-        self.share = len(grid.starts) / len(self.noise)
-
-    def with_detail(self, explained: Explained) -> Explained:
-        """Add the variance within the bins to a level's total."""
-
-        def of_all(data: LevelData, vectors: Array, gamma: float) -> tuple[Array, float]:
-            fractions, total = explained(data, vectors, gamma)
-            whole = total + self.share * self.detail[data.name]
-            whole = max(whole, total * min(fractions.sum() * (1 + 1e-15), 1), data.floor)
-            return fractions * total / whole, whole
-
-        return of_all
+            detail = self.signal[name] @ grid._weights - binned @ grid._widths
+            self.detail[name] = self.share * float(detail)
 
     def on_points(self, found: Mapping[str, Decomposition]) -> OnPoints:
         """Lift the components, and measure the variance along them on all points."""

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 from lvpca_ref import LVPCA, Curves, LVPCAWarning, estimate_covariances, simulate
+from lvpca_ref._mean import effects
+from lvpca_ref._resolution import binned
 from lvpca_ref._resolution.bins import Resolution, bin_geometry
 from lvpca_ref._verify.model import check_model
 
@@ -65,9 +67,30 @@ def test_eigenvalues_totals_and_noise_are_those_of_all_points():
             assert np.allclose(level.eigenvalues, np.diag(phi @ K @ phi.T) / P**2, rtol=1e-9)
         assert np.linalg.norm(level.covariance - exact[name]) < 0.25 * np.linalg.norm(exact[name])
         along = level.eigenvalues - phi**2 @ nugget / P**2
-        total = max(np.mean(np.diag(exact[name]) - nugget), along.sum())
-        assert level.total_variance == pytest.approx(total, rel=1e-6)
+        total = level.total_variance
+        if (trace := np.mean(np.diag(exact[name]) - nugget)) > along.sum():
+            assert total == pytest.approx(trace, rel=1e-6)
         assert np.allclose(level.fve, along / total, rtol=1e-6)
+
+
+def test_the_total_includes_the_variance_within_bins():
+    Y = smooth()[0]
+    Y = Y + np.random.default_rng(0).standard_normal((60, 1, 1, 1)) * (-1) ** np.arange(P)
+    level = LVPCA(1, resolution=100, **PLAIN).fit(Y).subject_
+    trace = np.trace(estimate_covariances(Y, "independent").subject) / P
+    assert level.total_variance == pytest.approx(trace) and level.fve[0] < 0.6
+
+
+def test_the_shortcuts_under_gaps_cost_little_accuracy(monkeypatch):
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 120)
+    Y = curves_of([bump(0.3, 0.3, t)], [bump(0.7, 0.3, t)], N=400)[0]
+    Y[(np.arange(120) - rng.integers(120, size=(400, 3, 1, 1))) % 120 < 20] = np.nan
+    quick = LVPCA(1, resolution=20, **PLAIN).fit(Y)
+    monkeypatch.setattr(binned, "_NEGLIGIBLE", 0)
+    monkeypatch.setattr(effects, "_similar_points", lambda *_: (*[np.arange(120)] * 2, 1))
+    exact = LVPCA(1, resolution=20, **PLAIN).fit(Y)
+    assert 0 < abs(quick.replicate_.eigenvalues[0] / exact.replicate_.eigenvalues[0] - 1) < 0.005
+    assert np.allclose(quick.effects_.std_error, exact.effects_.std_error, rtol=0.025)
 
 
 def test_scores_are_as_good_as_their_errors_say():
@@ -101,10 +124,10 @@ def test_penalties_keep_their_meaning(periodic):
     Y = curves_of(shapes[:1], shapes[1:], noise=0.2)[0].reshape(60, 3, 2, 160)
     settings = {"gamma": 3e5, "alpha": 0.02, "lam": 0.3, "rho": "independent", "periodic": periodic}
     settings |= {"variate_weights": [1, 1.5], "point_weights": np.tile(0.5 + t, 2)}
-    full, binned = (LVPCA(1, resolution=r, **settings).fit(Y).subject_ for r in ("full", 64))
+    full, coarse = (LVPCA(1, resolution=r, **settings).fit(Y).subject_ for r in ("full", 64))
     assert distance(full.components[0], shapes[0] / np.sqrt(np.mean(shapes[0] ** 2))) > 0.1
-    assert distance(full.components[0], binned.components[0]) < 0.02
-    ratio = binned.solutions[0].objective / full.solutions[0].objective
+    assert distance(full.components[0], coarse.components[0]) < 0.02
+    ratio = coarse.solutions[0].objective / full.solutions[0].objective
     assert ratio == pytest.approx(64 / 160, rel=0.01)
 
 
