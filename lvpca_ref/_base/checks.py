@@ -24,7 +24,8 @@ def real_array(values: Any, name: str, *, allow_nan: bool = False, share: bool =
         raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from error
     if np.ma.isMaskedArray(values):
         array[np.ma.getmaskarray(values)] = np.nan
-    if allow_nan and np.isinf(array).any():
+    # Unlike `isinf`, the extremes need no temporary of the size of the data.
+    if allow_nan and np.isinf([f.reduce(array, None, initial=0) for f in (np.fmin, np.fmax)]).any():
         where = tuple(np.argwhere(np.isinf(array))[0].tolist())
         raise ValueError(
             f"{name} must be finite, but there is an infinity (an infinite value) at index "

@@ -43,7 +43,7 @@ class Outlier:
 def find_outliers(rows: Array, levels: Sequence[Directions]) -> list[Outlier]:
     """Search residual `rows`, `(C, n)` with NaN for gaps, along each level's vectors."""
     seen = ~np.isnan(rows)
-    filled, used = np.where(seen, rows, 0.0), np.asarray(seen.any(axis=1))
+    filled, used = rows if seen.all() else np.where(seen, rows, 0.0), np.asarray(seen.any(axis=1))
     levels = sorted(levels, key=lambda level: -len(np.unique(level.units)))  # The lowest first.
     sizes = np.einsum("ij,ij->i", filled, filled)
     views = [
@@ -145,9 +145,11 @@ def _on_another_scale(
 
     A large score leaves the detail as it is, so this needs no allowance for heavy tails.
     """
-    detail = np.diff(rows, 2, axis=1)
-    counts = np.sum(~np.isnan(detail), axis=1)
-    detail = np.nansum(detail**2, axis=1) / np.maximum(counts, 1)
+    counts, detail = np.empty((2, len(rows)))
+    for at in (slice(start, start + 1000) for start in range(0, len(rows), 1000)):
+        squares = np.diff(rows[at], 2, axis=1) ** 2
+        counts[at] = np.count_nonzero(~np.isnan(squares), axis=1)
+        detail[at] = np.fmax(squares, 0).sum(axis=1) / np.maximum(counts[at], 1)
     units, usable = levels[-1].units, (counts >= 5) & (detail > 0)
     labels = np.unique(units[usable])
     if len(labels) < 5:

@@ -15,6 +15,8 @@ _MOST_DIRECTIONS = 30
 # A prediction lacks the variance that its gap leaves unknown. Gaps stay open where that, over all
 # curves, could pass this share of the variance within subjects: it limits the bridge's bias.
 _TOLERANCE = 0.05
+# With this many curves the first moments are precise enough to predict from.
+_MANY_CURVES = 5000
 
 
 def bridge_gaps(centred: Centred) -> Centred:
@@ -43,7 +45,7 @@ def bridge_gaps(centred: Centred) -> Centred:
     r, seen = centred.flat(centred.zero_filled)[present] / sd, centred.flat(centred.seen)[present]
     missing_share = 1 - seen.mean(axis=0)
     # The first prediction rests on the noisy moments, and the second on the improved ones.
-    for _ in range(2):
+    for _ in range(2 if len(r) < _MANY_CURVES else 1):
         levels = [K / np.outer(sd, sd) for K in pilot_moments(centred).values()]
         total = np.sum(levels, axis=0)
         spectrum, V = leading_eigenpairs(total, _MOST_DIRECTIONS)

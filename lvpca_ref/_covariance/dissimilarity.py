@@ -118,11 +118,11 @@ def projected_spread(centred: Centred) -> Spread | None:
             mean = ratio(np.sum(weight * difference, axis=0), total)
             kept = 1 - ratio(np.sum(weight**2, axis=0), total**2)
             squares = ratio(weight * (difference - mean) ** 2, kept)
-        uTu = u @ T @ u.mT
+        uTu, uWu = ((u.reshape(-1, n) @ X).reshape(u.shape) @ u.mT for X in (T, W))
         own = np.diagonal(uTu, axis1=1, axis2=2) + np.sum(u**2, axis=2)
         nuisance = own[:, :, None] + own[:, None, :] - 2 * uTu
         excess += merit * np.sum(squares - weight * nuisance, axis=0)
-        exposure += merit * np.sum(weight * (u @ W @ u.mT), axis=0)
+        exposure += merit * np.sum(weight * uWu, axis=0)
         sizes += merit * (x**2 - own) * (coverage > 0.5)
         mixing += merit**2 * max(v @ Z @ v, 0) * (variance - 1)
         counted += merit * (variance - 1) * (coverage > 0.5) * present

@@ -88,22 +88,26 @@ class Projection:
             rows, pattern = rows.take(np.argsort(self.pattern), axis=1), slice(None)
         totals, residuals = self._sum @ rows, np.empty(rows.shape)
         parts = _slices(len(rows), rows.shape[1] * U.shape[1])
-        along = sum(np.einsum("cpa,ca->pa", U[at][..., pattern], rows[at]) for at in parts)
+        along = np.zeros((U.shape[1], rows.shape[1]))
+        for at in parts:
+            along += np.einsum("cpa,ca->pa", U[at][..., pattern], rows[at])
         for at in parts:
             part = rows[at] - s[at][:, pattern] ** 2 * totals[self.units[at]]
             part -= np.einsum("cpa,pa->ca", U[at][..., pattern], along)
             residuals[at] = part.take(self.pattern, axis=1) if isinstance(pattern, slice) else part
         return residuals
 
-    def removed(self, rows: Array) -> tuple[Array, Array]:
-        """The coordinates of what R takes from `rows` without gaps, in two orthonormal bases."""
-        sums = self._sum @ rows
-        sums /= np.sqrt(np.maximum(self._sum @ self._o, 1))
-        return sums, self._U[..., 0].T @ rows
+    def removed_squares(self, rows: Array) -> Array:
+        """The sum of squares that R takes from each column of `rows` without gaps."""
+        total, counts = np.sum((self._U[..., 0].T @ rows) ** 2, axis=0), self._sum @ self._o[:, 0]
+        for at in _slices(len(counts), rows.shape[1]):
+            total += (1 / np.maximum(counts[at], 1)) @ (self._sum[at] @ rows) ** 2
+        return total
 
     def scatter(self, rows: Array) -> Array:
         """The sums of products of the residuals of `rows` without gaps."""
-        sums, along = self.removed(rows)
+        sums, along = self._sum @ rows, self._U[..., 0].T @ rows
+        sums /= np.sqrt(np.maximum(self._sum @ self._o, 1))
         return rows.T @ rows - sums.T @ sums - along.T @ along
 
     @property

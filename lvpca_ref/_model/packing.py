@@ -96,7 +96,7 @@ def _guess(shape: tuple[int, ...], base: Array | None, left: Array, right: Array
 
 def _cross_approximation(X: Array, band: Mask | None) -> tuple[Array, Array]:
     """Gaussian elimination on the largest entries off the band (Bebendorf, 2000). X is used up."""
-    left, right = [], []
+    left, right = list[Array](), list[Array]()
     unknown = np.zeros(X.shape, dtype=bool) if band is None else band.copy()
     X[unknown] = 0
     floor = 1e-12 * np.abs(X).max(initial=0)

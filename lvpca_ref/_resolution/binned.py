@@ -85,10 +85,7 @@ class WholeCurves:
         """
         Y, projections = centred.flat(centred.zero_filled), self._anova.projections
         squares = np.einsum("ca,ca->a", Y, Y)
-        sums = {
-            name: squares[None] - sum(np.einsum("ua,ua->a", x, x) for x in each.removed(Y))
-            for name, each in projections.items()
-        }
+        sums = {name: squares[None] - each.removed_squares(Y) for name, each in projections.items()}
         s: Array = np.ones(1)
         if centred.has_gaps:
             s = np.count_nonzero(centred.flat(centred.seen), axis=0) / centred.present.sum()

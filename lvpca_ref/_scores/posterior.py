@@ -22,7 +22,7 @@ from .._data.design import indicator
 from .._mean.regression import distinct_rows
 
 # Temporary arrays hold about this many numbers.
-_BATCH = 4_000_000
+_BATCH = 200_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -144,9 +144,10 @@ class Predictor:
         if not (partial := np.flatnonzero(seen.any(axis=1) & ~whole)).size:
             return Gaussian(curves.coordinates, precision, curves.kind)
         a, b = np.triu_indices(q)
-        products = (Q[a] * Q[b]).T
+        products, place = (Q[a] * Q[b]).T, np.empty((q, q), dtype=np.intp)
+        place[a, b] = place[b, a] = np.arange(len(a))
         for rows in np.array_split(partial, len(partial) * seen.shape[1] // (4 * _BATCH) + 1):
-            precision[rows[:, None], a, b] = precision[rows[:, None], b, a] = seen[rows] @ products
+            precision[rows] = (seen[rows].astype(float) @ products).take(place, axis=1)
         # With P this precision, the coordinates have the covariance P + leftover (P - P P).
         weights = np.linalg.inv(np.eye(q) + self.leftover * (np.eye(q) - precision))
         information = multiply(weights, curves.kind, curves.coordinates)
