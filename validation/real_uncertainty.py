@@ -43,7 +43,8 @@ def describe(model: LVPCA, sure: Bootstrap) -> Iterator[dict[str, str]]:
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(DATA)))
 @click.option("--resamples", default=200, type=click.IntRange(2), help="Halves to fit.")
-def main(names: tuple[str, ...], resamples: int) -> None:
+@click.option("--rfve", is_flag=True, help="Force zeros with select='rfve', and only print.")
+def main(names: tuple[str, ...], resamples: int, rfve: bool) -> None:
     """Resample the default fit of the named data sets, and print what holds up."""
     if not (folder := os.environ.get("LVPCA_DATA")):
         raise click.UsageError("Set LVPCA_DATA to the folder with the data.")
@@ -51,16 +52,18 @@ def main(names: tuple[str, ...], resamples: int) -> None:
     rows, failed = [], 0
     for name in names or ("eeg", "dti"):
         curves, model = DATA[name](Path(folder))
+        model.set_params(select="rfve" if rfve else "cv")
         sure = bootstrap(model.fit(curves), curves, resamples)
         rows += [{"data": name, **row} for row in describe(model, sure)]
         failed += sure.n_failed
         print(*(f"{name}: {note}" for note in sure.notes), sep="\n")
+    arguments = " ".join([*names, *["--rfve"] * rfve, f"--resamples {resamples}"])
     source = (
-        f"`python -m validation.real_uncertainty --resamples {resamples}`: {failed} halves failed, "
+        f"`python -m validation.real_uncertainty {arguments}`: {failed} halves failed, "
         f"numerical code `{LOADED}`. A stable zero is zero in {STABLE:.0%} of the halves."
     )
     print(block := f"{markdown(pd.DataFrame(rows))}\n\n{source}")
-    if not names:
+    if not names and not rfve:
         refresh_page(ROOT / "docs" / "uncertainty.md", {"real": block})
 
 

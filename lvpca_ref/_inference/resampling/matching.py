@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..._base.arrays import Array
+from ..._base.arrays import Array, Indices
 from .refit import LevelRefit
 
 
@@ -32,7 +32,9 @@ def match(refit: LevelRefit, components: Array, weights: Array) -> Matched:
     dense, used = _assignment(refit.dense, components, weights)
     return Matched(
         own @ refit.components,
-        *(np.abs(own) @ values for values in (refit.eigenvalues, refit.fve, refit.nuggets)),
+        np.abs(own) @ refit.eigenvalues,
+        np.abs(own) @ refit.fve,
+        np.abs(own) @ refit.nuggets,
         dense @ refit.dense,
         np.abs(dense) @ refit.dense_eigenvalues,
         float(np.delete(refit.dense_eigenvalues, used).max(initial=0)),
@@ -44,7 +46,7 @@ def cosines(first: Array, second: Array, weights: Array) -> Array:
     return (first * weights) @ second.T / len(weights)
 
 
-def _assignment(found: Array, wanted: Array, weights: Array) -> tuple[Array, Array]:
+def _assignment(found: Array, wanted: Array, weights: Array) -> tuple[Array, Indices]:
     """The signed permutation with the largest sum of squared cosines, and the rows it takes."""
     table = cosines(wanted, found, weights)
     rows, columns = linear_sum_assignment(table**2, maximize=True)
