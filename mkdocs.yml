@@ -25,7 +25,6 @@ nav:
       - Coming from R: from-r.md
   - Explanation:
       - The method: method.md
-      - Estimators: estimators.md
       - Solvers and penalties: solvers.md
       - Validation: validation.md
       - Speed: speed.md
