@@ -21,6 +21,11 @@ class Grid:
     """Candidates for `gamma`, `alpha` or `lam`, among which the tuning chooses.
 
     A plain list means something else: one fixed value for each component.
+
+    Parameters
+    ----------
+    values : iterable of float
+        Non-negative, in any order.
     """
 
     values: tuple[float, ...]

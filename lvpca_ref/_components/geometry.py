@@ -21,7 +21,18 @@ PenaltyFactory = Callable[[tuple[int, ...], float, float], Penalty]
 
 
 class Geometry:
-    """The grids of all variates, with the roughness and the sparsity penalty on them."""
+    """The grids of all variates, with the roughness and the sparsity penalty on them.
+
+    Parameters
+    ----------
+    times : sequence of M arrays
+    roughness, variate_weights, point_weights, penalty, periodic
+        As in `LVPCA`.
+    weights : (n,) array, optional
+        Quadrature weights of mean 1. By default they follow from `times`.
+    data_points : int, optional
+        The number of points of the data, if `times` stand for bins.
+    """
 
     def __init__(
         self,
@@ -61,11 +72,12 @@ class Geometry:
         given = SparseGroupPenalty(self.block_sizes, 0, 0, variate_weights, point_weights)
         widths = [self.weights[block].mean() for block in block_slices(self.block_sizes)]
         self._variate_weights = given.variate_weights * np.sqrt(widths)
-        # At H = vv', lam charges (point_costs @ |v|)^2, and alpha (variate_costs @ norms)^2.
+        # At H = vv', the penalty is lam (point_costs @ |v|)^2 + alpha (variate_costs @ norms)^2.
         self.point_costs = given.point_weights * self._root
         self.variate_costs = self._variate_weights * np.sqrt(self.block_sizes)
 
     def penalty(self, alpha: float, lam: float) -> Penalty:
+        """The penalty of strengths `alpha` and `lam`, in these coordinates."""
         if self.factory is not None:
             return self.factory(self.block_sizes, alpha, lam)
         return SparseGroupPenalty(
@@ -73,7 +85,7 @@ class Geometry:
         )
 
     def weigh(self, covariance: Array) -> Array:
-        """A covariance of plain values, in these coordinates."""
+        """A `covariance` of plain values, in these coordinates."""
         if (self.weights == 1).all():
             return covariance
         return covariance * np.outer(self._root, self._root)
@@ -85,7 +97,7 @@ class Geometry:
         return S
 
     def to_curves(self, vectors: Array) -> Array:
-        """Unit vectors as plain values of mean square 1."""
+        """Unit `vectors` as plain values of mean square 1."""
         return vectors * np.sqrt(self.n) / self._root
 
 

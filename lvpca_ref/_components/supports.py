@@ -12,7 +12,7 @@ from .._data.grid import block_slices
 from .geometry import Geometry
 from .refit import Refit, Regression
 
-# What alpha and lam charge for the dense component, as shares of its variance.
+# The penalties of alpha and lam at the dense component, as shares of its variance.
 ALPHA_SHARE, LAM_SHARE = 0.25, 0.5
 # About the chance that noise alone adds a stretch to a support.
 FALSE_STRETCH_RATE = 0.05

@@ -25,7 +25,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """The `(n, n)` covariances of the training subjects and of the held-out ones."""
+    """The `(n, n)` covariances of the training units (`train`) and the others (`held_out`)."""
 
     train: Array
     held_out: Array
@@ -73,6 +73,9 @@ class LevelData:
         About how many independent curves `covariance` rests on.
     floor : float
         A variance below this is rounding error.
+    geometry : Geometry
+    solver, tol, n_jobs
+        As in `LVPCA`.
     sample : Sample or None
         None when the covariance is not a sum over curves, as under sparse sampling.
     detail : float
@@ -96,7 +99,7 @@ class LevelData:
     def solve(
         self, problem: FantopeProblem, start: Solution | None = None, gap: float = TUNING_TOL
     ) -> Solution:
-        """Solve with the user's solver, to the looser of `gap` and the user's `tol`."""
+        """Solve `problem` from `start`, to the looser of `gap` and the user's `tol`."""
         return solve(problem, self.solver, max(self.tol, gap), start=start, max_points=problem.n)
 
     def over_folds(self, work: Callable[[int], T]) -> list[T]:
@@ -138,7 +141,10 @@ class Task:
     def problem(
         self, gamma: float, alpha: float = 0.0, lam: float = 0.0, covariance: Array | None = None
     ) -> FantopeProblem:
-        """The paper's problem for this component, on the level's covariance or on another."""
+        """The paper's problem for this component, at the penalties `gamma`, `alpha` and `lam`.
+
+        A `covariance` takes the place of the level's own.
+        """
         geometry = self.data.geometry
         S = geometry.smooth(self.data.covariance if covariance is None else covariance, gamma)
         penalty = geometry.penalty(alpha, lam)
@@ -194,7 +200,22 @@ class TuningCurve:
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A rule's answer: the problem whose solution is the component, and how it was arrived at."""
+    """A rule's answer: the problem whose solution is the component, and how it was arrived at.
+
+    Attributes
+    ----------
+    problem : FantopeProblem
+    gamma, alpha, lam : float
+        The penalties to report.
+    curves : tuple of TuningCurve
+        The searches that led to them.
+    start : Solution or None
+        A warm start for the final solve.
+    notes : tuple of str
+        Warnings for the user.
+    refitted : bool
+        Whether `alpha` and `lam` only proposed the support, and are not in `problem`.
+    """
 
     problem: FantopeProblem
     gamma: float

@@ -369,7 +369,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         return prediction.interpolate(self.levels_[level].components, self.times_, times)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """The columns of `transform`, such as `subject_1` and `replicate_Fp1_2`."""
+        """The columns of `transform`, such as `subject_1`. `input_features` is ignored."""
         counts = {name: len(level.eigenvalues) for name, level in self.levels_.items()}
         if self._known is not None:
             numbered = [f"{name}_{r + 1}" for name, count in counts.items() for r in range(count)]
@@ -380,13 +380,13 @@ class LVPCA(TransformerMixin, BaseEstimator):
         return np.array(names, dtype=object)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the whole model, certificates included, as one `.npz` file without pickle."""
+        """Write the model and its certificates to `path`, as one `.npz` file without pickle."""
         check_is_fitted(self)
         save_model(self, path)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """Read a model that `save` wrote."""
+        """Read the model that `save` wrote to `path`."""
         model = load_model(cls, path)
         if model._truncation:
             notify(model._truncation)
