@@ -358,7 +358,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         return prediction.impute(self, Y)
 
     def components_at(self, times: ArrayLike, level: str | None = None) -> Array:
-        """The components of a level, by default the first, at any T `times`, as `(R, M, T)`.
+        """The components of a `level`, by default the first, at any T `times`, as `(R, M, T)`.
 
         The interpolation is monotone and cubic, so stretches of zeros stay exactly zero. Outside a
         variate's own range of times the value is NaN.

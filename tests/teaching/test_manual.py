@@ -10,6 +10,8 @@ from types import ModuleType
 import matplotlib.pyplot as plt
 import pytest
 
+from lvpca_ref._cli import COMMANDS, main
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run -->\s*)?^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -52,6 +54,17 @@ def test_a_broken_example_is_reported_at_its_line(tmp_path, monkeypatch):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_every_flag_in_the_manual_exists():
+    commands = [main.get_command(None, name) for name in COMMANDS]
+    commands += [sub for each in commands for sub in getattr(each, "commands", {}).values()]
+    options = [option for command in commands for option in command.params]
+    known = {"--help"}.union(*(option.opts + option.secondary_opts for option in options))
+    for page in PAGES:
+        # The scripts of validation/ have flags of their own.
+        text = re.sub(r"python -m validation[^`\n]*", "", page.read_text(encoding="utf-8"))
+        assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text)) - known == set(), page.name
 
 
 def test_links_outside_the_site_lead_to_files():
