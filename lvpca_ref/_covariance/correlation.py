@@ -14,7 +14,7 @@ from .._mean.centring import INDEPENDENT
 from .anova import gram
 from .covariances import check_some_pair
 from .dissimilarity import Spread, projected_spread, summed_dissimilarity
-from .rho_limit import room_for_correlation, with_less_shared
+from .rho_limit import mean_correlation_at_limit, room_for_correlation, with_less_shared
 
 # A pair that fewer subjects have is too noisy to serve as the zero of the scale.
 _FEW_SUBJECTS = 10
@@ -121,7 +121,7 @@ def projected_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
     F = None if spread is None else spread.differences
     if spread is None or F is None or not F.mean() > 0 or not (F[trusted] > 0).any():
         return _assume_independence(grouped, "the replicates differ by no more than noise", F)
-    estimate = _from_spread(spread, trusted, delta)
+    estimate = _from_spread(spread, trusted, delta, mean_correlation_at_limit(centred))
     share, _ = room_for_correlation(centred, estimate.covariance)
     if share == 1:
         return estimate
@@ -139,7 +139,7 @@ def projected_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
     return replace(estimate, rho=rho, scales=scales / np.sqrt(np.mean(scales**2)))
 
 
-def _from_spread(spread: Spread, trusted: Mask, delta: float) -> Correlation:
+def _from_spread(spread: Spread, trusted: Mask, delta: float, limit: float | None) -> Correlation:
     V, pairs = spread.variances, ~np.eye(len(trusted), dtype=bool)
     # The covariances of the curves, less their mean variance.
     C = (V[:, None] + V - spread.differences) / 2
@@ -157,6 +157,13 @@ def _from_spread(spread: Spread, trusted: Mask, delta: float) -> Correlation:
     shared = C[uncorrelated].mean()
     alike = uncorrelated | (trusted & (shared + 2 * errors > C))
     shared = np.average(C[alike], weights=errors[alike] ** -2)
+    # Where the levels have different shapes, the subjects' mean curves show the mean correlation
+    # far better than a few pairs do. That is taken to hold unless those pairs say otherwise.
+    free = pairs & ~uncorrelated
+    if limit is not None and limit < (weight := free.sum() / pairs.sum()):
+        at_limit = weight * C[free].mean() / (weight - limit)
+        if abs(at_limit - shared) < 3 * errors[uncorrelated].mean():
+            shared = at_limit
     scales = np.sqrt(own_variances(shared))
     rho = np.where(uncorrelated, 0.0, (C - shared) / np.outer(scales, scales))
     rho = nearest_correlation(np.where(pairs, rho.clip(-1, 1), 1.0))

@@ -136,7 +136,7 @@ def projected_spread(centred: Centred) -> Spread | None:
     variances = _unequal_part(sizes * present, counted, mixing / signal.sum() ** 2)
     # On the scale of the paper's F-hat: twice the variance per point that the pair does not share.
     unit = (spectrum[: merits.size] - 1) @ (directions[: merits.size] ** 2 @ sd**2) / n
-    df = present.sum(axis=0).mean() * signal.sum() ** 2 / np.sum(signal**2)
+    df = gram(present)[np.triu_indices(J, 1)].mean() * signal.sum() ** 2 / np.sum(signal**2)
     return Spread(unit * (F + F.T) / 2, unit * variances, float(df))
 
 

@@ -5,6 +5,8 @@ their groups. If rho asks for more than is there, the level above gets a negativ
 replicate level holds more than the data do.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import stats
 
@@ -22,49 +24,86 @@ _ERROR_RATE = 0.01
 _MAJOR = 0.1
 
 
-def room_for_correlation(centred: Centred, covariance: Array) -> tuple[float, bool]:
-    """Compare the variance of a group's mean curve with what `covariance` (J, J) needs of it.
+@dataclass(frozen=True, eq=False)
+class _Pilot:
+    """The moments under independent replicates, along the leading directions of the lowest level.
 
-    Returns the share of that need which the data meet, at most 1, and whether the shortfall is
-    beyond chance. Short of that, only a negative total variance counts.
+    Each vector has an entry for each direction, and a last one for the total.
     """
-    design, J = centred.design, len(covariance)
+
+    above: Array  # The level of the groups, with what the replicates share.
+    lowest: Array  # Without the noise.
+    between: Array
+    within: Array
+    noise: Array
+    pairs: Array  # The weight of each pair of replicates.
+    counts: Array  # The curves of each group that has any.
+
+    def shared_ratio(self, covariance: Array) -> float:
+        """What two replicates share, over what they do not."""
+        shared = np.average(covariance, weights=self.pairs)
+        return float(
+            shared / (np.average(np.diag(covariance), weights=self.pairs.sum(axis=1)) - shared)
+        )
+
+
+def _pilot(centred: Centred) -> _Pilot | None:
+    design = centred.design
     if design.level_of_groups is None:
-        return 1.0, False
+        return None
     present = ((design.by_group >= 0) & centred.present[design.by_group]).astype(float)
+    present = present[present.any(axis=1)]
     counts = present.sum(axis=1)
-    pairs = gram(present / np.sqrt(np.maximum(counts, 1))[:, None]) * (1 - np.eye(J))
-    shared = np.average(covariance, weights=pairs)
-    unshared = np.average(np.diag(covariance), weights=pairs.sum(axis=1)) - shared
-    one_in = 1 / counts[counts > 0].mean()
+    pairs = gram(present / np.sqrt(counts)[:, None]) * (1 - np.eye(present.shape[1]))
 
     independent = centred.once("pilot", lambda: pilot_moments(centred))
     noise, K = noise_of_residuals(centred), independent[design.level_of_groups]
     W = independent[design.levels[-1].name] - np.diag(noise)
     spectrum, V = leading_eigenpairs(W, 10)
     # Near the noise, an eigenvalue is high by chance, which would look like a contradiction.
-    contrasts = max(np.sum(counts[counts > 0] - 1), 1)
-    chance = np.maximum(
-        V**2 @ noise * noise_edge(contrasts, len(W)) / contrasts, mirrored_edge(W, 0)
-    )
-    if not len(V := V[spectrum > 3 * chance]):
+    contrasts = max(np.sum(counts - 1), 1)
+    chance = V**2 @ noise * noise_edge(contrasts, len(W)) / contrasts
+    if centred.has_gaps:
+        chance = np.maximum(chance, mirrored_edge(W, 0))
+    if not len(V := V[spectrum > 3 * chance]) or np.trace(W) <= 0:
+        return None
+    between, within = (np.append(np.sum(V @ X * V, axis=1), np.trace(X)) for X in (K, W))
+    return _Pilot(K, W, between, within, np.append(V**2 @ noise, noise.sum()), pairs, counts)
+
+
+def mean_correlation_at_limit(centred: Centred) -> float | None:
+    """The mean correlation if the level above has no variance along the lowest one's directions."""
+    if (pilot := centred.once("limit", lambda: _pilot(centred))) is None:
+        return None
+    strong = np.flatnonzero(pilot.within[:-1] >= _MAJOR * pilot.within[0])
+    ratio = pilot.between[strong].sum() / pilot.within[strong].sum()
+    return float(ratio / (1 + ratio))
+
+
+def room_for_correlation(centred: Centred, covariance: Array) -> tuple[float, bool]:
+    """Compare the variance of a group's mean curve with what `covariance` (J, J) needs of it.
+
+    Returns the share of that need which the data meet, at most 1, and whether the shortfall is
+    beyond chance. Short of that, only a negative total variance counts.
+    """
+    if (pilot := centred.once("limit", lambda: _pilot(centred))) is None:
         return 1.0, False
-    # The leading directions, and then the total.
-    own, within = (np.append(np.sum(V @ X * V, axis=1), np.trace(X)) for X in (K, W))
-    if within[-1] <= 0 or shared / unshared + one_in <= 0:
+    ratio, within, one_in = pilot.shared_ratio(covariance), pilot.within, 1 / pilot.counts.mean()
+    if ratio + one_in <= 0:
         return 1.0, False
-    white = one_in * np.append(V**2 @ noise, noise.sum())
-    found, needed = own + one_in * within, (shared / unshared + one_in) * within
+    found, needed = pilot.between + one_in * within, (ratio + one_in) * within
+    design, white = centred.design, one_in * pilot.noise
     parents = [g.size for g in design.levels[:-1] if g.name != design.level_of_groups]
-    df = max(np.count_nonzero(counts) - max(parents, default=1), 1)
-    # Correlated differences count as about half as many independent ones.
-    lowest = stats.f.ppf(_ERROR_RATE / len(own), df, contrasts / 2)
+    df = max(len(pilot.counts) - max(parents, default=1), 1)
+    # Correlated differences are worth about half as many independent ones.
+    lowest = stats.f.ppf(_ERROR_RATE / len(within), df, max(np.sum(pilot.counts - 1), 1) / 2)
     short = found + white < lowest * (needed + white)
     # Weak directions often have a lower correlation of their own. That matters only if their
     # negative variance cancels most of what the level above has beyond its first component.
-    above = np.linalg.eigvalsh(K - shared / unshared * W)
-    if np.sum((needed - found)[:-1], where=short[:-1]) <= above[:-1].sum():
-        short &= within >= _MAJOR * within[0]
+    if short.any():
+        above = np.linalg.eigvalsh(pilot.above - ratio * pilot.lowest)
+        if np.sum((needed - found)[:-1], where=short[:-1]) <= above[:-1].sum():
+            short &= within >= _MAJOR * within[0]
     judged = np.flatnonzero(short[:-1]) if short[:-1].any() else [-1]
     met = min(found[judged].sum() / needed[judged].sum(), found[-1] / needed[-1])
     return float(np.clip(met, 0.01, 1)), bool(short.any())

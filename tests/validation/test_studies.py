@@ -76,7 +76,7 @@ def test_every_study_is_complete_and_each_table_stands_once_in_the_docs():
     names = [name for name in STUDIES if name != "tiny"]
     blocks = [f"{name} {key}" for name in names for key in (*STUDIES[name].tables, "source")]
     assert sorted(re.findall("<!-- begin (.*?) -->", PAGE.read_text())) == sorted(
-        [*blocks, "recipes", "real"]
+        [*blocks, "recipes", "real", "recovery"]
     )
 
 

@@ -23,7 +23,7 @@ import lvpca_solvers
 PACKAGES = (Path(lvpca_ref.__file__).parent, Path(lvpca_solvers.__file__).parent)
 # No fit runs through these. Naming what is left out makes a new module count by default.
 NOT_NUMERICAL = frozenset(
-    {"io", "plots", "eeg", "testing", "_cli", "_report", "_inference", "__main__"}
+    {"io", "plots", "eeg", "testing", "_cli", "_report", "_inference", "_verify", "__main__"}
 )
 _INSTALLED = (*PACKAGES, sysconfig.get_path("stdlib"), getusersitepackages(), *getsitepackages())
 _NO_SOURCE = "no source"
