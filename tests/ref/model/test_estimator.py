@@ -60,7 +60,7 @@ def test_transform_gives_the_training_scores_and_scores_new_subjects(small, fitt
 
 
 def test_reconstruction_leaves_about_the_noise(small):
-    model = LVPCA(3).fit(small.Y + 10)
+    model = LVPCA(3, rho=small.rho).fit(small.Y + 10)
     fitted = model.reconstruct(small.Y + 10)
     np.testing.assert_allclose(fitted, model.inverse_transform(model.transform(small.Y + 10)))
     assert np.var(small.Y + 10 - fitted) == pytest.approx(1, abs=0.12)
