@@ -93,7 +93,7 @@ class _Evidence:
         own, mixes = np.linalg.eigh(local.removed @ K @ local.removed.T)
         X, T = mixes.T @ local.removed, total_covariance(data)
         totals = np.maximum(np.sum(X @ T * X, axis=1), regression.error.noise)
-        total = max(v @ T @ v, data.floor)
+        total = max(float(v @ T @ v), data.floor)
         self.squares.extend(data.n_curves * (X @ K @ v) ** 2 / totals / total)
         errors = np.sqrt(2 / data.n_curves) * np.hypot(total, totals)
         self.tied.append(bool((v @ K @ v - own < TIE * errors).any()))

@@ -44,7 +44,7 @@ def find_outliers(rows: Array, levels: Sequence[Directions]) -> list[Outlier]:
     """Search residual `rows`, `(C, n)` with NaN for gaps, along each level's vectors."""
     seen = ~np.isnan(rows)
     filled, used = rows if seen.all() else np.where(seen, rows, 0.0), np.asarray(seen.any(axis=1))
-    levels = sorted(levels, key=lambda level: -len(np.unique(level.units)))  # The lowest first.
+    levels = sorted(levels, key=lambda level: -_count(level.units))  # The lowest first.
     sizes = np.einsum("ij,ij->i", filled, filled)
     views = [
         _Scores(level, index, filled @ vector, levels)
@@ -106,7 +106,7 @@ class _Scores:
         self, used: Mask, units: Indices, sizes: Array, rate: float
     ) -> list[tuple[Mask, float]]:
         """Rosner's generalized test of the most extreme `units`, against a heavy-tailed null."""
-        count, typical = len(np.unique(units[used])), np.median(sizes[used])
+        count, typical = _count(units[used]), np.median(sizes[used])
         left, squares = used, self.squares(used)
         whole, n_outliers, taken = squares.sum(), 0, []
         if whole <= 1e-12 * sizes[used].sum():
@@ -115,7 +115,7 @@ class _Scores:
             # Two curves lie equally far from their mean: take the one further from all others.
             weight = np.bincount(units, squares + 1e-9 * left * self.projections**2)
             curves = units == weight.argmax()
-            members = len(np.unique(self.level.units[curves & left]))
+            members = _count(self.level.units[curves & left])
             # With many points to a curve, an ordinary one can have a direction to itself.
             if (
                 not members
@@ -124,7 +124,7 @@ class _Scores:
                 break
             left, before = left & ~curves, squares.sum()
             squares = self.squares(left)
-            rest = len(np.unique(self.level.units[squares > 1e-12 * squares.max()]))
+            rest = _count(self.level.units[squares > 1e-12 * squares.max()])
             drop, df = before - squares.sum(), min(_TAIL_DF, rest - 1)
             if df < 3:
                 break
@@ -174,3 +174,8 @@ def _lower_medians(x: Array, units: Indices) -> Array:
 
 def _is_nested(lower: Indices, upper: Indices) -> bool:
     return len(np.unique(lower * (upper.max() + 1) + upper)) == len(np.unique(lower))
+
+
+def _count(units: Indices) -> int:
+    """The number of distinct units. For many curves this is far quicker than `np.unique`."""
+    return int(np.count_nonzero(np.bincount(units)))

@@ -42,7 +42,9 @@ def sampling_error(data: LevelData, deflate: Array, v: Array, variance: float) -
     """The error of `K v`, where `variance` is `v'Kv` and `deflate` has the earlier components."""
     T, known, least = total_covariance(data), np.vstack([deflate, v]), LEAST_NOISE * variance
     unseen = _variance_in_gaps(data, T)
-    variances, directions, noise = _strong_directions(T, known, data.n_curves, least, unseen.any())
+    variances, directions, noise = _strong_directions(
+        T, known, data.n_curves, least, bool(unseen.any())
+    )
 
     fitted = np.vstack([known, directions])
     along = fitted @ T
@@ -50,7 +52,7 @@ def sampling_error(data: LevelData, deflate: Array, v: Array, variance: float) -
     residual = T - np.vstack([fitted, half]).T @ np.vstack([half, fitted])
     residual[np.diag_indices_from(T)] += least
     # Every direction that was fitted to the curves has used up one of them.
-    scale = max(v @ T @ v, variance) / max(data.n_curves - len(fitted), data.n_curves / 2)
+    scale = max(float(v @ T @ v), variance) / max(data.n_curves - len(fitted), data.n_curves / 2)
 
     if unseen.any():
         # Where points are missing, each entry of the covariance rests on fewer curves.

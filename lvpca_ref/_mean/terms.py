@@ -94,7 +94,7 @@ class FixedTerms:
                 "with that column among their factors."
             )
         X, rows = np.zeros((len(table), len(self.regressors))), np.ones(len(table), dtype=bool)
-        if present is not None:
+        if present is not None and not present.all():
             rows = present | table[self.columns].notna().all(axis=1).to_numpy()
             for name in self.labels.keys() & set(self.columns):
                 rows &= present | table[name].map(label_text).isin(self.labels[name]).to_numpy()
