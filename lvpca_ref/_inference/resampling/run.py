@@ -27,7 +27,7 @@ from .original import check_refit, own_curves, settings_of
 from .refit import Refit, refit
 from .result import Bootstrap, LevelUncertainty
 
-# With fewer units, the bands cover less than they claim; see docs/uncertainty.md.
+# A half of fewer units is hardly a fit like the whole, and the bands are too wide to say much.
 FEW_UNITS = 30
 
 Pairs = list[list[Refit]]
@@ -219,7 +219,7 @@ def _shortfalls(
         elif len(halving.members) < FEW_UNITS:
             yield (
                 f"Only {len(halving.members)} units of {halving.unit.name!r} could be resampled. "
-                f"With fewer than {FEW_UNITS}, the intervals ({which}) can be too narrow."
+                f"With fewer than {FEW_UNITS}, the intervals ({which}) are rough."
             )
         if short := sum(not half.converged for half in halves):
             yield f"In {short} of {len(halves)} halves, a solve ({which}) did not converge."
