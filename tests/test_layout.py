@@ -20,11 +20,6 @@ ORDER = re.findall(
     re.MULTILINE,
 )
 
-# Imports that break the rule. `Curves.from_frame` imports its work inside the method.
-KNOWN = {
-    ("lvpca_ref._data.curves", "lvpca_ref._data.long_table"),
-}
-
 
 def statements(node):
     """Also those inside functions, but not those that only a type checker reads."""
@@ -45,7 +40,7 @@ def imports(module):
             source = resolve_name("." * node.level + (node.module or ""), package)
             named = (f"{source}.{alias.name}" for alias in node.names)
             found |= {name if name in FILES else source for name in named}
-    return {name for name in found & FILES.keys() if (module, name) not in KNOWN}
+    return found & FILES.keys()
 
 
 def folder(module):

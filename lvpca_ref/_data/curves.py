@@ -224,7 +224,7 @@ class Curves:
         from .long_table import curves_from_frame
 
         columns = subject, replicate, variate, time, value
-        return curves_from_frame(frame, *columns, n_points, align, factors, average)
+        return curves_from_frame(cls, frame, *columns, n_points, align, factors, average)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the long table ``subject, replicate, variate, time, value``.

@@ -1,6 +1,9 @@
 """From a table with one row for each measurement to `Curves`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,8 +12,10 @@ from .._base.arrays import Array, Indices
 from .._base.labels import coded_labels, combined_codes, label_text
 from .._base.notices import notify
 from .curve_keys import varying_factor
-from .curves import Curves
 from .resampling import Resampling, check_alignment, even_grid, resample
+
+if TYPE_CHECKING:
+    from .curves import Curves
 
 # Times that are each used by hardly any curve would ask for gigabytes of NaN.
 _MOST_CELLS, _MOST_CELLS_PER_ROW = 50_000_000, 20
@@ -19,6 +24,7 @@ MOST_REPEATS = 0.1
 
 
 def curves_from_frame(
+    cls: type[Curves],
     frame: pd.DataFrame,
     subject: str | None,
     replicate: str | None,
@@ -116,13 +122,13 @@ def curves_from_frame(
     if factors is None:
         values = values.reshape(len(subjects), len(replicates), -1)
         names = {"subject": subject, "replicate": replicate or "replicate"}
-        return Curves(values, subjects, replicates, variates, grids)._replace(_roles=names)
+        return cls(values, subjects, replicates, variates, grids)._replace(_roles=names)
     design = frame[list(codes)].iloc[firsts].reset_index(drop=True)
     if subject is not None:
         design.insert(0, subject, np.array(subjects, dtype=object)[i[firsts]])
     if replicate is not None:
         design[replicate] = np.array(replicates, dtype=object)[j[firsts]]
-    return Curves.from_rows(values, design, variates, grids, subject=subject, replicate=replicate)
+    return cls.from_rows(values, design, variates, grids, subject=subject, replicate=replicate)
 
 
 def _in_given_order(

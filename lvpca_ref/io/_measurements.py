@@ -54,6 +54,7 @@ class Measurements:
         self._check_size(labels, n_points, how, done)
         try:
             curves = curves_from_frame(
+                Curves,
                 frame,
                 *(self.roles.get("subject"), self.roles.get("replicate"), VARIATE, TIME, VALUE),
                 *(n_points, align, None if how.factors is None else labels, how.average),
