@@ -58,6 +58,8 @@ def _parts() -> list[tuple[Estimator, dict[str, Setting], int]]:
     return [
         (nested, {name: TRUTHS[name] for name in ("local", "correlated sources", "Brownian")}, 100),
         (nested, {"Brownian, 12 subjects": partial(TRUTHS["Brownian"], N=12)}, 50),
+        (nested, {"Brownian, 6 subjects": partial(TRUTHS["Brownian"], N=6)}, 50),
+        (nested, {"local, 6 subjects": partial(TRUTHS["local"], N=6)}, 50),
         (both, {"local, 40 × 40 crossed": crossed}, 50),
         (nested, {"Matérn": TRUTHS["Matérn"]}, 50),
     ]
