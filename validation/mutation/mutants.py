@@ -1,0 +1,92 @@
+"""Which modules are mutated, and in which ways. The operators are cosmic-ray's."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from cosmic_ray.ast import ast_nodes, get_ast
+from cosmic_ray.mutating import mutate_code
+from cosmic_ray.plugins import get_operator
+
+# All code that computes an estimate, a certificate or a test. Left out: readers, plots, the oracle,
+# the model file and checks of arguments.
+_FOLDERS = ("mean", "covariance", "components", "scores", "resolution", "inference", "verify")
+_FILES = {
+    "base": "eigen spikes",
+    "data": "binning design grid preparation resampling shapes simulation splines",
+    "model": "covariances fitting level long_curves new_curves prediction recipes results",
+}
+MODULES = (
+    "solvers/lvpca_solvers",
+    *(f"lvpca_ref/_{folder}" for folder in _FOLDERS),
+    *(f"lvpca_ref/_{folder}/{x}.py" for folder, names in _FILES.items() for x in names.split()),
+)
+
+# Only changes that a programmer could make by mistake. The others, such as + to <<, raise at once
+# and would inflate the share that is killed.
+_BINARY = "Add_Sub Sub_Add Mul_Div Div_Mul Pow_Mul FloorDiv_Mul BitAnd_BitOr BitOr_BitAnd"
+_COMPARISON = (
+    "Lt_Gt Gt_Lt LtE_GtE GtE_LtE Lt_LtE LtE_Lt Gt_GtE GtE_Gt Eq_NotEq NotEq_Eq Is_IsNot IsNot_Is"
+)
+_OTHER = (
+    "NumberReplacer ReplaceTrueWithFalse ReplaceFalseWithTrue ReplaceAndWithOr ReplaceOrWithAnd "
+    "ReplaceBreakWithContinue ReplaceContinueWithBreak ZeroIterationForLoop"
+)
+OPERATORS = (
+    *(f"ReplaceBinaryOperator_{pair}" for pair in _BINARY.split()),
+    *(f"ReplaceComparisonOperator_{pair}" for pair in _COMPARISON.split()),
+    *(f"ReplaceUnaryOperator_Delete_{sign}" for sign in ("USub", "Invert", "Not")),
+    *_OTHER.split(),
+)
+
+
+@dataclass(frozen=True)
+class Mutant:
+    file: str
+    line: int
+    operator: str
+    occurrence: int
+
+    def source(self, root: Path) -> str:
+        """The text of the file with this one change."""
+        original = (root / self.file).read_text(encoding="utf-8")
+        return mutate_code(original, _operator(self.operator), self.occurrence)
+
+    def change(self, root: Path) -> tuple[str, str]:
+        """The changed line, before and after."""
+        texts = (root / self.file).read_text(encoding="utf-8"), self.source(root)
+        pairs = zip(*(text.splitlines() for text in texts), strict=False)
+        return next((old.strip(), " ".join(new.split())) for old, new in pairs if old != new)
+
+
+def all_mutants(root: Path, modules: tuple[str, ...] = MODULES) -> Iterator[Mutant]:
+    for module in modules:
+        home = root / module
+        for path in sorted(home.rglob("*.py")) if home.is_dir() else [home]:
+            nodes = list(ast_nodes(get_ast(path.read_text(encoding="utf-8"))))
+            nodes = [x for x in nodes if x.type not in ("name", "newline", "string", "trailer")]
+            for name in OPERATORS:
+                find = _operator(name).mutation_positions
+                places = [(node, start[0]) for node in nodes for start, _ in find(node)]
+                for occurrence, (node, line) in enumerate(places):
+                    if _computes(node):
+                        yield Mutant(path.relative_to(root).as_posix(), line, name, occurrence)
+
+
+@cache
+def _operator(name: str) -> Any:
+    return get_operator(f"core/{name}")()
+
+
+def _computes(node: Any) -> bool:
+    """False inside a type annotation, a decorator or the text of an error."""
+    while (parent := node.parent) is not None:
+        annotates = node.get_previous_sibling() in (":", "->")
+        if annotates and parent.type in ("tfpdef", "annassign", "funcdef") and node.type != "suite":
+            return False
+        if parent.type in ("decorator", "raise_stmt"):
+            return False
+        node = parent
+    return True
