@@ -55,9 +55,10 @@ def bridge_gaps(centred: Centred) -> Centred:
         phi = V[strong] * np.sqrt(spectrum[strong] - 1)[:, None]
         unexplained = max(1.0, (np.trace(total) - np.sum(phi**2)) / n)
         predictions, excess = _predict(r, seen, phi, unexplained)
-        sure = excess * missing_share <= _TOLERANCE * np.diag(levels[-1])
+        variance = np.minimum(np.diag(levels[-1]), np.sum(phi**2, axis=0))
+        accurate = excess * missing_share <= _TOLERANCE * variance
         predicted = np.full(centred.rows.shape, np.nan)
-        predicted[present] = np.where(seen | sure, predictions * sd, np.nan)
+        predicted[present] = np.where(seen | accurate, predictions * sd, np.nan)
         centred = replace(centred, guide=predicted.reshape(centred.residuals.shape))
     return centred
 
