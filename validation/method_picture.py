@@ -11,7 +11,7 @@ from .study.truths import local
 ROWS = {"uncorrelated sources": 0.0, "correlated by 0.4": 0.4}
 COLUMNS: dict[str, dict] = {
     "1. smoothed eigenvector": {"alpha": 0, "lam": 0},
-    "2. core, from heavy penalties": {"alpha": 0.6, "lam": 1.5},
+    "2. initial support, from penalties": {"alpha": 0.6, "lam": 1.5},
     "3 to 5. reported component": {},
 }
 

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.eigen import top_eigenpair
 from .._base.settings import Grid
-from .paper import SPACING, _default_grid, choose_penalties, smoothing_score
-from .task import Choice, Task, TuningCurve
+from .paper import choose_gamma, choose_penalties, default_grid
+from .task import Choice, Task
 
 # The package's second differences are half the paper's, so its D is a quarter.
 GAMMA_FACTOR = 0.25
@@ -25,33 +24,16 @@ def choose_as_authors(task: Task) -> Choice:
     Parameters
     ----------
     task : Task
+        The level, the earlier components, and any candidates that the user gave.
 
     Returns
     -------
     Choice
     """
-    gamma, curves = _choose_gamma(task)
+    gamma, curves = choose_gamma(task, GAMMA_FACTOR, steps_up=1)
     if task.alpha is None and len(task.data.geometry.block_sizes) == 1:
         task = replace(task, alpha=Grid([0.0]))
     if task.alpha is None or task.lam is None:
-        wide = Grid(RANGE_FACTOR * np.array(_default_grid(task)))
+        wide = Grid(RANGE_FACTOR * np.array(default_grid(task)))
         task = replace(task, alpha=task.alpha or wide, lam=task.lam or wide)
     return choose_penalties(task, gamma, curves)
-
-
-def _choose_gamma(task: Task) -> tuple[float, tuple[TuningCurve, ...]]:
-    """One search serves the level, unless a later component has candidates of its own."""
-    if task.gamma is not None and len(task.gamma.values) == 1:
-        return task.gamma.values[0], ()
-    for choice in task.earlier:
-        searches = [curve for curve in choice.curves if curve.parameter == "gamma"]
-        if searches and (task.gamma is None or task.gamma.values == tuple(searches[0].gamma)):
-            return choice.gamma, ()
-
-    data = task.data
-    largest = GAMMA_FACTOR * max(data.geometry.block_sizes) * top_eigenpair(data.covariance)[0]
-    gammas = largest * SPACING if task.gamma is None else task.gamma.values
-    tried = [(float(gamma), 0.0, 0.0, smoothing_score(task, gamma)) for gamma in gammas]
-    best = int(np.argmax([row[3] for row in tried]))
-    point = tried[min(best + 1, len(tried) - 1)][:3]
-    return point[0], (TuningCurve._of(0, "gamma", "cv", tried, point),)

@@ -4,11 +4,11 @@ The r-th eigenvector of the covariance, less its nugget, reproduces if
 
 1. its variance is more than the noise and the lower levels give by chance, at 1%; and
 2. its error is small. The error is the expected share of its squared mass that belongs to
-   eigenvectors more than two places further down, so that close neighbours may trade places.
+   eigenvectors more than two places further down, so that close neighbours may swap.
    To first order it is the sum of Var(K_rj) / (l_r - l_j)^2 over those j (Anderson, 1963).
 
 Coloured noise lies in the lowest level, as many directions that each explain little. So there the
-error into other directions with real variance must also be small beside what the eigenvector
+error into other directions above the noise must also be small beside what the eigenvector
 explains. Nothing is resampled, and the count does not depend on the penalties.
 """
 
@@ -26,17 +26,17 @@ _NEIGHBOURS = 2
 _NUGGET_ERROR = 0.2
 # In white noise the first-order error is about 1, whatever the noise variance.
 _LARGEST_ERROR = 1 / 3
-# The error into directions with real variance, over the fraction of that variance explained.
+# The error into directions above the noise, over the fraction of that variance explained.
 _LARGEST_RATIO = 0.8
-_UNDETERMINED = "would differ in other subjects"
+_UNSTABLE = "would differ in other subjects"
 _ONE_UNIT = "rests on a single subject or unit"
 
 
 @dataclass(frozen=True)
 class Count:
-    """The number of components that reproduce, and what is wrong with the next one.
+    """The number of components that reproduce, and why the next one does not.
 
-    `least_total` is the variance that they show the level to have, whatever its trace says.
+    `least_total` is a lower limit for the level's variance, which can exceed its trace.
     Coloured noise, which correlated replicates do not share, makes the trace above them too small.
     """
 
@@ -49,20 +49,20 @@ def count_reproducible(data: LevelData, most: int) -> Count:
     """Count the leading eigenvectors that reproduce, up to `most`.
 
     Any number of tied eigenvalues count together if their span reproduces, that is, if the last
-    of them passes without trading places with a neighbour.
+    of them passes when no swap with a neighbour is allowed.
     """
     spectrum = _Spectrum(data)
     number, size = 0, len(spectrum.signal)
     for r in range(min(most, size)):
-        if not spectrum.fault(r, _NEIGHBOURS if r == number else 0):
+        if not spectrum.why_not(r, _NEIGHBOURS if r == number else 0):
             number = r + 1
-    reason = spectrum.fault(number, _NEIGHBOURS) if number < size else ""
+    reason = spectrum.why_not(number, _NEIGHBOURS) if number < size else ""
     rest = variance_left(data, spectrum.vectors[:, :number].T) if number else 0.0
     return Count(number, reason, float(spectrum.signal[:number].sum() + rest))
 
 
 class _Spectrum:
-    """The eigenvalues of a level, and the variance that the curves carry along each eigenvector."""
+    """The eigenvalues of a level, and the variance of its units' means along each eigenvector."""
 
     def __init__(self, data: LevelData) -> None:
         values, vectors = np.linalg.eigh(data.covariance - np.diag(data.nugget))
@@ -70,9 +70,9 @@ class _Spectrum:
         V, lower = self.vectors, data.interference
         other = data.nugget @ V**2 + (0 if lower is None else np.sum(V * (lower @ V), axis=0))
         self.other = np.maximum(other, data.floor / len(V))
-        self.carried = np.maximum(self.signal + self.other, 0)
+        self.total = np.maximum(self.signal + self.other, 0)
 
-    def fault(self, r: int, neighbours: int) -> str:
+    def why_not(self, r: int, neighbours: int) -> str:
         """Why eigenvector `r` does not reproduce; empty if it does."""
         data, signal = self.data, self.signal[r]
         chance = "has no more variance than " + (
@@ -80,15 +80,15 @@ class _Spectrum:
         )
         if signal <= data.floor or not self._above_chance(r, signal, data.n_curves):
             return f"{chance} by chance"
-        if not self._determined(r, signal, data.n_curves, neighbours):
-            return _UNDETERMINED
-        df, largest = self._sampling(r)  # It costs more, and can only weaken the evidence.
-        if alone := largest > self.carried[r] / 2:
+        if not self._error_is_small(r, signal, data.n_curves, neighbours):
+            return _UNSTABLE
+        df, largest = self._effective_df(r)  # It costs more, and can only weaken the evidence.
+        if one_unit := largest > self.total[r] / 2:
             signal -= largest
         if not self._above_chance(r, signal, df):
-            return _ONE_UNIT if alone else f"{chance} by chance"
-        if not self._determined(r, signal, df, neighbours):
-            return _ONE_UNIT if alone else _UNDETERMINED
+            return _ONE_UNIT if one_unit else f"{chance} by chance"
+        if not self._error_is_small(r, signal, df, neighbours):
+            return _ONE_UNIT if one_unit else _UNSTABLE
         return ""
 
     def _above_chance(self, r: int, signal: float, df: float) -> bool:
@@ -100,27 +100,27 @@ class _Spectrum:
         dimensions = self.other.sum() / self.other[r]
         return bool(1 + signal / self.other[r] > noise_edge(df, dimensions) / df)
 
-    def _determined(self, r: int, signal: float, df: float, neighbours: int) -> bool:
+    def _error_is_small(self, r: int, signal: float, df: float, neighbours: int) -> bool:
         # Beyond the sample's rank the eigenvalues are 0 for want of curves, which proves nothing.
         left = self.data.n_curves - r - 1
         if left < 1:
             return False
         first = r + 1 + int(min(neighbours, (left - 1) // 2))
         df *= 1 - first / self.data.n_curves
-        gaps, carried = signal - self.signal[first:], self.carried[first:]
+        gaps, total = signal - self.signal[first:], self.total[first:]
         if gaps.min(initial=np.inf) <= 0:
             return False
-        errors = (signal + self.other[r]) * carried / (df * gaps**2)
+        errors = (signal + self.other[r]) * total / (df * gaps**2)
         if errors.sum() > _LARGEST_ERROR:
             return False
         if self.data.interference is not None:
             return True
-        real = self.carried > (np.sqrt(self.other) + np.sqrt(self.other.sum() / df)) ** 2
-        real[: r + 1] = True
-        explained = signal / self.signal[real].sum()
-        return bool(errors[real[first:]].sum() <= _LARGEST_RATIO * explained)
+        above_noise = self.total > (np.sqrt(self.other) + np.sqrt(self.other.sum() / df)) ** 2
+        above_noise[: r + 1] = True
+        explained = signal / self.signal[above_noise].sum()
+        return bool(errors[above_noise[first:]].sum() <= _LARGEST_RATIO * explained)
 
-    def _sampling(self, r: int) -> tuple[float, float]:
+    def _effective_df(self, r: int) -> tuple[float, float]:
         """The degrees of freedom behind K v, and the most that one unit adds to v'Kv.
 
         Gaps and heavy tails make K v vary more between units than `n_curves` Gaussian curves would.
@@ -136,8 +136,8 @@ class _Spectrum:
         inexact = parts is None or np.linalg.norm(parts.sum(axis=0) - whole) > 0.2 * self.signal[r]
         if inexact and len(data.folds):
             parts = np.array([fold.held_out @ v for fold in data.folds]) / len(data.folds)
-        gaussian = self.carried[r] * self.carried[r + 1 :].sum()
-        if parts is None or len(parts) < 2 or gaussian <= data.floor * self.carried[r]:
+        gaussian = self.total[r] * self.total[r + 1 :].sum()
+        if parts is None or len(parts) < 2 or gaussian <= data.floor * self.total[r]:
             return data.n_curves, largest
         observed = len(parts) * np.var(parts @ later, axis=0, ddof=1).sum()
         return float(gaussian / max(observed, gaussian / data.n_curves)), largest

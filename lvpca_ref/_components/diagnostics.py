@@ -34,7 +34,7 @@ def diagnose(
     geometry: Geometry,
     variates: Sequence[str],
 ) -> list[str]:
-    """What to tell the user of `residuals`, `(C, n)` with NaN for gaps.
+    """The notes on `residuals`, `(C, n)` with NaN for gaps.
 
     `design` has the curves' labels, a row for each, with the columns that best name one first.
     """
@@ -51,7 +51,7 @@ def diagnose(
 
 
 def _directions(level: FittedLevel, geometry: Geometry) -> Directions:
-    """The components and the one that would come next, which an outlier's own often is."""
+    """The components, and the next eigenvector: an outlier's direction is often not kept."""
     vectors = level.vectors[:_MOST_COMPONENTS]
     if len(vectors) < min(_MOST_COMPONENTS, geometry.n):
         following = leading_eigenpairs(geometry.weigh(level.covariance), 1, vectors)[1]

@@ -10,9 +10,23 @@ IMPLAUSIBLE = 1.5
 
 
 def paper_explained(data: LevelData, vectors: Array, gamma: float) -> tuple[Array, float]:
-    """`v'Kv` over the positive eigenvalues of `K - gamma D`, and that total. It can pass 1.
+    """The paper's fractions: `v'Kv` over the positive eigenvalues of `K - gamma D`.
 
-    K is the covariance of the level's `data`, and v each of the `(R, n)` unit `vectors`.
+    Their sum can exceed 1.
+
+    Parameters
+    ----------
+    data : LevelData
+        The level, whose covariance is K.
+    vectors : array of shape (R, n)
+        Its components, as unit vectors v.
+    gamma : float
+        The smoothing parameter of the first.
+
+    Returns
+    -------
+    fractions : ndarray of shape (R,)
+    total : float
     """
     spectrum = np.linalg.eigvalsh(data.geometry.smooth(data.covariance, gamma))
     total = max(float(spectrum[spectrum > 0].sum()), data.floor)
@@ -20,13 +34,25 @@ def paper_explained(data: LevelData, vectors: Array, gamma: float) -> tuple[Arra
 
 
 def signal_explained(data: LevelData, vectors: Array, gamma: float) -> tuple[Array, float]:
-    """The share of the variance of the level's `data` along each of the unit `vectors`.
+    """The share of a level's variance along each component, both without the nugget.
 
-    It comes with the total. The nugget is taken off both, and neither depends on `gamma`.
+    The total is the trace, which is unbiased, but never less than what the components explain. If
+    they explain over 1.5 times the trace, the estimate is indefinite, and the total is the sum of
+    its positive eigenvalues, which is biased upwards.
 
-    The trace is an unbiased total, and the total is never less than what the components explain.
-    Far below that, the trace is no total at all: the estimate is indefinite. The sum of its
-    positive eigenvalues then stands in, which errs on the large side.
+    Parameters
+    ----------
+    data : LevelData
+        The level.
+    vectors : array of shape (R, n)
+        Its components, as unit vectors.
+    gamma : float
+        Not used. Every `Recipe.explained` is given it.
+
+    Returns
+    -------
+    fractions : ndarray of shape (R,)
+    total : float
     """
     along = np.maximum(signal_along(data, vectors), 0)
     total = signal_trace(data)

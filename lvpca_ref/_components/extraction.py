@@ -1,4 +1,4 @@
-"""The loop that takes a level's components out one by one."""
+"""The loop that extracts a level's components one by one."""
 
 from __future__ import annotations
 
@@ -71,8 +71,8 @@ def decompose(
             ),
         )
         task.progress("starting")
-        if obstacle := _add_component(found, task, choose, explained):
-            reason, short = obstacle, True
+        if failure := _add_component(found, task, choose, explained):
+            reason, short = failure, True
             break
         if count is not None:
             found.raise_total(count.least_total)
@@ -112,7 +112,7 @@ def _why_it_stopped(data: LevelData, found: Decomposition, reason: str, short: b
 
 
 def _noise_warnings(data: LevelData, found: Decomposition) -> Iterator[str]:
-    """Say so if the noise is large enough to make the level's figures mean something else."""
+    """Say so if the noise is large enough to distort the level's eigenvalues or its fve."""
     nuggets = found.vectors**2 @ data.nugget
     if found.variances and np.sum(found.variances - nuggets) > IMPLAUSIBLE * signal_trace(data):
         yield (
@@ -120,9 +120,9 @@ def _noise_warnings(data: LevelData, found: Decomposition) -> Iterator[str]:
             "the noise, so their fve, taken of its positive eigenvalues, says little. Either they "
             "are noise themselves, or rho is off and has made that total too small."
         )
-    elif (swamped := np.flatnonzero(np.abs(nuggets) > 0.3 * np.array(found.variances))).size:
+    elif (shifted := np.flatnonzero(np.abs(nuggets) > 0.3 * np.array(found.variances))).size:
         yield (
-            f"From component {swamped[0] + 1} on, the {data.name} level's eigenvalues are small "
+            f"From component {shifted[0] + 1} on, the {data.name} level's eigenvalues are small "
             f"beside the noise, which shifts each by about {nuggets.mean() / data.geometry.n:+.2g}."
         )
 
@@ -143,9 +143,9 @@ def _add_component(found: Decomposition, task: Task, choose: Rule, explained: Ex
 
     if choice.problem.noise > max(data.tol, 1e-9) * max(variance, abs(solution.objective)):
         found.warnings.append(
-            f"For {data.name} component {r + 1}, gamma = {choice.gamma:.3g} dwarfs the variance "
-            f"({variance:.3g}). Rounding leaves too few digits of it to certify this component. "
-            "Lower gamma, which has the units of the data squared, or raise tol."
+            f"For {data.name} component {r + 1}, gamma = {choice.gamma:.3g} is far larger than the "
+            f"variance ({variance:.3g}). Rounding leaves too few digits of it to certify this "
+            "component. Lower gamma, which has the units of the data squared, or raise tol."
         )
 
     found.choices.append(replace(choice, problem=choice.problem.without_cache(), start=None))

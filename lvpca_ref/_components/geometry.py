@@ -26,6 +26,7 @@ class Geometry:
     Parameters
     ----------
     times : sequence of M arrays
+        The grid of each variate.
     roughness, variate_weights, point_weights, penalty, periodic
         As in `LVPCA`.
     weights : (n,) array, optional
@@ -77,7 +78,13 @@ class Geometry:
         self.variate_costs = self._variate_weights * np.sqrt(self.block_sizes)
 
     def penalty(self, alpha: float, lam: float) -> Penalty:
-        """The penalty of strengths `alpha` and `lam`, in these coordinates."""
+        """The sparsity penalty, in these coordinates.
+
+        Parameters
+        ----------
+        alpha, lam : float
+            Its strengths on whole variates and on single points.
+        """
         if self.factory is not None:
             return self.factory(self.block_sizes, alpha, lam)
         return SparseGroupPenalty(
@@ -85,19 +92,39 @@ class Geometry:
         )
 
     def weigh(self, covariance: Array) -> Array:
-        """A `covariance` of plain values, in these coordinates."""
+        """Take a covariance into these coordinates.
+
+        Parameters
+        ----------
+        covariance : (n, n) array
+            That of the plain values.
+        """
         if (self.weights == 1).all():
             return covariance
         return covariance * np.outer(self._root, self._root)
 
     def smooth(self, K: Array, gamma: float) -> Array:
-        """`K - gamma * D`."""
+        """`K - gamma * D`, where D is the roughness.
+
+        Parameters
+        ----------
+        K : (n, n) array
+            A covariance in these coordinates.
+        gamma : float
+            The smoothing parameter.
+        """
         S, D = K.copy(), self.roughness
         S[D.row, D.col] -= gamma * D.data
         return S
 
     def to_curves(self, vectors: Array) -> Array:
-        """Unit `vectors` as plain values of mean square 1."""
+        """Take components back to plain values of mean square 1.
+
+        Parameters
+        ----------
+        vectors : (R, n) array
+            Unit vectors in these coordinates.
+        """
         return vectors * np.sqrt(self.n) / self._root
 
 

@@ -1,7 +1,7 @@
 """Decide whether a level's components are local, or mixtures of local sources that correlate.
 
 Either way, removing the nuisance directions leaves local shapes. They are the eigenfunctions only
-if the covariances that were removed are chance. One component has little evidence on that, so the
+if the removed covariances are sampling error. One component has little evidence on that, so the
 leading components are proposed together and share one test.
 """
 
@@ -15,7 +15,7 @@ from scipy.special import chdtrc
 from .._base.arrays import Array
 from .refit import Refit, Regression
 from .sampling_error import total_covariance
-from .supports import Core, find_support, penalized_core
+from .supports import InitialSupport, find_support, initial_support
 
 # The share of levels with uncorrelated local components that the test leaves dense.
 SIGNIFICANCE = 0.1
@@ -34,7 +34,7 @@ class Proposal:
     """One component: dense, and on a support if one was found."""
 
     dense: Refit
-    core: Core
+    initial: InitialSupport
     local: Refit | None
 
     @property
@@ -43,22 +43,22 @@ class Proposal:
 
 
 def propose(regression: Regression, remove: bool, gammas: Array | None = None) -> Proposal:
-    """With `remove`, the local estimate is freed of the nuisance directions."""
+    """With `remove`, the nuisance directions are removed from the local estimate."""
     gammas = regression.gamma_grid() if gammas is None else gammas
     dense = regression.refit(np.ones(len(regression.K), dtype=bool), gammas, remove=False)
-    core = penalized_core(regression, dense)
-    support = find_support(regression, core, dense.gamma, remove)
+    initial = initial_support(regression, dense)
+    support = find_support(regression, initial, dense.gamma, remove)
     local = None if support is None else regression.refit(support, gammas, remove)
-    return Proposal(dense, core, local)
+    return Proposal(dense, initial, local)
 
 
 def local_components(regression: Regression) -> list[Proposal]:
-    """This component and the strong ones after it, or none if the data speak against them."""
-    proposals, evidence = [], _Evidence()
+    """This component and the strong ones after it, or none if the test rejects their supports."""
+    proposals, test = [], _CovarianceTest()
     while True:
         proposals.append(proposal := propose(regression, remove=True))
-        evidence.add(regression, proposal)
-        if evidence.p_value() < SIGNIFICANCE**6:  # No later component would make up for this.
+        test.add(regression, proposal)
+        if test.p_value() < SIGNIFICANCE**6:  # Further components would not lift it enough.
             return []
         data, error = regression.data, regression.error
         own = np.sum(error.directions @ regression.K * error.directions, axis=1)
@@ -67,13 +67,13 @@ def local_components(regression: Regression) -> list[Proposal]:
             break
         deflate = np.vstack([regression.deflate, proposal.refit.vector])
         regression = Regression(data, regression.K, deflate, regression.modes)
-    if evidence.p_value() <= SIGNIFICANCE or evidence.mass() >= MOST_MASS:
+    if test.p_value() <= SIGNIFICANCE or test.mass() >= MOST_MASS:
         return []
-    return proposals[: [*evidence.tied, True].index(True)]
+    return proposals[: [*test.tied, True].index(True)]
 
 
-class _Evidence:
-    """The removed covariances as z-scores, and the mass that the zeros take."""
+class _CovarianceTest:
+    """The removed covariances as z-scores, and the squared mass that is set to zero."""
 
     def __init__(self) -> None:
         self.weights: list[float] = []
@@ -90,8 +90,8 @@ class _Evidence:
         self.variances.append(regression.variance)
         self.masses.append(np.sum(proposal.dense.vector[~local.support] ** 2))
 
-        own, mixes = np.linalg.eigh(local.removed @ K @ local.removed.T)
-        X, T = mixes.T @ local.removed, total_covariance(data)
+        own, rotation = np.linalg.eigh(local.removed @ K @ local.removed.T)
+        X, T = rotation.T @ local.removed, total_covariance(data)
         totals = np.maximum(np.sum(X @ T * X, axis=1), regression.error.noise)
         total = max(float(v @ T @ v), data.floor)
         self.squares.extend(data.n_curves * (X @ K @ v) ** 2 / totals / total)
@@ -105,8 +105,8 @@ class _Evidence:
         if not self.weights:
             return 1.0
         shares = np.array(self.weights) / np.sum(self.weights)
-        freedom = 1 / (shares @ shares)
-        return float(chdtrc(freedom, freedom * (shares @ self.squares)))
+        df = 1 / (shares @ shares)
+        return float(chdtrc(df, df * (shares @ self.squares)))
 
     def mass(self) -> float:
         return float(np.average(self.masses, weights=self.variances)) if self.masses else 0.0

@@ -1,4 +1,4 @@
-"""Curves or units so unlike the others that they decide a component."""
+"""Curves or units so unlike the others that they determine a component."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ from .._base.arrays import Array, Indices, Mask
 
 # The chance of any finding in data whose scores have the tails of a t with this many df.
 _RATE, _TAIL_DF = 0.01, 5
-# Outliers hide each other, so up to this many are set aside together.
+# Outliers mask each other, so up to this many are removed together.
 _TOGETHER = 3
 # A mean square over this many units has no heavy tails.
 _MANY = 8
-# What is set aside must hold this share of a component's variance; half, if it is gross anyway.
+# An outlier must have this share of a component's variance, or half of it if it is extreme in size.
 _LEAST_SHARE = 0.25
 # A unit is on another scale if this many times as large as the median, and this many SDs out.
 _SCALE_RATIO, _SCALE_SDS = 3.0, 6.0
@@ -46,7 +46,7 @@ def find_outliers(rows: Array, levels: Sequence[Directions]) -> list[Outlier]:
     filled, used = rows if seen.all() else np.where(seen, rows, 0.0), np.asarray(seen.any(axis=1))
     levels = sorted(levels, key=lambda level: -_count(level.units))  # The lowest first.
     sizes = np.einsum("ij,ij->i", filled, filled)
-    views = [
+    all_scores = [
         _Scores(level, index, filled @ vector, levels)
         for level in levels
         for index, vector in enumerate(level.vectors)
@@ -55,25 +55,27 @@ def find_outliers(rows: Array, levels: Sequence[Directions]) -> list[Outlier]:
 
     def record(curves: Mask, scale: float | None = None) -> None:
         """Record these curves if they matter to a component, and name the most affected."""
-        shares = np.array([view.share(used, curves) for view in views])
+        shares = np.array([scores.share(used, curves) for scores in all_scores])
         if shares.max() >= _LEAST_SHARE / 2:
-            places = np.array([view.index + 1 for view in views])
+            places = np.array([scores.index + 1 for scores in all_scores])
             k = np.argmax(np.where(shares >= _LEAST_SHARE / 2, shares / places, 0))
-            found.append(Outlier(curves, views[k].level.name, views[k].index, shares[k], scale))
+            found.append(
+                Outlier(curves, all_scores[k].level.name, all_scores[k].index, shares[k], scale)
+            )
             used[curves] = False
 
     for curves, scale in _on_another_scale(rows, sizes / np.maximum(seen.sum(axis=1), 1), levels):
         record(curves, scale)
-    for view in views:
-        for units in view.groupings:
-            for curves, share in view.outliers(used, units, sizes, _RATE / len(views)):
-                found.append(Outlier(curves, view.level.name, view.index, share))
+    for scores in all_scores:
+        for units in scores.groupings:
+            for curves, share in scores.outliers(used, units, sizes, _RATE / len(all_scores)):
+                found.append(Outlier(curves, scores.level.name, scores.index, share))
                 used[curves] = False
-    # A component that mixes an artefact with real variation hides it; its own shape does not.
+    # A component can mix an artefact with real variation, so also test along the largest curve.
     largest = np.argmax(sizes * used)
     if sizes[largest] > _SCALE_RATIO**2 * np.median(sizes[used]):
         own = _Scores(levels[0], 0, filled @ filled[largest] / np.sqrt(sizes[largest]), levels)
-        for curves, _ in own.outliers(used, levels[0].units, sizes, _RATE / len(views)):
+        for curves, _ in own.outliers(used, levels[0].units, sizes, _RATE / len(all_scores)):
             record(curves)
     return found
 
@@ -116,7 +118,7 @@ class _Scores:
             weight = np.bincount(units, squares + 1e-9 * left * self.projections**2)
             curves = units == weight.argmax()
             members = _count(self.level.units[curves & left])
-            # With many points to a curve, an ordinary one can have a direction to itself.
+            # With many points to a curve, a component can consist of one ordinary curve.
             if (
                 not members
                 or members * np.mean(self.projections[curves & left] ** 2) <= 2 * typical
@@ -141,9 +143,9 @@ class _Scores:
 def _on_another_scale(
     rows: Array, mean_squares: Array, levels: Sequence[Directions]
 ) -> Iterator[tuple[Mask, float]]:
-    """Units of the top level whose curves are all far too large, in their fine detail too.
+    """Units of the top level whose curves are all far too large, in their second differences too.
 
-    A large score leaves the detail as it is, so this needs no allowance for heavy tails.
+    A large score hardly changes the second differences, so this needs no allowance for heavy tails.
     """
     counts, detail = np.empty((2, len(rows)))
     for at in (slice(start, start + 1000) for start in range(0, len(rows), 1000)):

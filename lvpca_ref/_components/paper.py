@@ -9,7 +9,7 @@ from lvpca_solvers import FantopeProblem, Solution
 
 from .._base.arrays import Array
 from .._base.eigen import top_eigenpair
-from .search import Point, allowed_rows, coordinate_descent, heaviest_allowed
+from .search import Point, allowed_rows, coordinate_descent, largest_allowed
 from .task import TUNING_TOL, Choice, Task, TuningCurve
 
 # Ten points from 0 to 1, closer together near 0, as in the authors' package.
@@ -19,21 +19,41 @@ ROUGH_TOL = 1e-3
 
 
 def choose_as_in_paper(task: Task) -> Choice:
-    """One gamma for the level by cross-validation, then the penalties by `task.select`."""
+    """One gamma for the level by cross-validation, then alpha and lam by `task.select`.
+
+    Parameters
+    ----------
+    task : Task
+        The level, the earlier components, and any candidates that the user gave.
+
+    Returns
+    -------
+    Choice
+    """
+    return choose_penalties(task, *choose_gamma(task))
+
+
+def choose_gamma(
+    task: Task, scale: float = 1.0, steps_up: int = 0
+) -> tuple[float, tuple[TuningCurve, ...]]:
+    """One search serves the level, unless a later component has candidates of its own.
+
+    The default candidates are multiplied by `scale`. The one `steps_up` above the best is taken.
+    """
     if task.gamma is not None and len(task.gamma.values) == 1:
-        return choose_penalties(task, task.gamma.values[0], ())
+        return task.gamma.values[0], ()
     for choice in task.earlier:
         searches = [curve for curve in choice.curves if curve.parameter == "gamma"]
         if searches and (task.gamma is None or task.gamma.values == tuple(searches[0].gamma)):
-            return choose_penalties(task, choice.gamma, ())
+            return choice.gamma, ()
 
     data = task.data
-    largest = max(data.geometry.block_sizes) * top_eigenpair(data.covariance)[0]
+    largest = scale * max(data.geometry.block_sizes) * top_eigenpair(data.covariance)[0]
     gammas = largest * SPACING if task.gamma is None else task.gamma.values
     tried = [(float(gamma), 0.0, 0.0, smoothing_score(task, gamma)) for gamma in gammas]
-    gamma = max(tried, key=lambda row: row[3])[0]
-    curve = TuningCurve._of(0, "gamma", "cv", tried, (gamma, 0.0, 0.0))
-    return choose_penalties(task, gamma, (curve,))
+    best = int(np.argmax([row[3] for row in tried]))
+    point = tried[min(best + steps_up, len(tried) - 1)][:3]
+    return point[0], (TuningCurve._of(0, "gamma", "cv", tried, point),)
 
 
 def smoothing_score(task: Task, gamma: float) -> float:
@@ -53,10 +73,10 @@ def choose_penalties(
 ) -> Choice:
     """Alpha and lam at a given gamma. Whichever the user fixed stays as it is.
 
-    The rFVE rule seeks heavy penalties, under which the optimum may be no vector at all.
-    `tight_only` keeps it from those, unless the penalty is the user's own and may mean to be so.
+    The rFVE rule seeks large penalties, under which the optimum may have a rank above one.
+    `tight_only` skips those, unless the penalty is the user's own.
     """
-    default = _default_grid(task) if task.alpha is None or task.lam is None else ()
+    default = default_grid(task) if task.alpha is None or task.lam is None else ()
     alphas = default if task.alpha is None else task.alpha.values
     lams = default if task.lam is None else task.lam.values
     if len(alphas) == len(lams) == 1:
@@ -67,7 +87,8 @@ def choose_penalties(
     return _by_rfve(task, gamma, alphas, lams, curves, tight_only)
 
 
-def _default_grid(task: Task) -> tuple[float, ...]:
+def default_grid(task: Task) -> tuple[float, ...]:
+    """Candidates for alpha and lam, up to the 95% quantile of the off-diagonal magnitudes."""
     K = task.deflated(task.data.covariance)
     off_diagonal = np.abs(K[np.tri(len(K), k=-1, dtype=bool)])
     largest = np.quantile(off_diagonal, 0.95) if off_diagonal.size else 0.0
@@ -114,9 +135,9 @@ def _by_rfve(
     path = _RfvePath(task, gamma, alphas, lams)
     if tight_only:
         allowed = cache(path.is_tight)
-        found = heaviest_allowed(allowed, alphas[: allowed_rows(allowed, len(alphas))], lams)
+        found = largest_allowed(allowed, alphas[: allowed_rows(allowed, len(alphas))], lams)
     else:
-        found = heaviest_allowed(path.keeps_enough, alphas, lams)
+        found = largest_allowed(path.keeps_enough, alphas, lams)
     at = found or (0, 0)
     point, component = (gamma, alphas[at[0]], lams[at[1]]), len(task.earlier) + 1
     tried = [(gamma, alphas[i], lams[j], score) for (i, j), score in path.scores.items()]
@@ -131,7 +152,7 @@ def _by_rfve(
 
 
 class _RfvePath:
-    """Solves on the grid of penalties, each only as exact as the question about it needs."""
+    """Solves on the grid of penalties, each just accurate enough to allow or refuse its point."""
 
     def __init__(
         self, task: Task, gamma: float, alphas: Sequence[float], lams: Sequence[float]

@@ -17,7 +17,7 @@ from .task import Choice, Fold, Task, TuningCurve
 
 @dataclass(frozen=True, eq=False)
 class _Refitted(Choice):
-    """Hands the outcome of the level's test on to the next component."""
+    """Also stores the outcome of the level's test, for the next component."""
 
     tested: tuple[Proposal, ...] = ()  # This component and the later ones that passed with it.
 
@@ -31,6 +31,7 @@ def choose_and_refit(task: Task) -> Choice:
     Parameters
     ----------
     task : Task
+        The level, the earlier components, and any candidates that the user gave.
 
     Returns
     -------
@@ -43,7 +44,7 @@ def choose_and_refit(task: Task) -> Choice:
         return _at_given_penalties(task, K, modes, gammas)
 
     task.progress("support")
-    tested = _still_to_come(task)
+    tested = _accepted_proposals(task)
     if not tested or gammas is not None:
         regression = Regression(data, K, task.deflate, modes)
     if tested == ():
@@ -55,7 +56,7 @@ def choose_and_refit(task: Task) -> Choice:
         proposal = replace(proposal, dense=dense, local=local)
 
     refit, component = proposal.refit, len(task.earlier) + 1
-    penalties = (proposal.core.alpha, proposal.core.lam) if proposal.local else (0.0, 0.0)
+    penalties = (proposal.initial.alpha, proposal.initial.lam) if proposal.local else (0.0, 0.0)
     point, dense = (refit.gamma, *penalties), proposal.dense
     tried = {(dense.gamma, 0.0, 0.0): -dense.risks.min(), point: -refit.risks.min()}
     rows = [(*key, score) for key, score in tried.items()]
@@ -64,18 +65,20 @@ def choose_and_refit(task: Task) -> Choice:
         TuningCurve._of(component, "penalties", "risk", rows, point),
     )
     S = geometry.smooth(refit.cleaned(K), refit.gamma)
-    problem = FantopeProblem(S, geometry.block_sizes, deflate=_barred(task.deflate, refit.support))
+    problem = FantopeProblem(
+        S, geometry.block_sizes, deflate=_with_zero_constraints(task.deflate, refit.support)
+    )
     return _Refitted(problem, *point, curves, refitted=True, tested=tested or ())
 
 
-def _still_to_come(task: Task) -> tuple[Proposal, ...] | None:
+def _accepted_proposals(task: Task) -> tuple[Proposal, ...] | None:
     """The components that have passed the test already. None if the level has failed it."""
     last = task.earlier[-1] if task.earlier else None
     if not isinstance(last, _Refitted):
         return ()
     if not last.tested:
         return None
-    # They were found beside the last proposal, and a given gamma can lead far away from that.
+    # They are orthogonal to the last proposal, from which a given gamma can move the component.
     return last.tested[1:] if abs(last.tested[0].refit.vector @ task.deflate[-1]) > 0.9 else ()
 
 
@@ -104,7 +107,7 @@ def _with_even_nugget(K: Array, nugget: Array) -> Array:
     return K if np.ptp(nugget) == 0 else K - np.diag(nugget - nugget.mean())
 
 
-def _barred(deflate: Array, support: Mask) -> Array:
+def _with_zero_constraints(deflate: Array, support: Mask) -> Array:
     """Orthonormal rows that span the earlier components and every point off the support."""
     if support.all():
         return deflate

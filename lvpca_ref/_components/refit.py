@@ -52,7 +52,7 @@ class Regression:
         self.error = error = sampling_error(data, deflate, self.target, self.variance)
         self.scale = error.scale / self.variance / self.variance
 
-        # An eigenvector turns more easily towards a direction whose eigenvalue is close to its own.
+        # The error of an eigenvector is larger towards directions with a similar eigenvalue.
         gaps = 1 - np.sum(error.directions @ K * error.directions, axis=1) / self.variance
         self.ridge = np.maximum(gaps, LEAST_GAP) ** 2 * error.noise / error.variances
 
@@ -72,18 +72,18 @@ class Regression:
         return basis.synthesize(kept * basis.analyse(rows))
 
     def gamma_grid(self) -> Array:
-        """Zero, then four steps a decade: from barely touching the noise to a straight line."""
+        """Zero, then four steps a decade: from almost no smoothing to a straight line."""
         geometry = self.data.geometry
-        stiffness = abs(geometry.roughness).sum(axis=1)
-        if not stiffness.any():
+        row_sums = abs(geometry.roughness).sum(axis=1)
+        if not row_sums.any():
             return np.zeros(1)
         top = np.log10(max(geometry.block_sizes) ** 4 / 16)
-        gammas = 10 ** np.arange(-1, top, 0.25) / np.median(stiffness[stiffness > 0])
+        gammas = 10 ** np.arange(-1, top, 0.25) / np.median(row_sums[row_sums > 0])
         # Further on, rounding error would keep the solution from being certified.
-        return self.variance * np.append(0, gammas[gammas * stiffness.max() < 1e8])
+        return self.variance * np.append(0, gammas[gammas * row_sums.max() < 1e8])
 
     def refit(self, support: Mask, gammas: Array, remove: bool) -> Refit:
-        """Fit at every gamma. With `remove`, the best fit is freed of the nuisance directions."""
+        """Fit at every gamma. With `remove`, the best fit loses the nuisance directions."""
         error, basis = self.error, self.modes.on(support)
         # In the eigenbasis of the roughness, smoothing is a diagonal matrix.
         b, R, C = (
@@ -107,24 +107,24 @@ class Regression:
 
         squares = np.sum((b - fits) ** 2, axis=1) + np.sum(self.target[~support] ** 2)
         squares -= (fits @ R.T) ** 2 @ (1 / (1 + self.ridge))
-        freedom = kept[:, 0] @ basis.variances(error.residual[support][:, support])
-        freedom -= error.noise * np.sum((inverse @ smooth_R) * (R - smooth_R), axis=(1, 2))
-        risks = squares / self._inflation(amounts[:, 0]) + 2 * self.scale * freedom
+        df = kept[:, 0] @ basis.variances(error.residual[support][:, support])
+        df -= error.noise * np.sum((inverse @ smooth_R) * (R - smooth_R), axis=(1, 2))
+        risks = squares / self._inflation(amounts[:, 0]) + 2 * self.scale * df
 
         best = int(np.argmin(risks))
-        shares, mixes = np.linalg.eigh(missed[best])
-        X = mixes.T[remove & (shares > MIN_SEPARABLE_FRACTION)]
+        shares, rotation = np.linalg.eigh(missed[best])
+        X = rotation.T[remove & (shares > MIN_SEPARABLE_FRACTION)]
         system = X @ (missed[best] + np.diag(self.ridge)) @ X.T
         taken = np.linalg.solve(system, X @ unexplained[best, 0]) @ X
         vector = np.zeros(len(support))
         vector[support] = basis.synthesize(plain[best] - taken @ smooth_R[best])[0]
         vector /= np.linalg.norm(vector) or 1
-        # The directions were found beside the target. Turn them, within their span, beside the fit.
+        # The directions are orthogonal to the target. Rotate them to be orthogonal to the fit.
         span = np.vstack([self.target, X @ error.directions])
         removed = np.linalg.svd((span @ vector)[None])[2][1:] @ span
         return Refit(support, gammas, risks, vector, removed)
 
     def _inflation(self, amounts: Array) -> Array:
-        """Removing a direction brings in its own noise. Past a doubling, the amounts are wrong."""
+        """The factor on the noise variance from the removed directions' own errors; at most 2."""
         relative = 1 / (self.scale * self.data.n_curves * self.error.variances)
         return np.minimum(1 + amounts**2 @ relative, 2)

@@ -1,4 +1,4 @@
-"""Where a component lives: the penalties propose its core, and tests add what else stands out."""
+"""The support of a component: an initial one from the penalties, plus significant stretches."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -21,21 +21,21 @@ TAIL = 0.05
 # Smooth dense curves pass through zero too. So a gap is filled if it is shorter than the first
 # share of its variate's time, and so are all of a variate's if they add up to less than the second.
 SHORTEST_GAP, LEAST_ZEROS = 0.1, 0.2
-# A weak component is significant almost nowhere, so the smoothed estimate has to agree: it may
-# have at most this share of its squared mass off the support.
+# A weak component is significant almost nowhere, so a support is also rejected if the smoothed
+# estimate has this share of its squared mass outside it.
 MOST_LEFT_OUT = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Core:
-    """The points that heavy penalties leave."""
+class InitialSupport:
+    """The points that are not zero under the large penalties `alpha` and `lam`."""
 
     points: Mask
     alpha: float
     lam: float
 
 
-def penalized_core(regression: Regression, dense: Refit) -> Core:
+def initial_support(regression: Regression, dense: Refit) -> InitialSupport:
     """Solve the paper's problem among vectors, on the strong directions of the smoothed covariance.
 
     This is the power method with the penalty's shrinkage after each step. It needs no certificate,
@@ -63,16 +63,18 @@ def penalized_core(regression: Regression, dense: Refit) -> Core:
         if not kept.any():
             break
         v = x * np.repeat(kept / np.where(kept > 0, lengths, 1), sizes) / np.linalg.norm(kept)
-    return Core(abs(v) > 1e-9, alpha, lam)
+    return InitialSupport(abs(v) > 1e-9, alpha, lam)
 
 
-def find_support(regression: Regression, core: Core, gamma: float, remove: bool) -> Mask | None:
-    """Add to the core until no stretch outside it differs significantly from zero.
+def find_support(
+    regression: Regression, initial: InitialSupport, gamma: float, remove: bool
+) -> Mask | None:
+    """Grow the support until no stretch outside it differs significantly from zero.
 
     With `remove`, what the nuisance directions can account for does not count. None means that the
     component should stay dense. `gamma` is that of the dense estimate.
     """
-    geometry, support = regression.data.geometry, core.points.copy()
+    geometry, support = regression.data.geometry, initial.points.copy()
     windows = _windows(geometry.block_sizes, geometry.periodic)
     errors = np.sqrt(regression.scale * windows.variances(regression.error.residual))
     threshold = -ndtri(FALSE_STRETCH_RATE / 2 / geometry.data_points)
@@ -85,7 +87,7 @@ def find_support(regression: Regression, core: Core, gamma: float, remove: bool)
         z = abs(windows.sums(values)) / errors / np.sqrt(inflation) * (windows.sums(support) == 0)
         if not z.max() >= threshold:
             break
-        # Only the clearest at a time, since each addition changes the amounts that are removed.
+        # Only the largest z-scores, since each addition changes the amounts that are removed.
         support |= windows.union(z >= max(threshold, 0.7 * z.max()))
 
     support = _with_tails(support, geometry)

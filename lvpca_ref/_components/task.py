@@ -17,7 +17,7 @@ from .geometry import Geometry
 
 # Solves inside the tuning stop at this gap, and scores within it of each other count as tied.
 TUNING_TOL = 1e-5
-# Below this size a fold's solve is over before a thread has been handed it.
+# Below this size, starting a thread costs more than a fold's solve.
 _THREADS_FROM = 500
 
 T = TypeVar("T")
@@ -25,7 +25,13 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """The `(n, n)` covariances of the training units (`train`) and the others (`held_out`)."""
+    """One split of a level's units for cross-validation.
+
+    Attributes
+    ----------
+    train, held_out : (n, n) arrays
+        The covariances of the training units and of the others.
+    """
 
     train: Array
     held_out: Array
@@ -55,25 +61,28 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class LevelData:
-    """A named covariance, with all that is needed to take components out of it.
+    """A named covariance, with all that is needed to extract its components.
 
     Matrices are in the coordinates of `geometry`, where components are unit vectors.
 
     Attributes
     ----------
     name : str
+        That of the level.
     covariance : (n, n) array
+        K, nugget included.
     folds : sequence of Fold
         Computed on first use. Empty when nothing is cross-validated.
     nugget : (n,) array
         What measurement noise adds to the diagonal of `covariance`.
     interference : (n, n) array or None
-        The variation of another level that the curves behind `covariance` also carry.
+        What the lower levels add to the covariance of the mean curves of this level's units.
     n_curves : float
         About how many independent curves `covariance` rests on.
     floor : float
         A variance below this is rounding error.
     geometry : Geometry
+        The grids and the penalties on them.
     solver, tol, n_jobs
         As in `LVPCA`.
     sample : Sample or None
@@ -99,11 +108,27 @@ class LevelData:
     def solve(
         self, problem: FantopeProblem, start: Solution | None = None, gap: float = TUNING_TOL
     ) -> Solution:
-        """Solve `problem` from `start`, to the looser of `gap` and the user's `tol`."""
+        """Solve a problem with the user's solver.
+
+        Parameters
+        ----------
+        problem : FantopeProblem
+            Usually from `Task.problem`.
+        start : Solution, optional
+            A warm start.
+        gap : float
+            The duality gap at which to stop, unless the user's `tol` is larger.
+        """
         return solve(problem, self.solver, max(self.tol, gap), start=start, max_points=problem.n)
 
     def over_folds(self, work: Callable[[int], T]) -> list[T]:
-        """`work(k)` for each fold k."""
+        """Call a function for each fold, in threads if that is faster, and list the results.
+
+        Parameters
+        ----------
+        work : callable
+            Takes the index of the fold.
+        """
         folds = range(len(self.folds))
         if self.n_jobs == 1 or self.geometry.n < _THREADS_FROM:
             return [work(k) for k in folds]
@@ -117,9 +142,11 @@ class Task:
     Attributes
     ----------
     data : LevelData
+        Its level.
     deflate : (d, n) array
         The earlier components, as unit vectors.
     earlier : tuple of d Choices
+        What the rule returned for them.
     gamma, alpha, lam : Grid or None
         The user's candidates; a fixed value is a grid of one. None leaves them to the rule.
     select, rfve
@@ -141,9 +168,14 @@ class Task:
     def problem(
         self, gamma: float, alpha: float = 0.0, lam: float = 0.0, covariance: Array | None = None
     ) -> FantopeProblem:
-        """The paper's problem for this component, at the penalties `gamma`, `alpha` and `lam`.
+        """The paper's problem for this component.
 
-        A `covariance` takes the place of the level's own.
+        Parameters
+        ----------
+        gamma, alpha, lam : float
+            The penalties on roughness, on whole variates and on single points.
+        covariance : (n, n) array, optional
+            Takes the place of the level's own, as for a fold.
         """
         geometry = self.data.geometry
         S = geometry.smooth(self.data.covariance if covariance is None else covariance, gamma)
@@ -151,7 +183,13 @@ class Task:
         return FantopeProblem(S, geometry.block_sizes, deflate=self.deflate, penalty=penalty)
 
     def deflated(self, K: Array) -> Array:
-        """`K` with the earlier components projected out on both sides."""
+        """Project the earlier components out of a matrix, on both sides.
+
+        Parameters
+        ----------
+        K : (n, n) array
+            A covariance.
+        """
         V = self.deflate
         K = K - V.T @ (V @ K)
         return K - (K @ V.T) @ V
@@ -166,12 +204,13 @@ class TuningCurve:
     component : int
         Counted from 1; 0 for a search that the whole level shares.
     parameter : "gamma" or "penalties"
+        What was searched: gamma, or alpha and lam.
     criterion : "cv", "rfve" or "risk"
         "risk" is minus an estimate of the squared error, up to a constant.
     gamma, alpha, lam, score : arrays of equal length
-        A higher score is better.
+        The points and their scores. A higher score is better.
     chosen : int
-        The index of the point that won.
+        The index of the point that was chosen.
     """
 
     component: int
@@ -205,6 +244,7 @@ class Choice:
     Attributes
     ----------
     problem : FantopeProblem
+        It is solved to `tol`, and its certificate is reported.
     gamma, alpha, lam : float
         The penalties to report.
     curves : tuple of TuningCurve

@@ -5,8 +5,8 @@ of what is left have the expectation
 
     E[S_h(a, b)] = sum of tr(R_a R_b G_g) K_g(a, b), over h and the levels g within it
 
-so the levels follow one after another, from the lowest up. This holds for any pattern of missing
-values, and for the sum over any subset of the curves.
+so the K_g can be solved for one after another, from the lowest level up. This holds for any
+pattern of missing values, and for the sum over any subset of the curves.
 """
 
 from __future__ import annotations

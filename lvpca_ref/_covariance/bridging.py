@@ -12,8 +12,9 @@ from .noise import FLOOR, noise_of_residuals
 from .rho_limit import pilot_moments
 
 _MOST_DIRECTIONS = 30
-# A prediction lacks the variance that its gap leaves unknown. Gaps stay open where that, over all
-# curves, could pass this share of the variance within subjects: it limits the bridge's bias.
+# A prediction varies less than the value that it predicts, which biases the moments. A value is not
+# predicted where that loss, over all curves, could pass this share of the signal's variance there,
+# or of the lowest level's.
 _TOLERANCE = 0.05
 # With this many curves the first moments are precise enough to predict from.
 _MANY_CURVES = 5000
@@ -22,14 +23,15 @@ _MANY_CURVES = 5000
 def bridge_gaps(centred: Centred) -> Centred:
     """Predict each curve across its gaps, as a control variate for the moments.
 
-    With gaps, each entry of a covariance is an average over other curves, and the entries
-    disagree by more than the noise. The same happens to a prediction of the curves when the same
-    gaps are cut into it, and there the damage is known, so the estimators can subtract it.
-    Curves without gaps, and sparse ones, come back as they are.
+    With gaps, each entry of a covariance is an average over a different set of curves, which adds
+    an error that is rough in time. The predicted curves are known in full, so their moments can be
+    computed with and without the same gaps. The estimators subtract the difference. Curves without
+    gaps, and sparse ones, are returned unchanged.
 
     Parameters
     ----------
     centred : Centred
+        The residual curves, from `centre`.
 
     Returns
     -------

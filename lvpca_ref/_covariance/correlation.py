@@ -13,10 +13,10 @@ from .._mean.centred import Centred
 from .._mean.centring import INDEPENDENT
 from .anova import gram
 from .covariances import check_some_pair
-from .dissimilarity import Spread, projected_spread, summed_dissimilarity
-from .rho_limit import mean_correlation_at_limit, room_for_correlation, with_less_shared
+from .dissimilarity import ReplicateVariances, projected_variances, summed_dissimilarity
+from .rho_limit import feasible_share, mean_correlation_at_limit, shrink_mean_variance
 
-# A pair that fewer subjects have is too noisy to serve as the zero of the scale.
+# A pair that fewer subjects have is too noisy to be taken as one of the uncorrelated pairs.
 _FEW_SUBJECTS = 10
 
 
@@ -27,6 +27,7 @@ class Correlation:
     Attributes
     ----------
     rho : ndarray of shape (J, J)
+        The correlation between two replicates of a subject.
     dissimilarity : ndarray of shape (J, J), or None
         F-hat, proportional to 1 - rho. Sort its entries to choose `delta`: the uncorrelated
         pairs form a plateau at the top.
@@ -51,7 +52,19 @@ class Correlation:
 
 
 def given_correlation(rho: ArrayLike | str, n_replicates: int) -> Correlation:
-    """Check the user's own `rho`: "independent", or a correlation matrix of `n_replicates` rows."""
+    """Check a correlation that is given and not estimated.
+
+    Parameters
+    ----------
+    rho : "independent", or array of shape (J, J)
+        A correlation matrix.
+    n_replicates : int
+        J.
+
+    Returns
+    -------
+    Correlation
+    """
     source = "independent" if isinstance(rho, str) else "given"
     return Correlation(correlation_matrix(rho, n_replicates), source=source)
 
@@ -65,6 +78,7 @@ def paper_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
     Parameters
     ----------
     centred : Centred
+        The residual curves, from `centre`.
     delta : float between 0 and 1
         The share of pairs, the most dissimilar, that are taken to be uncorrelated.
 
@@ -75,9 +89,9 @@ def paper_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
     centred = centred.by_group()
     if (trivial := _without_estimate(centred, delta)) is not None:
         return trivial
-    trusted = _trusted_pairs(centred)
+    eligible = _well_observed_pairs(centred)
     F = summed_dissimilarity(centred)
-    if not F.mean() > 1e-12 * centred.variance or not (F[trusted] > 0).any():
+    if not F.mean() > 1e-12 * centred.variance or not (F[eligible] > 0).any():
         return _assume_independence(
             centred,
             "the differences between replicates, summed over all points, show no variance. The "
@@ -85,7 +99,7 @@ def paper_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
             F,
         )
     # F is proportional to 1 - rho, and its largest entries give the constant.
-    uncorrelated = _most_dissimilar(F, trusted, delta)
+    uncorrelated = _most_dissimilar(F, eligible, delta)
     rho = np.where(uncorrelated, 0.0, 1 - F / F[uncorrelated].mean())
     estimate = Correlation(rho, F, uncorrelated, "estimated")
     if (lowest := np.linalg.eigvalsh(estimate.rho)[0]) < -1e-8:
@@ -99,14 +113,16 @@ def paper_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
 def projected_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
     """Estimate rho along the leading directions of the variation within subjects.
 
-    Along them, two replicates have the subject's variance plus their own covariance. The pairs with
-    the least give the first part. It copes with components that are contrasts and with replicates
-    of unequal variance, and is always a correlation matrix. If the subjects' mean curves vary less
-    than the estimate implies, it is lowered to fit them, with a warning.
+    Along them, the covariance of two replicates is the subject-level variance plus rho times the
+    replicate-level one. The pairs with the lowest covariance estimate the first term. This works
+    for components that are contrasts and for replicates of unequal variance, and always gives a
+    correlation matrix. If the subjects' mean curves vary less than the estimate implies, it is
+    lowered to fit them, with a warning.
 
     Parameters
     ----------
     centred : Centred
+        The residual curves, from `centre`.
     delta : float between 0 and 1
         The share of pairs, the most dissimilar, that are taken to be uncorrelated.
 
@@ -117,15 +133,15 @@ def projected_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
     grouped = centred.by_group()
     if (trivial := _without_estimate(grouped, delta)) is not None:
         return trivial
-    trusted, spread = _trusted_pairs(grouped), projected_spread(grouped)
-    F = None if spread is None else spread.differences
-    if spread is None or F is None or not F.mean() > 0 or not (F[trusted] > 0).any():
+    eligible, projected = _well_observed_pairs(grouped), projected_variances(grouped)
+    F = None if projected is None else projected.differences
+    if projected is None or F is None or not F.mean() > 0 or not (F[eligible] > 0).any():
         return _assume_independence(grouped, "the replicates differ by no more than noise", F)
-    estimate = _from_spread(spread, trusted, delta, mean_correlation_at_limit(centred))
-    share, _ = room_for_correlation(centred, estimate.covariance)
+    estimate = _from_variances(projected, eligible, delta, mean_correlation_at_limit(centred))
+    share, _ = feasible_share(centred, estimate.covariance)
     if share == 1:
         return estimate
-    covariance = with_less_shared(estimate.covariance, share)
+    covariance = shrink_mean_variance(estimate.covariance, share)
     scales = np.sqrt(np.diag(covariance))
     rho = (covariance + covariance.T) / (2 * np.outer(scales, scales))
     np.fill_diagonal(rho, 1.0)
@@ -139,26 +155,28 @@ def projected_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
     return replace(estimate, rho=rho, scales=scales / np.sqrt(np.mean(scales**2)))
 
 
-def _from_spread(spread: Spread, trusted: Mask, delta: float, limit: float | None) -> Correlation:
-    V, pairs = spread.variances, ~np.eye(len(trusted), dtype=bool)
+def _from_variances(
+    projected: ReplicateVariances, eligible: Mask, delta: float, limit: float | None
+) -> Correlation:
+    V, pairs = projected.variances, ~np.eye(len(eligible), dtype=bool)
     # The covariances of the curves, less their mean variance.
-    C = (V[:, None] + V - spread.differences) / 2
+    C = (V[:, None] + V - projected.differences) / 2
     F = -2 * C * pairs
 
     def own_variances(shared: float) -> Array:
         return np.maximum(V - shared, 0.01 * np.abs(V - shared).mean())
 
     # Two large replicates have the lowest covariance by chance most often, so allow for its error.
-    own = own_variances(C[_most_dissimilar(F, trusted, delta)].mean())
-    errors = np.sqrt(np.outer(own, own) / spread.df)
+    own = own_variances(C[_most_dissimilar(F, eligible, delta)].mean())
+    errors = np.sqrt(np.outer(own, own) / projected.df)
     F = (F - 2 * (errors - errors[pairs].mean())) * pairs
-    uncorrelated = _most_dissimilar(F, trusted, delta)
-    # The lowest of several noisy values run low. Pairs within two errors of them count as well.
+    uncorrelated = _most_dissimilar(F, eligible, delta)
+    # A minimum of noisy values is biased low, so include the pairs within two standard errors.
     shared = C[uncorrelated].mean()
-    alike = uncorrelated | (trusted & (shared + 2 * errors > C))
-    shared = np.average(C[alike], weights=errors[alike] ** -2)
-    # Where the levels have different shapes, the subjects' mean curves show the mean correlation
-    # far better than a few pairs do. That is taken to hold unless those pairs say otherwise.
+    tied = uncorrelated | (eligible & (shared + 2 * errors > C))
+    shared = np.average(C[tied], weights=errors[tied] ** -2)
+    # If the subject level has no variance along these directions, the subjects' mean curves give a
+    # far more precise mean correlation. Use it unless it is three standard errors from the pairs'.
     free = pairs & ~uncorrelated
     if limit is not None and limit < (weight := free.sum() / pairs.sum()):
         at_limit = weight * C[free].mean() / (weight - limit)
@@ -171,10 +189,10 @@ def _from_spread(spread: Spread, trusted: Mask, delta: float, limit: float | Non
 
 
 def covariance_for_scores(correlation: Correlation, n_groups: int) -> Array:
-    """The replicates' covariance, with an estimated rho drawn towards equal correlations.
+    """The replicates' covariance, with an estimated rho shrunk towards equal correlations.
 
     The scores weigh the replicates by its inverse, which is unstable when there are many
-    replicates for the number of groups. The mean covariance stays, and with it the levels.
+    replicates for the number of groups. The mean covariance is unchanged, so the levels are too.
     """
     rho = nearest_correlation(correlation.rho)
     J, scales = len(rho), correlation.scales
@@ -213,11 +231,11 @@ def nearest_correlation(matrix: Array) -> Array:
     return repaired
 
 
-def _most_dissimilar(F: Array, trusted: Mask, delta: float) -> Mask:
+def _most_dissimilar(F: Array, eligible: Mask, delta: float) -> Mask:
     """The share `delta` of the pairs with the largest F, and at least one."""
-    candidates = F[trusted & (F > 0)] if (F[trusted] > 0).any() else F[trusted]
+    candidates = F[eligible & (F > 0)] if (F[eligible] > 0).any() else F[eligible]
     threshold = np.quantile(candidates, 1 - delta, method="hazen")
-    return trusted & ((threshold < F) | (candidates.max() == F))
+    return eligible & ((threshold < F) | (candidates.max() == F))
 
 
 def _without_estimate(centred: Centred, delta: float) -> Correlation | None:
@@ -241,7 +259,7 @@ def _assume_independence(centred: Centred, reason: str, F: Array | None) -> Corr
     return Correlation(np.eye(centred.residuals.shape[1]), F, None, "assumed")
 
 
-def _trusted_pairs(centred: Centred) -> Mask:
+def _well_observed_pairs(centred: Centred) -> Mask:
     """The pairs that may be called uncorrelated. Refuses a pair that cannot be measured at all."""
     together = gram(centred.observed_weights.max(axis=2))
     pairs = ~np.eye(len(together), dtype=bool)

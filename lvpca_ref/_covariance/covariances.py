@@ -30,6 +30,7 @@ class Covariances:
     replicate : ndarray of shape (n, n), or None when J = 1
         The lowest level.
     rho : ndarray of shape (J, J)
+        The correlation between replicates that the estimate assumed.
     c : float
         The mean of 1 - rho over the available pairs of replicates; 1 when J = 1.
     first_name : str
@@ -52,9 +53,18 @@ class Covariances:
     def of(
         cls, levels: Mapping[str, Array], rho: Array, c: float, smoothed: bool = False
     ) -> Covariances:
-        """From the matrices of all `levels` by name, in the order of the design.
+        """Collect the matrices of any number of levels.
 
-        `rho`, `c` and `smoothed` become the attributes of those names.
+        Parameters
+        ----------
+        levels : mapping of (n, n) arrays
+            By name, in the order of the design.
+        rho : ndarray of shape (J, J)
+            The correlation between replicates.
+        c : float
+            The mean of 1 - rho over the available pairs of replicates.
+        smoothed : bool
+            Whether the entries were smoothed.
         """
         first, *rest = levels
         between = {name: levels[name] for name in rest[:-1]}

@@ -58,7 +58,7 @@ def _centred_count(seen: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class ReplicateVariances:
     """How the replicates vary along the leading directions.
 
     Attributes
@@ -76,7 +76,7 @@ class Spread:
     df: float
 
 
-def projected_spread(centred: Centred) -> Spread | None:
+def projected_variances(centred: Centred) -> ReplicateVariances | None:
     """F-hat along the leading eigenvectors of W = c K_w + sigma^2 I; None if all are noise.
 
     A curve's coordinate on an eigenvector v is x = u'y, where u is v on the points that the curve
@@ -92,21 +92,21 @@ def projected_spread(centred: Centred) -> Spread | None:
     pilot = centred.once("pilot", lambda: pilot_moments(centred))
     Z, W = (K / np.outer(sd, sd) for K in pilot.values())
     spectrum, directions = leading_eigenpairs(W, _MOST_DIRECTIONS)
-    if spectrum[0] <= (edge := _edge(centred, W)):
+    if spectrum[0] <= (edge := _noise_limit(centred, W)):
         return None
     # Close to the edge an eigenvector is partly fitted to the noise, which pulls rho towards 0.
-    # Otherwise a direction counts by its variance: on real data the weak ones hold coloured noise
-    # and the artefacts of single replicates, which are less correlated than the signal.
-    merits = (1 - edge / spectrum[spectrum > edge]) ** 2
+    # Otherwise a direction is weighted by its variance: on real data the weak ones hold coloured
+    # noise and the artefacts of single replicates, which are less correlated than the signal.
+    reliabilities = (1 - edge / spectrum[spectrum > edge]) ** 2
     W = W - np.eye(n)
     T = Z + W
     # Without gaps all curves share one u, so its quadratic forms are needed only once.
     o = centred.observed_weights if centred.has_gaps else np.ones((1, 1, n))
     present = centred.observed_weights.max(axis=2)
 
-    excess, exposure = np.zeros((2, J, J))
-    (sizes, counted), mixing = np.zeros((2, N, J)), 0.0
-    for v, variance, merit in zip(directions, spectrum, merits, strict=False):
+    numerator, denominator = np.zeros((2, J, J))
+    (observed, expected), cross_variance = np.zeros((2, N, J)), 0.0
+    for v, variance, reliability in zip(directions, spectrum, reliabilities, strict=False):
         coverage = o @ v**2
         u = o * v * ratio(np.ones(1), coverage)[..., None]
         x = ratio(centred.zero_filled @ (v / sd), coverage)
@@ -120,40 +120,49 @@ def projected_spread(centred: Centred) -> Spread | None:
             squares = ratio(weight * (difference - mean) ** 2, kept)
         uTu, uWu = ((u.reshape(-1, n) @ X).reshape(u.shape) @ u.mT for X in (T, W))
         own = np.diagonal(uTu, axis1=1, axis2=2) + np.sum(u**2, axis=2)
-        nuisance = own[:, :, None] + own[:, None, :] - 2 * uTu
-        excess += merit * np.sum(squares - weight * nuisance, axis=0)
-        exposure += merit * np.sum(weight * uWu, axis=0)
-        sizes += merit * (x**2 - own) * (coverage > 0.5)
-        mixing += merit**2 * max(v @ Z @ v, 0) * (variance - 1)
-        counted += merit * (variance - 1) * (coverage > 0.5) * present
+        bias = own[:, :, None] + own[:, None, :] - 2 * uTu
+        numerator += reliability * np.sum(squares - weight * bias, axis=0)
+        denominator += reliability * np.sum(weight * uWu, axis=0)
+        observed += reliability * (x**2 - own) * (coverage > 0.5)
+        cross_variance += reliability**2 * max(v @ Z @ v, 0) * (variance - 1)
+        expected += reliability * (variance - 1) * (coverage > 0.5) * present
 
-    np.fill_diagonal(excess, 0.0)
-    np.fill_diagonal(exposure, 1.0)
-    if (exposure <= 0).any():
-        raise _no_overlap(centred, *np.argwhere(exposure <= 0)[0])
-    F = excess / exposure
-    signal = merits * (spectrum[: merits.size] - 1)
-    variances = _unequal_part(sizes * present, counted, mixing / signal.sum() ** 2)
+    np.fill_diagonal(numerator, 0.0)
+    np.fill_diagonal(denominator, 1.0)
+    if (denominator <= 0).any():
+        raise _no_overlap(centred, *np.argwhere(denominator <= 0)[0])
+    F = numerator / denominator
+    signal = reliabilities * (spectrum[: reliabilities.size] - 1)
+    variances = _shrunken_deviations(
+        observed * present, expected, cross_variance / signal.sum() ** 2
+    )
     # On the scale of the paper's F-hat: twice the variance per point that the pair does not share.
-    unit = (spectrum[: merits.size] - 1) @ (directions[: merits.size] ** 2 @ sd**2) / n
+    unit = (
+        (spectrum[: reliabilities.size] - 1) @ (directions[: reliabilities.size] ** 2 @ sd**2) / n
+    )
     df = gram(present)[np.triu_indices(J, 1)].mean() * signal.sum() ** 2 / np.sum(signal**2)
-    return Spread(unit * (F + F.T) / 2, unit * variances, float(df))
+    return ReplicateVariances(unit * (F + F.T) / 2, unit * variances, float(df))
 
 
-def _unequal_part(sizes: Array, counted: Array, mixing: float) -> Array:
+def _shrunken_deviations(observed: Array, expected: Array, cross_variance: float) -> Array:
     """How far each replicate's variance is from the mean, shrunk after James and Stein.
 
-    A chance covariance with the subject's own process adds to a replicate's variance. Its own
-    variance is 4 `mixing` for each subject, and it swamps the rest when the subjects differ most.
+    `observed` (N, J) has the squared coordinates, and `expected` their means under equal variances.
+    The main error is the sample covariance of a replicate's process with the subject's. It has the
+    variance 4 `cross_variance` over the number of subjects.
     """
-    typical = ratio(sizes.sum(axis=1), counted.sum(axis=1))
-    apart = ratio(np.sum(sizes - typical[:, None] * counted, axis=0), counted.sum(axis=0))
-    apart -= apart.mean()
-    chance = 4 * mixing * np.sum(ratio(np.ones(1), np.count_nonzero(counted, axis=0)))
-    return apart * max(1 - float(chance / (apart @ apart + 1e-300)), 0.0)
+    subject_means = ratio(observed.sum(axis=1), expected.sum(axis=1))
+    deviations = ratio(
+        np.sum(observed - subject_means[:, None] * expected, axis=0), expected.sum(axis=0)
+    )
+    deviations -= deviations.mean()
+    sampling_variance = (
+        4 * cross_variance * np.sum(ratio(np.ones(1), np.count_nonzero(expected, axis=0)))
+    )
+    return deviations * max(1 - float(sampling_variance / (deviations @ deviations + 1e-300)), 0.0)
 
 
-def _edge(centred: Centred, W: Array) -> float:
+def _noise_limit(centred: Centred, W: Array) -> float:
     """How large an eigenvalue of W can be by chance, under noise of variance 1."""
     J = centred.residuals.shape[1]
     contrasts = np.maximum(centred.observed_weights.sum(axis=1) - 1, 0).sum(axis=0).mean()

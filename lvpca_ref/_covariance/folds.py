@@ -15,7 +15,7 @@ from .covariances import Covariances, checked_rho
 
 Estimator = Callable[[Centred, Array], Covariances]
 
-# Units are held out together with their parent if there are this many parents, or few children.
+# The level above is used if it has this many units, or at most this few lower units in each.
 _MANY_PARENTS, _FEW_CHILDREN = 10, 3
 
 
@@ -30,7 +30,9 @@ def fold_moments(
     Parameters
     ----------
     centred : Centred
+        The residual curves, from `centre`.
     rho : array of shape (J, J), or a Correlation
+        The correlation between replicates.
     estimator : callable
         `paper_moments`, `unbiased_moments`, `smoothed_moments`, or a function like them. It is
         called on the residuals of each part.
@@ -57,8 +59,9 @@ def split_moments(
 def independent_units(design: Design, level: Grouping, keep_groups: bool) -> Indices:
     """For each curve, the unit with which it is held out when this level is tuned.
 
-    A level's own units are split. But its residuals add up to zero within a parent, so siblings
-    stay together where that costs little. `keep_groups` keeps correlated replicates together.
+    The folds split a level's own units. But its residuals add up to zero within a unit of the level
+    above, so that larger unit is used where enough of them remain. `keep_groups` keeps correlated
+    replicates together.
     """
     if keep_groups and level is design.levels[-1] and len(design.levels) > 1:
         level = Grouping("", (), design.groups)
@@ -70,8 +73,8 @@ def independent_units(design: Design, level: Grouping, keep_groups: bool) -> Ind
     return level.codes
 
 
-def deal(units: Indices, present: Mask, n_folds: int, seed: Any) -> list[Mask]:
-    """Deal the units that have data into folds, and give the curves of each fold."""
+def assign_folds(units: Indices, present: Mask, n_folds: int, seed: Any) -> list[Mask]:
+    """Assign the units that have data to folds at random. Returns the curves of each fold."""
     # A copy, so that levels with the same units get the same folds.
     order = np.random.default_rng(deepcopy(seed)).permutation(np.unique(units[present]))
     return [np.isin(units, order[k::n_folds]) for k in range(min(n_folds, len(order)))]

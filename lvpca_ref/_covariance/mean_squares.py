@@ -1,4 +1,4 @@
-"""What the mean curves of a level's units carry, and how many independent ones there are."""
+"""The expected mean square of each level, and its degrees of freedom."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .projection import Projection, unit_means
 
 @dataclass(frozen=True, eq=False)
 class MeanSquare:
-    """A level's row in the table of the analysis of variance, with gaps left aside.
+    """A level's row in the table of the analysis of variance, ignoring gaps within curves.
 
     Attributes
     ----------
@@ -27,8 +27,9 @@ class MeanSquare:
     fixed_df : float
         The degrees of freedom of this level that the fixed effects take, beyond its mean.
     shares : dict
-        A unit's mean curve has its own level's covariance, and these shares of the levels below.
+        A unit's mean curve has its level's covariance, plus these multiples of the lower ones.
     noise_share : float
+        The multiple of the noise variance in it.
     """
 
     level: Grouping
@@ -47,7 +48,7 @@ class MeanSquare:
         used = slice(None) if counts.all() else counts > 0
         return means[used], counts[used] / self._count, first[used]
 
-    def carried(self, covariances: Mapping[str, Array]) -> Array | None:
+    def from_lower_levels(self, covariances: Mapping[str, Array]) -> Array | None:
         """The part of the mean square that comes from the levels below."""
         parts = [share * covariances[name] for name, share in self.shares.items()]
         return sum(parts[1:], parts[0]) if parts else None

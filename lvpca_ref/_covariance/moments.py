@@ -23,11 +23,23 @@ def unbiased_moments(centred: Centred, rho: Any) -> Covariances:
     Parameters
     ----------
     centred : Centred
+        The residual curves, from `centre`.
     rho : array of shape (J, J), or a Correlation
+        The correlation between replicates.
 
     Returns
     -------
     Covariances
+
+    Examples
+    --------
+    The one-way analysis of variance, for two subjects with two values each:
+
+    >>> from lvpca_ref.steps import centre
+    >>> Y = np.reshape([1.0, 3.0, 7.0, 9.0], (2, 2, 1, 1))
+    >>> K = unbiased_moments(centre(Y, replicate_means=False), np.eye(2))
+    >>> round(K.subject.item(), 9), round(K.replicate.item(), 9)
+    (17.0, 2.0)
 
     References
     ----------
@@ -66,15 +78,15 @@ def _with_control_variate(
     levels: tuple[Grouping, ...],
     rows: Mask | None,
 ) -> dict[str, Array]:
-    """The prediction is known with and without the gaps, so it shows what the gaps did."""
+    """Subtract the change that the same gaps make to the moments of the predicted curves."""
     known, with_gaps = ~np.isnan(predicted), anova_of(centred)
     key = ("anova", hash(np.packbits(known).tobytes()))
     without = centred.once(key, lambda: Anova(centred.design, with_gaps.regression, known))
-    holed, whole = (
+    incomplete, complete = (
         anova.solve(anova.sums(np.where(anova.seen, predicted, 0), rows), levels, rows)
         for anova in (with_gaps, without)
     )
-    return {name: K[name] - holed[name] + whole[name] for name in K}
+    return {name: K[name] - incomplete[name] + complete[name] for name in K}
 
 
 def _check_levels(centred: Centred, anova: Anova, levels: tuple[Grouping, ...]) -> None:
@@ -84,7 +96,7 @@ def _check_levels(centred: Centred, anova: Anova, levels: tuple[Grouping, ...]) 
             lowest = level is levels[-1] and len(levels) > 1
             where = "in the same two replicates" if lowest else "in the same curve"
             check_estimable(centred, lacking, where)
-        elif lacking.any():
+        else:
             others = [repr(other.name) for other in centred.design.not_within(level)]
             raise ValueError(
                 f"The level {level.name!r} cannot be told apart from "

@@ -25,13 +25,13 @@ FLOOR = 1e-8
 # Windows of points: wide enough to hold more dimensions than the signal takes, even a rough one.
 _WIDEST, _NARROWEST = 32, 5
 # A variate with fewer points shares its windows with its neighbours.
-_OWN_WINDOWS = 16
-# With fewer points or curves than this in a window, the signal may fill it.
-_ROOMY = 12
+_SHORTEST_SEPARATE_VARIATE = 16
+# With fewer points or curves than this in a window, the signal may span all its dimensions.
+_FEWEST_DIMENSIONS = 12
 # Without windows the estimates are rough, so variates must differ by this factor to be told apart.
 _CLEARLY_UNEQUAL = 3.0
 # Longer curves have close neighbours to compare, and a low-rank model of them is costly.
-_MOST_FACTORED = 1100
+_MOST_POINTS_FOR_PPCA = 1100
 
 
 def paper_noise(
@@ -39,11 +39,12 @@ def paper_noise(
 ) -> float:
     """Estimate the noise as the variance that the roughness penalty removes from K_w.
 
-    It runs low on coarse grids, and at gamma = 0 only its floor is left.
+    It runs low on coarse grids, and is next to 0 at gamma = 0.
 
     Parameters
     ----------
     covariances : Covariances
+        The estimated covariances, nugget included.
     gamma : float
         The smoothing parameter of the replicate level; with J = 1, of the only level.
     roughness : dense or sparse array of shape (n, n)
@@ -74,7 +75,9 @@ def estimate_noise(centred: Centred, covariances: Covariances) -> float:
     Parameters
     ----------
     centred : Centred
+        The residual curves, from `centre`.
     covariances : Covariances
+        They bound the estimate from above.
 
     Returns
     -------
@@ -88,13 +91,14 @@ def estimate_noise_variances(centred: Centred, covariances: Covariances) -> Arra
 
     Within a short window of points the signal has a low rank, even if it is rough, and the
     eigenvalues below it are noise. The variances are equal unless the data show otherwise, and then
-    they change smoothly over time. Where too few curves fill a window, as with sparse sampling, two
-    more estimates compete: the squared difference between neighbours, extrapolated to distance 0,
-    and the residual variance of a low-rank model.
+    they change smoothly over time. Where few curves have a whole window, as with sparse sampling,
+    the least of three estimates is taken: this one, the nugget of the variogram, and the residual
+    variance of probabilistic PCA.
 
     Parameters
     ----------
     centred : Centred
+        The residual curves, from `centre`.
     covariances : Covariances
         They bound the estimate: the noise cannot exceed the variance that it is part of.
 
@@ -130,28 +134,33 @@ def _estimate(centred: Centred) -> Array:
         for window in windows
     ]
     noise = float(np.average(estimates, weights=[profile[w.points].sum() for w in windows]))
-    if df.mean() < _ROOMY or (centred.has_gaps and widths.mean() < min(_ROOMY, n)):
+    if df.mean() < _FEWEST_DIMENSIONS or (
+        centred.has_gaps and widths.mean() < min(_FEWEST_DIMENSIONS, n)
+    ):
         even = replace(centred, residuals=centred.residuals / np.sqrt(profile), _known={})
-        noise = min(noise, *_from_points(even, slice(0, len(sizes))), np.inf)
+        noise = min(noise, *_pointwise_estimates(even, slice(0, len(sizes))), np.inf)
     return noise * profile
 
 
 def _without_windows(centred: Centred) -> Array:
     sizes = centred.curves.block_sizes
     if len(sizes) > 1 and min(sizes) >= _NARROWEST:
-        own = [min(_from_points(centred, slice(m, m + 1)), default=0) for m in range(len(sizes))]
+        own = [
+            min(_pointwise_estimates(centred, slice(m, m + 1)), default=0)
+            for m in range(len(sizes))
+        ]
         if 0 < _CLEARLY_UNEQUAL * min(own) < max(own):
             return np.repeat(own, sizes)
-    noise = min(_from_points(centred, slice(0, len(sizes))), default=centred.variance)
+    noise = min(_pointwise_estimates(centred, slice(0, len(sizes))), default=centred.variance)
     return np.full(sum(sizes), noise)
 
 
-def _from_points(centred: Centred, variates: slice) -> list[float]:
+def _pointwise_estimates(centred: Centred, variates: slice) -> list[float]:
     """Estimates without windows. Each errs by taking signal for noise, so the least is best."""
     blocks = block_slices(centred.curves.block_sizes)[variates]
     rows = centred.rows[centred.present, blocks[0].start : blocks[-1].stop]
     estimates = [variogram_noise(rows, centred.curves.times[variates])]
-    if centred.has_gaps and rows.shape[1] <= _MOST_FACTORED and np.nansum(rows**2) > 0:
+    if centred.has_gaps and rows.shape[1] <= _MOST_POINTS_FOR_PPCA and np.nansum(rows**2) > 0:
         estimates.append(factor_noise(rows))
     # Each fixed effect that was fitted at a point took one degree of freedom from its noise.
     counts, kept = np.sum(~np.isnan(rows), axis=0), 1.0
@@ -170,10 +179,10 @@ def _windows(centred: Centred) -> Iterator[Window]:
     """Runs of points that enough curves have in full."""
     sizes, seen = centred.curves.block_sizes, centred.flat(centred.seen)
     n_curves, projection = np.count_nonzero(centred.present), None
-    for block in block_slices(sizes if min(sizes) >= _OWN_WINDOWS else [sum(sizes)]):
+    for block in block_slices(sizes if min(sizes) >= _SHORTEST_SEPARATE_VARIATE else [sum(sizes)]):
         start, narrowest = block.start, min(_NARROWEST, block.stop - block.start)
         while (left := block.stop - start) >= narrowest:
-            width = left // -(-left // _WIDEST)  # Equal parts, so that no sliver is left over.
+            width = left // -(-left // _WIDEST)  # Equal widths, so that the last is not tiny.
             if centred.has_gaps:
                 whole = np.logical_and.accumulate(seen[:, start : start + width], axis=1)
                 needed = np.minimum(3 * np.arange(1, width + 1) + 10, max(n_curves / 2, 4))
@@ -190,9 +199,9 @@ def _windows(centred: Centred) -> Iterator[Window]:
 
 
 def _projection(centred: Centred, has: Mask) -> Projection:
-    """The means came from other curves at each point, which looks like noise: fit them again."""
+    """Refit the means on these curves: means from different curves at each point add noise."""
     groups = centred.design.groups
     # Without the upper levels, the signal takes up fewer of the window's dimensions.
-    affordable = np.count_nonzero(np.bincount(groups[has])) <= 0.6 * np.count_nonzero(has)
-    removed = [Grouping("", (), groups)] if affordable else []
+    enough_df = np.count_nonzero(np.bincount(groups[has])) <= 0.6 * np.count_nonzero(has)
+    removed = [Grouping("", (), groups)] if enough_df else []
     return Projection(has[:, None], centred.regression, removed)

@@ -42,22 +42,24 @@ def noise_profile(windows: Sequence[Window], block_sizes: Sequence[int], floor: 
         raw, weights = np.ones(n), np.zeros(n)
         for window in windows:
             step = (
-                _unpredictable(window, floor) if variances is None else _refined(window, variances)
+                _partial_variances(window, floor)
+                if variances is None
+                else _residual_variances(window, variances)
             )
             raw[window.points], weights[window.points] = step
         logs = _without_peaks(np.log(np.maximum(raw, floor)), weights, block_sizes)
         smooth = _smooth(logs, weights, block_sizes)
         if smooth is None:
             return np.ones(n)
-        settled = variances is not None and np.abs(smooth - np.log(variances)).max() < 0.02
+        converged = variances is not None and np.abs(smooth - np.log(variances)).max() < 0.02
         variances = np.exp(smooth)
-        if settled:
+        if converged:
             break
     return np.ones(n) if variances is None else variances / variances.mean()
 
 
-def _unpredictable(window: Window, floor: float) -> tuple[Array, Array]:
-    """A start: what the other points cannot predict of each, and the precision of its logarithm."""
+def _partial_variances(window: Window, floor: float) -> tuple[Array, Array]:
+    """Starting values: each point's variance given the others, and its logarithm's precision."""
     S, width = window.scatter, len(window.scatter)
     if window.df < width + _FEWEST_CURVES:
         return np.diag(S) / window.df, np.full(width, window.df / 2)
@@ -66,8 +68,8 @@ def _unpredictable(window: Window, floor: float) -> tuple[Array, Array]:
     return 1 / np.diag(np.linalg.inv(S + ridge)) / df, np.full(width, df / 2)
 
 
-def _refined(window: Window, variances: Array) -> tuple[Array, Array]:
-    """What is left at each point without the directions that stand above the noise."""
+def _residual_variances(window: Window, variances: Array) -> tuple[Array, Array]:
+    """The variance at each point without the eigenvectors above the noise, and its precision."""
     spectrum, vectors = np.linalg.eigh(window.whitened(variances))
     spectrum = spectrum.clip(0)
     rank = count_spikes(spectrum[::-1], window.df)
@@ -89,19 +91,19 @@ def _without_peaks(z: Array, weights: Array, block_sizes: Sequence[int]) -> Arra
 
 
 def _smooth(z: Array, weights: Array, block_sizes: Sequence[int]) -> Array | None:
-    """Smooth within each variate, as far as BIC asks. None if one constant does best."""
-    price = np.log(max(int(np.count_nonzero(weights)), 100))
+    """Smooth within each variate, with the least BIC. None if one constant has a lower BIC."""
+    df_penalty = np.log(max(int(np.count_nonzero(weights)), 100))
     overall = np.average(z, weights=weights)
     result, total = np.full(len(z), overall), 0.0
     for block in block_slices(block_sizes):
         y, w = z[block], weights[block]
         if w.any():
-            result[block], score = _best_fit(y, w, price)
+            result[block], score = _best_fit(y, w, df_penalty)
             total += score
-    return None if weights @ (z - overall) ** 2 + price <= total * (1 + 1e-12) else result
+    return None if weights @ (z - overall) ** 2 + df_penalty <= total * (1 + 1e-12) else result
 
 
-def _best_fit(y: Array, w: Array, price: float) -> tuple[Array, float]:
+def _best_fit(y: Array, w: Array, df_penalty: float) -> tuple[Array, float]:
     """The logarithms of one variate's variances, and their BIC.
 
     Either they or the standard deviations are smoothed, since a straight line in one bends sharply
@@ -109,7 +111,7 @@ def _best_fit(y: Array, w: Array, price: float) -> tuple[Array, float]:
     """
 
     def bic(fit: tuple[Array, float]) -> float:
-        return float(w @ (y - fit[0]) ** 2 + price * fit[1])
+        return float(w @ (y - fit[0]) ** 2 + df_penalty * fit[1])
 
     best = min([(np.full(len(y), np.average(y, weights=w)), 1.0), *_whittaker(y, w)], key=bic)
     if best[1] > 1:
@@ -120,7 +122,7 @@ def _best_fit(y: Array, w: Array, price: float) -> tuple[Array, float]:
 
 
 def _whittaker(y: Array, w: Array) -> list[tuple[Array, float]]:
-    """Fits under ever heavier penalties on second differences, with their degrees of freedom."""
+    """Fits under increasing penalties on second differences, with their degrees of freedom."""
     P = len(y)
     if P < 3 or np.count_nonzero(w) < 3:
         return []
@@ -128,7 +130,7 @@ def _whittaker(y: Array, w: Array) -> list[tuple[Array, float]]:
     for offset, stencil in enumerate(([1, 4, 1], [-2, -2], [1])):
         bands[offset, : P - offset] = np.convolve(np.ones(P - 2), stencil)
     spectrum = np.append([0, 0], (2 * np.sin(np.pi * np.arange(1.5, P - 1) / (2 * P))) ** 4)
-    # Beyond the first and last points that have data, stay level.
+    # Extrapolate by a constant beyond the first and last points that have data.
     at = np.arange(P).clip(*np.flatnonzero(w)[[0, -1]])
     fits = []
     for strength in 10 ** np.arange(-3, min(4 * np.log10(P), 12), 0.75):
@@ -136,7 +138,7 @@ def _whittaker(y: Array, w: Array) -> list[tuple[Array, float]]:
         system[0] += w
         try:
             fit = solveh_banded(system, w * y, lower=True)
-        except np.linalg.LinAlgError:  # The penalty has drowned the data in rounding error.
+        except np.linalg.LinAlgError:  # The system is singular to rounding error.
             break
         fits.append((fit[at], float(np.sum(1 / (1 + strength * spectrum)))))
     return fits

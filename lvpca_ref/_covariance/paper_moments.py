@@ -56,7 +56,9 @@ def paper_moments(centred: Centred, rho: Any) -> Covariances:
     Parameters
     ----------
     centred : Centred
+        The residual curves, from `centre`.
     rho : array of shape (J, J), or a Correlation
+        The correlation between replicates.
 
     Returns
     -------

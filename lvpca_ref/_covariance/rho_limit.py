@@ -1,8 +1,8 @@
-"""How much correlation between replicates the data leave room for.
+"""The largest correlation between replicates that is compatible with the data.
 
-What correlated replicates share does not average out, so it is taken from the variance between
-their groups. If rho asks for more than is there, the level above gets a negative variance and the
-replicate level holds more than the data do.
+The covariance of correlated replicates stays in their mean, so the moments subtract it from the
+variance between their groups. If rho is too large, the level above gets a negative variance and the
+replicate level more than the total.
 """
 
 from dataclasses import dataclass
@@ -33,14 +33,14 @@ class _Pilot:
 
     above: Array  # The level of the groups, with what the replicates share.
     lowest: Array  # Without the noise.
-    between: Array
-    within: Array
+    between: Array  # The variance of `above` along each direction.
+    within: Array  # That of `lowest`.
     noise: Array
     pairs: Array  # The weight of each pair of replicates.
     counts: Array  # The curves of each group that has any.
 
     def shared_ratio(self, covariance: Array) -> float:
-        """What two replicates share, over what they do not."""
+        """The mean covariance of two replicates, over the mean variance less that."""
         shared = np.average(covariance, weights=self.pairs)
         return float(
             shared / (np.average(np.diag(covariance), weights=self.pairs.sum(axis=1)) - shared)
@@ -80,33 +80,37 @@ def mean_correlation_at_limit(centred: Centred) -> float | None:
     return float(ratio / (1 + ratio))
 
 
-def room_for_correlation(centred: Centred, covariance: Array) -> tuple[float, bool]:
-    """Compare the variance of a group's mean curve with what `covariance` (J, J) needs of it.
+def feasible_share(centred: Centred, covariance: Array) -> tuple[float, bool]:
+    """The variance of a group's mean curve, over the least that `covariance` (J, J) implies.
 
-    Returns the share of that need which the data meet, at most 1, and whether the shortfall is
-    beyond chance. Short of that, only a negative total variance counts.
+    The ratio is at most 1, and comes with whether an F test finds it below 1. It is taken along the
+    directions in which the test rejects, or in total if that is lower.
     """
     if (pilot := centred.once("limit", lambda: _pilot(centred))) is None:
         return 1.0, False
-    ratio, within, one_in = pilot.shared_ratio(covariance), pilot.within, 1 / pilot.counts.mean()
-    if ratio + one_in <= 0:
+    ratio, within, inverse_size = (
+        pilot.shared_ratio(covariance),
+        pilot.within,
+        1 / pilot.counts.mean(),
+    )
+    if ratio + inverse_size <= 0:
         return 1.0, False
-    found, needed = pilot.between + one_in * within, (ratio + one_in) * within
-    design, white = centred.design, one_in * pilot.noise
+    observed, implied = pilot.between + inverse_size * within, (ratio + inverse_size) * within
+    design, mean_noise = centred.design, inverse_size * pilot.noise
     parents = [g.size for g in design.levels[:-1] if g.name != design.level_of_groups]
     df = max(len(pilot.counts) - max(parents, default=1), 1)
     # Correlated differences are worth about half as many independent ones.
     lowest = stats.f.ppf(_ERROR_RATE / len(within), df, max(np.sum(pilot.counts - 1), 1) / 2)
-    short = found + white < lowest * (needed + white)
+    short = observed + mean_noise < lowest * (implied + mean_noise)
     # Weak directions often have a lower correlation of their own. That matters only if their
     # negative variance cancels most of what the level above has beyond its first component.
     if short.any():
         above = np.linalg.eigvalsh(pilot.above - ratio * pilot.lowest)
-        if np.sum((needed - found)[:-1], where=short[:-1]) <= above[:-1].sum():
+        if np.sum((implied - observed)[:-1], where=short[:-1]) <= above[:-1].sum():
             short &= within >= _MAJOR * within[0]
-    judged = np.flatnonzero(short[:-1]) if short[:-1].any() else [-1]
-    met = min(found[judged].sum() / needed[judged].sum(), found[-1] / needed[-1])
-    return float(np.clip(met, 0.01, 1)), bool(short.any())
+    tested = np.flatnonzero(short[:-1]) if short[:-1].any() else [-1]
+    share = min(observed[tested].sum() / implied[tested].sum(), observed[-1] / implied[-1])
+    return float(np.clip(share, 0.01, 1)), bool(short.any())
 
 
 def pilot_moments(centred: Centred) -> dict[str, Array]:
@@ -114,7 +118,7 @@ def pilot_moments(centred: Centred) -> dict[str, Array]:
     return unbiased_moments(centred, np.eye(max(len(centred.design.replicates), 1))).levels
 
 
-def with_less_shared(covariance: Array, share: float) -> Array:
+def shrink_mean_variance(covariance: Array, share: float) -> Array:
     """Scale the variance of the replicates' mean by `share`, and keep their differences."""
     J = len(covariance)
     shrink = np.eye(J) - (1 - np.sqrt(share)) / J

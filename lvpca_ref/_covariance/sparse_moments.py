@@ -1,4 +1,4 @@
-"""Covariances from a handful of times per curve, after Yao, Müller and Wang (2005).
+"""Covariances from a few times per curve, after Yao, Müller and Wang (2005).
 
 Products within a curve estimate the sum of all levels. Products across two curves of one unit
 estimate the levels that they share. Each kind is pooled and smoothed, and then solved for the
@@ -31,6 +31,7 @@ def smoothed_moments(centred: Centred, rho: Any) -> Covariances:
     centred : Centred
         From ``centre(curves, sampling="sparse")``.
     rho : array of shape (J, J), or a Correlation
+        The correlation between replicates.
 
     Returns
     -------

@@ -29,8 +29,8 @@ def variogram_noise(rows: Array, times: Sequence[Array]) -> float | None:
     if np.unique(h).size < 2:
         return None
     # The closest pairs, but enough of them, and at two distances at least.
-    reach = max(np.sort(h)[min(h.size - 1, int(10 * np.sqrt(h.size)))], np.unique(h)[1])
-    h, half = h[h <= reach] / reach, half[h <= reach]
+    limit = max(np.sort(h)[min(h.size - 1, int(10 * np.sqrt(h.size)))], np.unique(h)[1])
+    h, half = h[h <= limit] / limit, half[h <= limit]
     design, weights = np.column_stack([np.ones_like(h), h**2]), np.ones_like(h)
     for _ in range(3):  # The spread of a square grows with its mean.
         nugget, slope = np.linalg.lstsq(design * weights[:, None], half * weights)[0]
@@ -51,17 +51,20 @@ def factor_noise(rows: Array) -> float:
     n, n_values = y.shape[1], o.sum()
     loadings, noise, best = np.zeros((n, 0)), 1.0, n_values
     estimate, residuals = 1.0, y
-    price = max(np.log(len(y)), 4)  # At the 2 of AIC, factors of pure noise get in.
+    df_penalty = max(np.log(len(y)), 4)  # At the 2 of AIC, factors of pure noise get in.
     for R in range(1, min(_HIGHEST_RANK, n - 1) + 1):
         spectrum, direction = leading_eigenpairs(ratio(gram(residuals), gram(o) + 2), 1)
         start = direction.T * np.sqrt(max(spectrum[0], noise))
         loadings, noise, deviance, residuals = _fit(y, o, np.hstack([loadings, start]), noise)
         parameters = n * R - R * (R - 1) / 2
-        # What the curves' own scores leave of the data, and the loadings' share of that.
-        spare = np.sum(residuals**2) / noise
-        if deviance + price * parameters > best or 3 * parameters > spare:
+        # The degrees of freedom after the scores. The loadings take `parameters` of them.
+        residual_df = np.sum(residuals**2) / noise
+        if deviance + df_penalty * parameters > best or 3 * parameters > residual_df:
             break
-        best, estimate = deviance + price * parameters, noise * spare / (spare - parameters)
+        best, estimate = (
+            deviance + df_penalty * parameters,
+            noise * residual_df / (residual_df - parameters),
+        )
     return float(estimate * variance)
 
 
@@ -74,8 +77,8 @@ def _fit(y: Array, o: Array, loadings: Array, noise: float) -> tuple[Array, floa
         precision = (o @ squares).reshape(-1, R, R) / noise + np.eye(R)
         covariance, loads = np.linalg.inv(precision), y @ loadings
         scores = (covariance @ loads[..., None])[..., 0] / noise
-        volume = np.linalg.slogdet(precision)[1].sum() + n_values * np.log(noise)
-        previous, deviance = deviance, volume + (total - np.sum(scores * loads)) / noise
+        log_determinant = np.linalg.slogdet(precision)[1].sum() + n_values * np.log(noise)
+        previous, deviance = deviance, log_determinant + (total - np.sum(scores * loads)) / noise
         if previous - deviance < 1e-4 * n_values:
             break
         moments = covariance + scores[:, :, None] * scores[:, None, :]

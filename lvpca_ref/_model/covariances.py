@@ -20,10 +20,10 @@ from .._components.geometry import Geometry
 from .._components.task import Fold, LevelData, Sample
 from .._covariance.correlation import Correlation, given_correlation
 from .._covariance.covariances import Covariances, nugget_factors
-from .._covariance.folds import Estimator, deal, independent_units, split_moments
+from .._covariance.folds import Estimator, assign_folds, independent_units, split_moments
 from .._covariance.mean_squares import MeanSquare, mean_squares
 from .._covariance.noise import estimate_noise_variances
-from .._covariance.rho_limit import room_for_correlation
+from .._covariance.rho_limit import feasible_share
 from .._data.curves import Curves, as_curves
 from .._data.design import is_identity
 from .._mean.centred import Centred
@@ -122,7 +122,7 @@ class Estimates:
         K = replace(K, first_name=names[0])
         # An estimate with scales has been fitted to the data already.
         unchecked = correlation.scales is None and not is_identity(K.rho)
-        if unchecked and room_for_correlation(centred, correlation.covariance)[1]:
+        if unchecked and feasible_share(centred, correlation.covariance)[1]:
             notify(
                 "The data contradict rho: the mean over the replicates varies less than it "
                 f"implies. The {centred.design.level_of_groups} level gets a negative variance, "
@@ -143,14 +143,14 @@ class Estimates:
         keep_groups = centred.residuals.ndim == 3 or not is_identity(self.covariances.rho)
         level = next(level for level in centred.design.levels if level.name == name)
         units = independent_units(centred.design, level, keep_groups)
-        held_out = deal(units, centred.present, n_folds, seed)
+        held_out = assign_folds(units, centred.present, n_folds, seed)
 
         def fold(k: int) -> Fold:
             index = list(K).index(name)
             parts = (list(part.levels.values())[index] for part in self._split(held_out[k]))
             return Fold(*map(geometry.weigh, parts))
 
-        carried = square.carried(K)
+        carried = square.from_lower_levels(K)
         return LevelData(
             name=name,
             covariance=geometry.weigh(K[name]),

@@ -45,9 +45,9 @@ class KnownCurves:
         values = np.append(curves.coordinates.sum(axis=1), self.curves.coordinates.sum(axis=1))
         order = np.lexsort((values, key))
         same = (np.diff(key[order]) == 0) & (np.diff(values[order]) <= 1e-11 * np.abs(values).max())
-        twin = np.empty_like(key)
-        twin[order] = np.append(0, np.cumsum(~same))
-        return np.isin(twin[len(new) :], twin[: len(new)])
+        copy_of = np.empty_like(key)
+        copy_of[order] = np.append(0, np.cumsum(~same))
+        return np.isin(copy_of[len(new) :], copy_of[: len(new)])
 
 
 def _codes(column: pd.Series) -> Indices:

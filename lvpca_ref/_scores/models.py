@@ -113,7 +113,7 @@ def _strong_directions(total: Array, df: float, has_gaps: bool, most: int) -> tu
     )
     if count == n:
         return vectors, 0.0
-    # What is left is not white, so its strongest direction stands for it.
+    # What is left is not white, so take its largest eigenvalue if that is more than its mean.
     average = (np.trace(total) - spectrum[:count].sum()) / (n - count) - 1
     return vectors[:count], float(max(average, spectrum[count] - edge, 0))
 
@@ -125,7 +125,7 @@ def truncation_warning(
     measured_noise: Array,
     weights: Array,
 ) -> str | None:
-    """Say so if the variance that the paper's model omits ruins its scores or their errors.
+    """Say so if the variance that the paper's model omits distorts its scores or their errors.
 
     For a typical unit of an upper level, the error that the paper's predictor makes under the full
     covariances is compared with the error that it claims.

@@ -37,8 +37,8 @@ def prior_of(root: Array, readout: Array) -> Prior:
     """Rotate the white coordinates so that the columns of `root` are orthogonal."""
     if not root.size:
         return Prior(root, readout)
-    turn = np.linalg.svd(root)[2].T
-    return Prior(root @ turn, readout @ turn)
+    rotation = np.linalg.svd(root)[2].T
+    return Prior(root @ rotation, readout @ rotation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,16 +108,16 @@ def _nested(
     L, F = priors[name].root, priors[name].readout
     linked = L.T @ data.matrices
     own = np.linalg.inv(linked @ L + np.eye(L.shape[1]))
-    gain, alone = own @ linked, multiply(own, data.kind, data.vectors @ L)
-    information = data.vectors - multiply(linked.mT, data.kind, alone)
+    gain, conditional = own @ linked, multiply(own, data.kind, data.vectors @ L)
+    information = data.vectors - multiply(linked.mT, data.kind, conditional)
     upward = Gaussian(information, data.matrices - linked.mT @ gain, data.kind)
     found, above = solve(upward, {key: codes[key] for key in codes if key != name}, priors)
 
-    means = alone - multiply(gain, data.kind, above.vectors)
+    means = conditional - multiply(gain, data.kind, above.vectors)
     kind, first = combined_codes([data.kind, above.kind], len(means))
     below, V = data.kind[first], above.matrices[above.kind[first]]
-    passed = (F @ gain)[below]
-    variances = np.sum(F @ own * F, axis=2)[below] + np.sum(passed @ V * passed, axis=2)
+    sensitivity = (F @ gain)[below]
+    variances = np.sum(F @ own * F, axis=2)[below] + np.sum(sensitivity @ V * sensitivity, axis=2)
     found[name] = Prediction(means, variances[kind])
     if total:
         kept = (np.eye(len(L)) - L @ gain)[below]
@@ -193,13 +193,13 @@ def solve_correlated(
 
     # For whole curves the precision is a multiple of I, so the r coordinates separate.
     whole = (matrices == matrices[:, :1, :1] * np.eye(q)).all(axis=(1, 2))[kinds[first]].all(axis=1)
-    alone, gain = np.empty((len(kinds), J, r)), np.empty((len(first), J, r, q))
+    conditional, gain = np.empty((len(kinds), J, r)), np.empty((len(first), J, r, q))
     variances = np.empty((len(first), J, len(F)))
     for k in np.flatnonzero(whole):
         links, members = linked[kinds[first[k]]], kind == k
         weights = np.einsum("jrq,qr->rj", links, L)
         own = np.linalg.solve(np.eye(J) + covariance * weights[:, None], covariance[None])
-        alone[members] = ((vectors[members] @ L).transpose(2, 0, 1) @ own).transpose(1, 2, 0)
+        conditional[members] = ((vectors[members] @ L).transpose(2, 0, 1) @ own).transpose(1, 2, 0)
         gain[k] = (own @ links.transpose(1, 0, 2)).transpose(1, 0, 2)
         variances[k] = np.diagonal(own, axis1=1, axis2=2).T @ F.T**2
     partial, prior = np.flatnonzero(~whole[kind]), np.kron(covariance, np.eye(r))
@@ -210,23 +210,25 @@ def solve_correlated(
         system = np.einsum("jk,gkrs->gjrks", covariance, links @ L).reshape(count, J * r, J * r)
         own = np.linalg.solve(system + np.eye(J * r), prior[None])
         loads = (vectors[groups] @ L).reshape(count, J * r, 1)
-        alone[groups] = (own @ loads).reshape(count, J, r)
+        conditional[groups] = (own @ loads).reshape(count, J, r)
         gain[kind[groups]] = (own @ links.reshape(count, J * r, q)).reshape(count, J, r, q)
         blocks = np.einsum("gjrjs->gjrs", own.reshape(count, J, r, J, r))
         variances[kind[groups]] = np.sum(F @ blocks * F, axis=3)
 
     links, gains = (x.reshape(len(first), J * r, q) for x in (linked[kinds[first]], gain))
-    information = vectors.sum(axis=1) - multiply(links.mT, kind, alone.reshape(len(kind), J * r))
+    information = vectors.sum(axis=1) - multiply(
+        links.mT, kind, conditional.reshape(len(kind), J * r)
+    )
     precision = sum(matrices[column] for column in kinds[first].T) - links.mT @ gains
     row = by_group.max(axis=1)
     found, above = solve(
         Gaussian(information, precision, kind), {g: codes[g][row] for g in upper}, priors
     )
 
-    means = alone - multiply(gains, kind, above.vectors).reshape(alone.shape)
+    means = conditional - multiply(gains, kind, above.vectors).reshape(conditional.shape)
     both, first = combined_codes([kind, above.kind], len(kind))
-    passed, V = (F @ gain)[kind[first]], above.matrices[above.kind[first], None]
-    variances = (variances[kind[first]] + np.sum(passed @ V * passed, axis=3))[both]
+    sensitivity, V = (F @ gain)[kind[first]], above.matrices[above.kind[first], None]
+    variances = (variances[kind[first]] + np.sum(sensitivity @ V * sensitivity, axis=3))[both]
     order = np.argsort(by_group[there])
     found[name] = Prediction(means[there][order], variances[there][order])
     return found

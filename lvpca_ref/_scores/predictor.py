@@ -11,7 +11,7 @@ from .._base.arrays import Array, Indices, Mask
 from .._data.design import Design, is_identity
 from .._mean.regression import distinct_rows
 from .posterior import Gaussian, Prediction, Prior, multiply, solve, solve_correlated
-from .targets import Narrowing, Target
+from .targets import Marginalization, Target
 
 _BATCH = 200_000  # Numbers in a temporary array.
 
@@ -44,8 +44,8 @@ class Predictor:
     covariance : (J, J) array
         Between the replicates of a group. It is positive semidefinite.
     leftover : float
-        The signal's variance in a direction outside the basis, over that of the noise. It does not
-        reach the coordinates of a whole curve, but it does reach those of a curve with gaps.
+        The signal's variance in a direction outside the basis, over that of the noise. It adds to
+        the error of the coordinates only for a curve with gaps.
     targets : dict or None
         For each level, the model of each of its scores. None reads the scores off `priors`.
     """
@@ -112,7 +112,7 @@ class Predictor:
                 for name, found in self._solve(data, self.priors, design).items()
             }
         total = np.sum([prior.root @ prior.root.T for prior in self.priors.values()], axis=0)
-        narrowing, results, targets = Narrowing(data, total), {}, {}
+        marginal, results, targets = Marginalization(data, total), {}, {}
         for level in design.levels:
             name, own, scale = level.name, list(self.targets[level.name]), np.ones(level.size)
             labels = np.zeros(level.size, dtype=np.intp)
@@ -122,17 +122,19 @@ class Predictor:
                     labels = design.labels
             scores, variances = np.empty((2, level.size, len(own)))
             for r, target in enumerate(own):
-                found = self._solve(narrowing.onto(target.directions), target.priors, design)[name]
+                found = self._solve(marginal.onto(target.directions), target.priors, design)[name]
                 readout, variance = target.priors[name].readout[0], found.variances[:, 0].clip(0)
-                # The share of the score's variance that the data reveal; 0 for a unit without any.
-                known = 1 - variance / np.maximum(scale * (readout @ readout), 1e-300)
-                known *= (known > 1e-9) & readout.any()
+                # The share of the score's variance that the data explain; 0 for a unit without any.
+                reliability = 1 - variance / np.maximum(scale * (readout @ readout), 1e-300)
+                reliability *= (reliability > 1e-9) & readout.any()
                 raw = found.means @ readout
                 if centre_by_label is not None:
-                    offsets = np.bincount(labels, raw) / np.maximum(np.bincount(labels, known), 1)
+                    offsets = np.bincount(labels, raw) / np.maximum(
+                        np.bincount(labels, reliability), 1
+                    )
                     own[r] = target = replace(target, offsets=offsets)
-                scores[:, r] = raw - known * target.offsets[labels]
-                variances[:, r] = variance + known * target.extra_variance
+                scores[:, r] = raw - reliability * target.offsets[labels]
+                variances[:, r] = variance + reliability * target.extra_variance
             results[name], targets[name] = (scores, np.sqrt(variances)), tuple(own)
         return replace(self, targets=targets), results
 

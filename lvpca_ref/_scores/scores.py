@@ -20,7 +20,9 @@ class Scores:
     Attributes
     ----------
     subject, subject_errors : ndarrays of shape (N, Rz)
+        Those of the subject level.
     replicate, replicate_errors : ndarrays of shape (N, J, Rw)
+        Those of the replicate level.
     """
 
     subject: Array
@@ -48,13 +50,13 @@ def predict_scores(
     residuals : array of shape (N, J, n)
         Centred curves; NaN means missing.
     subject_components, replicate_components : arrays of shape (Rz, n) and (Rw, n)
-        Either R may be 0.
+        The components, as plain values. Either R may be 0.
     subject_eigenvalues, replicate_eigenvalues : arrays of shape (Rz,) and (Rw,)
-        A negative one counts as 0.
+        The variances of the scores. A negative one counts as 0.
     rho : array of shape (J, J)
-        If it is not positive semidefinite, the nearest correlation matrix is used.
+        The correlation between replicates. If it is indefinite, the nearest valid one is used.
     noise_variance : float
-        Positive.
+        The variance of the white noise. It must be positive.
 
     Returns
     -------

@@ -1,8 +1,9 @@
-"""A mixed model of its own for each score, in the few directions that bear on it.
+"""A separate mixed model for each score, in the few directions that are relevant to it.
 
 Estimated covariances in many directions fit chance correlations between the levels, which spoils
-the predictions and their errors. So a score is predicted along its component, and along the
-directions in which the other levels reach it. Other components play no part in that.
+the predictions and their errors. So the score f'x is predicted from the projections on f, on its
+component, and on K f for the covariance K of each lower or crossed level. Other components are not
+used.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ _NEGLIGIBLE = 0.35
 
 
 class MeanSquare(Protocol):
-    """What a level's mean curves rest on, and what they carry besides the level itself."""
+    """A level's degrees of freedom, and the multiples of the other levels in its mean square."""
 
     @property
     def df(self) -> float: ...
@@ -47,8 +48,8 @@ class Target:
     extra_variance : float
         What the errors of the estimated covariances and fixed effects add to that of the score.
     offsets : array
-        What the scores of well-observed units lose, so that those of the fit have mean 0. There is
-        one, or one for each replicate.
+        Subtracted from the scores of well-observed units, so that those of the fit have mean 0.
+        There is one, or one for each replicate.
     """
 
     directions: Array
@@ -77,8 +78,8 @@ def target_of(
         if level.shares and (g == name or name in level.shares):
             # The excess risk of estimating a covariance of k + 1 values, after Efron and Morris
             # (1972): k directions, and what correlated replicates share.
-            reach = (f @ roots[g]) ** 2 / ratios[g]
-            extra += 2 * (len(S) + 2) / level.df * np.sum(reach / (1 + ratios[g]))
+            sensitivity = (f @ roots[g]) ** 2 / ratios[g]
+            extra += 2 * (len(S) + 2) / level.df * np.sum(sensitivity / (1 + ratios[g]))
     own = levels[name]
     extra += own.fixed_df / (own.df + own.fixed_df) * np.sum((f @ roots[name]) ** 2)
     priors = {g: prior_of(roots[g], f[None] @ roots[g]) for g in levels}
@@ -107,10 +108,10 @@ def positive_roots(
     return roots, ratios
 
 
-class Narrowing:
-    """Turns what curves show of q coordinates into what they show of a few directions.
+class Marginalization:
+    """Reduces the likelihood of curves in q coordinates to one in a few directions.
 
-    A whole curve has its projections. For one with gaps they are predicted from all that it has,
+    A whole curve is projected. For one with gaps the projections are predicted from its values,
     under the `total` covariance of a curve's signal, and the error of that counts as noise.
     """
 
@@ -122,14 +123,14 @@ class Narrowing:
         if self._partial.any():
             inverse = np.linalg.inv(identity + data.matrices @ total)
             self._weighted = multiply(inverse, data.kind, data.vectors)
-            self._spread = (inverse @ data.matrices)[self._partial]
+            self._precision = (inverse @ data.matrices)[self._partial]
 
     def onto(self, S: Array) -> Gaussian:
         data, identity = self._data, np.eye(len(S))
         vectors, matrices = data.vectors @ S.T, self._whole[:, None, None] * identity
         if self._partial.any():
             G = S @ self._total
-            inverse, explained = np.linalg.inv(G @ S.T), G @ self._spread @ G.T
+            inverse, explained = np.linalg.inv(G @ S.T), G @ self._precision @ G.T
             gain = np.zeros_like(matrices)
             gain[self._partial] = inverse @ np.linalg.inv(
                 identity + explained @ (inverse @ inverse - inverse)

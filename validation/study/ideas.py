@@ -27,7 +27,7 @@ def _patched(Y: Array, changes: dict[str, Any]) -> LVPCA:
 
 IDEAS: dict[str, dict[str, Any]] = {
     "no removal of nuisance directions": {"refit.MIN_SEPARABLE_FRACTION": 2},
-    "no test of the covariances": {"localization._Evidence.p_value": lambda self: 1.0},
+    "no test of the covariances": {"localization._CovarianceTest.p_value": lambda self: 1.0},
     "a test for each component": {"localization.MOST_TESTED": 1},
     "no limit on the mass": {"localization.MOST_MASS": 2},
     "no rule for ties": {"localization.TIE": -1e9},
