@@ -1,4 +1,4 @@
-"""One convex problem, its certificate, and three ways to solve it."""
+"""The penalized Fantope problem, its duality-gap certificate, and three solvers."""
 
 from ._certify import Verdict, certify
 from ._cvxpy import cvxpy_model

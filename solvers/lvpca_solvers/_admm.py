@@ -1,4 +1,4 @@
-"""The paper's ADMM (its section 4.3), stopped on the duality gap. Kept plain on purpose."""
+"""The paper's ADMM (its section 4.3), written for reading and stopped on the duality gap."""
 
 import numpy as np
 
@@ -8,22 +8,23 @@ from ._problem import FantopeProblem
 from ._solution import Solution
 from ._stopping import StoppingRule
 
-RELAXATION = 1.6
+RELAXATION = 1.6  # Over-relaxation. The paper's algorithm has 1.
 
 
 def solve_admm(
     problem: FantopeProblem, *, tol: float, start: Solution | None = None, max_iter: int = 200_000
 ) -> Solution:
-    """Alternate between a feasible H and a sparse A, until the multiplier C proves H optimal.
+    """Maximize `<S, H> - penalty(A)` subject to `H = A`, with H in the deflated Fantope.
 
-    With step size tau, the paper's updates are
+    S is the paper's `K - gamma D`, and C the scaled dual variable. From A = C = 0, it repeats
 
         1.  H = the projection of  A - C + S / tau  onto the deflated Fantope
-        2.  A = the prox of  penalty / tau  at  H + C
+        2.  A = argmin  penalty(A) + tau / 2 ||H - A + C||^2,  which in block (m, l) is
+                (1 - alpha sqrt(P_m P_l) / (tau ||T||_F))_+ T,  T = soft(H + C, lam / tau)[m, l]
         3.  C = C + H - A
 
-    Two standard devices speed them up (Boyd et al., 2011, section 3.4). Steps 2 and 3 use an
-    over-relaxed H, which is H itself at RELAXATION = 1, and tau is adjusted now and then.
+    Two standard changes speed this up (Boyd et al., 2011, section 3.4): steps 2 and 3 use an
+    over-relaxed H, and tau is adjusted by residual balancing.
     """
     S, tau = problem.matrix, problem.unit
     A = np.zeros_like(S) if start is None else start.H
@@ -38,17 +39,18 @@ def solve_admm(
 
         if stopping_rule.is_met(n_iter, H, tau * C):
             break
-        if n_iter >= next_balance:  # Ever more rarely, since ADMM needs tau to settle.
-            factor = balance(H, A, previous, C)
+        if n_iter >= next_balance:  # At growing intervals: convergence needs a nearly fixed tau.
+            factor = balancing_factor(H, A, previous, C)
             tau, C, next_balance = tau * factor, C / factor, 1.2 * n_iter + 10
 
     return Solution.from_iterates(problem, H, tau * C, tol=tol, n_iter=n_iter, method="admm")
 
 
-def balance(H: Matrix, A: Matrix, previous: Matrix, C: Matrix) -> float:
+def balancing_factor(H: Matrix, A: Matrix, previous: Matrix, C: Matrix) -> float:
     """The factor on tau that brings the relative primal and dual residuals closer together."""
+    if not C.any():  # The penalty has no effect yet, so take longer steps.
+        return 0.5
+    # ||H - A|| / ||H|| against ||A - previous|| / ||C||, cross-multiplied.
     primal = np.linalg.norm(H - A) * np.linalg.norm(C)
     dual = np.linalg.norm(A - previous) * np.linalg.norm(H)
-    if not C.any():
-        return 0.5
     return 2.0 if primal > 2 * dual else 0.5 if dual > 2 * primal else 1.0

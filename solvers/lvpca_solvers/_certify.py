@@ -1,4 +1,4 @@
-"""Judge an answer, whoever computed it."""
+"""Check the feasibility and the duality gap of an answer from any solver."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
-from ._bounds import proves, relative_gap, smallest_gap, upper_bound, why_unproved
+from ._bounds import is_converged, relative_gap, smallest_gap, upper_bound, why_not_converged
 from ._checks import Matrix
 from ._fantope import feasible_neighbour, violations
 from ._fast import solve_fast
@@ -17,26 +17,26 @@ from ._solution import ConvergenceWarning
 
 @dataclass(frozen=True)
 class Verdict:
-    """What `certify` found. Printing it shows every measure.
+    """The result of `certify`. It is true if `ok`, and printing it shows every measure.
 
     Attributes
     ----------
     objective, upper_bound : float
-        The value of `H`, and a proven bound on the optimum.
+        The objective at `H`, and an upper bound on the optimum.
     gap : float
-        As in `Solution`, for `H` scaled to the right trace. An infeasible `H` gains nothing from
-        being so: it gets the gap of a feasible matrix next to it, if that is the larger one.
+        The relative duality gap, as in `Solution`. It is the larger of two: that of `H` scaled to
+        the right trace, and that of a nearby feasible matrix.
     infeasibility : float
         The largest of `violations`.
     ok : bool
         Whether `gap` is within `tol` and `infeasibility` within `feasibility_tol`.
     violations : dict of float
-        By how much each constraint is broken: "symmetry", "trace", "semidefinite" (`H >= 0`),
+        The violation of each constraint: "symmetry", "trace", "semidefinite" (`H >= 0`),
         "at_most_identity" (`H <= I`) and "orthogonality" (`deflate @ H == 0`).
     smallest_gap : float
-        What rounding alone leaves of the gap. No answer passes at a `tol` below it.
+        The gap due to rounding error alone. No answer passes at a `tol` below it.
     reason : str
-        Everything that failed, in words. Empty if `ok`.
+        A description of each check that failed. Empty if `ok`.
     """
 
     objective: float
@@ -72,7 +72,7 @@ def certify(
     *,
     feasibility_tol: float | None = None,
 ) -> Verdict:
-    """Check an answer without trusting any of it.
+    """Check that an answer is feasible and optimal, by weak duality.
 
     For a penalty that is a norm, and any U in its dual ball, the optimum is at most the sum of the
     top d eigenvalues of `S - U` orthogonal to V. The gap is that bound less the objective of `H`.
@@ -80,21 +80,27 @@ def certify(
     Parameters
     ----------
     problem : FantopeProblem
+        The problem that `H` is meant to solve.
     H : (n, n), (n,) or (rank, n) array
-        The answer. A unit vector v stands for `v v'`, and orthonormal rows W for `W' W`, unless
-        they are n. With NaN or infinity it is not ok.
+        The answer. A unit vector v is read as `v v'`, and fewer than n orthonormal rows W as
+        `W' W`. An answer with NaN or infinity is not ok.
     dual : (n, n) array, optional
-        Any matrix gives a valid bound, and a good one gives a tight bound. Without it, the problem
-        is solved to find one.
+        The dual variable. Any matrix gives a valid bound, and an optimal one gives a tight bound.
+        By default the problem is solved to find one.
     tol : float
-        The relative gap that still counts as ok. One that rounding puts out of reach gives a
+        The largest relative gap that is ok. A `tol` below the rounding error gives a
         `ConvergenceWarning`.
     feasibility_tol : float, optional
-        The violation of a constraint that still counts as ok; `tol` by default.
+        The largest violation of a constraint that is ok; `tol` by default.
 
     Returns
     -------
     Verdict
+        The bound, the gap, the violations and whether they are within the tolerances.
+
+    References
+    ----------
+    Boyd and Vandenberghe (2004). Convex Optimization, section 5.5.1. Cambridge University Press.
 
     Examples
     --------
@@ -128,26 +134,26 @@ def certify(
     if not finite:
         return Verdict(np.nan, bound, np.inf, np.inf, False, reason="H has NaN or overflow.")
 
-    broken, objective = violations(problem, X), problem.objective(X)
-    value = _graded_value(problem, X)
+    violated, objective = violations(problem, X), problem.objective(X)
+    value = _conservative_objective(problem, X)
     gap = relative_gap(problem, value, bound)
     reasons = [
-        f"The constraint '{name}' is broken by {amount:.2g}, above {limit:g}."
-        for name, amount in broken.items()
+        f"The constraint '{name}' is violated by {amount:.2g}, above {limit:g}."
+        for name, amount in violated.items()
         if amount > limit
     ]
     smallest = smallest_gap(problem, value)
-    if not proves(problem, value, gap, tol):
+    if not is_converged(problem, value, gap, tol):
         reasons.append(f"The gap is {gap:.2g}, {'above' if gap > tol else 'at'} tol = {tol:g}.")
-        if gap < 4 * smallest and (cause := why_unproved(problem, value, gap, tol)):
+        if gap < 4 * smallest and (cause := why_not_converged(problem, value, gap, tol)):
             reasons.append(cause)
             warnings.warn(" ".join(reasons[-2:]), ConvergenceWarning, stacklevel=2)
-    worst = max(broken.values())
-    return Verdict(objective, bound, gap, worst, not reasons, broken, smallest, " ".join(reasons))
+    worst = max(violated.values())
+    return Verdict(objective, bound, gap, worst, not reasons, violated, smallest, " ".join(reasons))
 
 
-def _graded_value(problem: FantopeProblem, H: Matrix) -> float:
-    """The value of `H` at the right trace, less whatever it owes to being infeasible."""
+def _conservative_objective(problem: FantopeProblem, H: Matrix) -> float:
+    """The smaller objective: of `H` scaled to the right trace, or of a nearby feasible matrix."""
     feasible = problem.objective(feasible_neighbour(problem, H))
     trace = float(np.trace(H))
     own = problem.objective(H * (problem.rank / trace) if trace > 1e-50 else H)
@@ -155,7 +161,7 @@ def _graded_value(problem: FantopeProblem, H: Matrix) -> float:
 
 
 def _find_dual(problem: FantopeProblem, tol: float) -> Matrix:
-    """A dual so good that its own slack uses up at most a twentieth of `tol`, rounding allowing."""
+    """A dual whose bound is within `tol / 20` of the optimum, if rounding error allows that."""
     solution = solve_fast(problem, tol=min(tol, 1e-6) / 20)
     if solution.gap > max(tol / 2, 4 * smallest_gap(problem, solution.objective)):
         warnings.warn(

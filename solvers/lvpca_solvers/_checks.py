@@ -1,4 +1,4 @@
-"""Turn what a caller passes into clean read-only arrays and numbers, or say what is wrong."""
+"""Validate arguments, and convert them to read-only arrays and plain numbers."""
 
 from collections.abc import Iterable
 from numbers import Integral, Real
@@ -10,7 +10,7 @@ Matrix = NDArray[np.float64]
 Vector = NDArray[np.float64]
 
 EPS = float(np.finfo(float).eps)
-# Wide enough for numbers that passed through single precision, far too narrow for a mistake.
+# The tolerance for symmetry and orthonormality. It accepts input rounded to single precision.
 ROUNDING = 1e-6
 
 
@@ -53,7 +53,7 @@ def symmetric_matrix(name: str, values: ArrayLike) -> Matrix:
 
 
 def _is_symmetric(X: Matrix, strip: int = 64) -> bool:
-    """Strip by strip, since transposing a large matrix whole is slow."""
+    """Compare `strip` rows at a time, since transposing a large matrix whole is slow."""
     return all(
         (X[a : a + strip, a:] == X[a:, a : a + strip].T).all() for a in range(0, len(X), strip)
     )

@@ -19,6 +19,9 @@ def cvxpy_model(problem: FantopeProblem, unit: float = 1.0) -> cp.Problem:
         maximize    <S, H> - alpha sum_ml sqrt(P_m P_l) ||H[m, l]||_F - lam sum_ab |H_ab|
         subject to  0 <= H <= I,  trace(H) = d,  V H = 0
 
+    In the paper's notation S is `K - gamma D`, `V'V` is the projection Pi onto the earlier
+    components, d is 1, and all variates have P_m = P points.
+
     Parameters
     ----------
     problem : FantopeProblem
@@ -59,11 +62,14 @@ def cvxpy_model(problem: FantopeProblem, unit: float = 1.0) -> cp.Problem:
     H = cp.Variable((n, n), symmetric=True, name="H")
     A = cp.Variable((n, n), name="A")
 
-    objective = cp.sum(cp.multiply(S, H)) - problem.penalty.expression(A)
-    # The paper's H >> 0 with <H, V'V> = 0 is the same set, but has no interior and stalls SCS.
-    constraints = [H == A, H + V.T @ V >> 0, cp.trace(H) == d]
+    explained = cp.sum(cp.multiply(S, H))  # <K - gamma D, H>
+    penalty = problem.penalty.expression(A)  # alpha sum P ||A[m, l]||_F + lam sum |A_ab|
+
+    # The paper's H >= 0 with <H, Pi> = 0 is the same set, but has no interior and stalls SCS.
+    Pi = V.T @ V
+    constraints = [H == A, H + Pi >> 0, cp.trace(H) == d]
     if len(V):
         constraints.append(V @ H == 0)
-    if d > 1:  # Trace 1 implies it.
+    if d > 1:  # With trace 1, H <= I follows from H >= 0.
         constraints.append(H << np.eye(n))
-    return cp.Problem(cp.Maximize(objective / positive("unit", unit)), constraints)
+    return cp.Problem(cp.Maximize((explained - penalty) / positive("unit", unit)), constraints)

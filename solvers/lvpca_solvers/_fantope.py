@@ -1,4 +1,4 @@
-"""The deflated Fantope: the projection onto it, and how far a matrix is from it."""
+"""The deflated Fantope: the projection onto it, and the violations of its constraints."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def project_eigenvalues(ascending: Vector, rank: int) -> Vector:
     """Shift all values by the one amount that makes them sum to `rank` once clipped to [0, 1]."""
     if rank == 1:
         return onto_simplex(ascending)
-    # The shift is within 1 of the rank-th largest value, so nothing further off matters.
+    # The shift is within 1 of the rank-th largest value, so clipping at 2 changes nothing.
     values = np.clip(ascending - ascending[-rank], -2, 2)
     # The sum is linear in the shift between the points at which a value meets 0 or 1.
     shifts = np.unique(np.concatenate([values, values - 1]))[::-1]
@@ -32,7 +32,7 @@ def onto_simplex(ascending: Vector) -> Vector:
 
 
 def violations(problem: FantopeProblem, H: Matrix) -> dict[str, float]:
-    """By how much `H` breaks each constraint; 0 for those that it meets."""
+    """The violation of each constraint by `H`; 0 for those that hold."""
     values = np.linalg.eigvalsh((H + H.T) / 2)
     return {
         "symmetry": float(np.abs(H - H.T).max()),
@@ -46,21 +46,22 @@ def violations(problem: FantopeProblem, H: Matrix) -> dict[str, float]:
 def feasible_neighbour(problem: FantopeProblem, H: Matrix) -> Matrix:
     """A feasible matrix about as close to `H` as the nearest one is.
 
-    An error that makes some eigenvalues negative makes others positive, and under heavy smoothing
-    those alone would cost much. So the better of two repairs is taken: one keeps all positive
-    eigenvalues, and one drops those of the size of the negative ones.
+    An error that makes some zero eigenvalues negative makes others positive, and under heavy
+    smoothing those lower the objective a lot. So there are two candidates, and the one with the
+    larger objective is returned: one keeps all positive eigenvalues, and one also drops those up to
+    twice the size of the most negative.
     """
     values, vectors = np.linalg.eigh(problem.restrict((H + H.T) / 2))
     rounding = 4 * EPS * np.sqrt(len(values)) * np.abs(values).max()
-    repairs = []
-    for cut in {rounding, max(rounding, -2 * values[0])}:
-        count = max(int((values > cut).sum()), problem.rank)
+    candidates = []
+    for threshold in {rounding, max(rounding, -2 * values[0])}:
+        count = max(int((values > threshold).sum()), problem.rank)
         kept = np.maximum(values[-count:], 1e-300)
-        shares = project_eigenvalues(kept / kept.sum() * problem.rank, problem.rank)
-        repairs.append(_assemble(problem, shares, vectors[:, -count:]))
-    return max(repairs, key=problem.objective)
+        projected = project_eigenvalues(kept / kept.sum() * problem.rank, problem.rank)
+        candidates.append(_assemble(problem, projected, vectors[:, -count:]))
+    return max(candidates, key=problem.objective)
 
 
-def _assemble(problem: FantopeProblem, shares: Vector, vectors: Matrix) -> Matrix:
-    root = problem.lift(vectors[:, shares > 0]) * np.sqrt(shares[shares > 0])
+def _assemble(problem: FantopeProblem, projected: Vector, vectors: Matrix) -> Matrix:
+    root = problem.lift(vectors[:, projected > 0]) * np.sqrt(projected[projected > 0])
     return root @ root.T

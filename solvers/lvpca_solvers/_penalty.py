@@ -1,4 +1,4 @@
-"""What a penalty must offer, and the paper's penalty."""
+"""The interface of a penalty, and the paper's sparse group penalty."""
 
 from __future__ import annotations
 
@@ -19,18 +19,38 @@ if TYPE_CHECKING:
 class Penalty(Protocol):
     """A finite convex function of a symmetric matrix. Any class with these three methods is one.
 
-    The certificate is a proof only if `prox` is exact. A penalty that is a norm may also set
+    The certificate is valid only if `prox` is exact. A penalty that is a norm may also set
     `is_norm = True`, which makes the bound depend on the dual alone.
     """
 
     def value(self, H: Matrix) -> float:
-        """The penalty at the `(n, n)` matrix `H`."""
+        """The value of the penalty.
+
+        Parameters
+        ----------
+        H : (n, n) array
+            The matrix at which it is evaluated.
+        """
 
     def prox(self, X: Matrix, step: float = 1.0) -> Matrix:
-        """The `A` that minimizes `step * value(A) + ||A - X||^2 / 2`, as a new array."""
+        """The proximal operator: the `A` that minimizes `step * value(A) + ||A - X||^2 / 2`.
+
+        Parameters
+        ----------
+        X : (n, n) array
+            The matrix to shrink. It is not changed.
+        step : float
+            The positive factor on the penalty.
+        """
 
     def expression(self, H: cp.Expression) -> cp.Expression:
-        """`value` once more, written in CVXPY for the variable `H`."""
+        """`value` as a convex CVXPY expression.
+
+        Parameters
+        ----------
+        H : (n, n) cvxpy.Expression
+            The variable.
+        """
 
 
 class SparseGroupPenalty:
@@ -42,12 +62,20 @@ class SparseGroupPenalty:
     Parameters
     ----------
     block_sizes : sequence of M ints
-        Points per variate.
-    alpha, lam : float
-        Non-negative strengths.
+        The number of points of each variate.
+    alpha : float
+        The non-negative strength of the penalty on the blocks' Frobenius norms.
+    lam : float
+        The non-negative strength of the penalty on the absolute entries.
     variate_weights : (M,) array, optional
+        Non-negative, and all 1 by default. A weight of 0 exempts a variate from `alpha`.
     point_weights : (n,) array, optional
-        Non-negative; all 1 by default. A weight of 0 leaves that variate or point unpenalized.
+        Non-negative, and all 1 by default. A weight of 0 exempts a point from `lam`.
+
+    References
+    ----------
+    Simon, Friedman, Hastie and Tibshirani (2013). A sparse-group lasso. Journal of Computational
+    and Graphical Statistics 22, 231-245.
 
     Examples
     --------
@@ -81,22 +109,41 @@ class SparseGroupPenalty:
         super().__setattr__(name, value)
 
     def value(self, H: Matrix) -> float:
-        """The penalty at the `(n, n)` matrix `H`."""
+        """The value of the penalty.
+
+        Parameters
+        ----------
+        H : (n, n) array
+            The matrix at which it is evaluated.
+        """
         g, w = self._g, self.point_weights
         by_variates = g @ self._block_norms(H) @ g if self.alpha else 0.0
         by_points = w @ np.abs(H) @ w if self.lam else 0.0
         return float(self.alpha * by_variates + self.lam * by_points)
 
     def at_vectors(self, rows: Matrix) -> Vector:
-        """The penalty at `vv'` for each v of the `(k, n)` `rows`: a sum of two squared norms."""
+        """The penalty at `vv'` for several vectors v, without forming those matrices.
+
+        Parameters
+        ----------
+        rows : (k, n) array
+            One vector in each row.
+        """
         norms = np.sqrt(np.add.reduceat(rows**2, self._starts, axis=1))
         by_variates, by_points = norms @ self._g, np.abs(rows) @ self.point_weights
         return self.alpha * by_variates**2 + self.lam * by_points**2
 
     def prox(self, X: Matrix, step: float = 1.0) -> Matrix:
-        """The `A` that minimizes `step * value(A) + ||A - X||^2 / 2`.
+        """The proximal operator: the `A` that minimizes `step * value(A) + ||A - X||^2 / 2`.
 
-        It soft-thresholds every entry, and then shrinks every block. The order matters.
+        It soft-thresholds every entry, and then shrinks every block.
+
+        Parameters
+        ----------
+        X : (n, n) array
+            The matrix to shrink. It is not changed.
+        step : float
+            The positive factor on the penalty.
         """
         return self._prox_at(step)(X)
 
@@ -105,14 +152,14 @@ class SparseGroupPenalty:
         w, sizes = self.point_weights, np.array(self.block_sizes)
         uniform = self._unweighted or not self.lam
         high = step * self.lam if uniform else np.outer(step * self.lam * w, w)
-        low, block_cut = -high, step * self.alpha * np.outer(self._g, self._g)
+        low, block_threshold = -high, step * self.alpha * np.outer(self._g, self._g)
 
         def prox(X: Matrix) -> Matrix:
             A = np.maximum(X, low, dtype=float)
             np.subtract(X, np.minimum(A, high, out=A), out=A)
             if self.alpha:
                 norms = self._block_norms(A)
-                factors = np.maximum(norms - block_cut, 0) / np.where(norms > 0, norms, 1)
+                factors = np.maximum(norms - block_threshold, 0) / np.where(norms > 0, norms, 1)
                 for a, size, row in zip(self._starts, sizes, factors.repeat(sizes, 1), strict=True):
                     A[a : a + size] *= row
             return A
@@ -120,7 +167,13 @@ class SparseGroupPenalty:
         return prox
 
     def expression(self, H: cp.Expression) -> cp.Expression:
-        """`value` of the CVXPY variable `H`, written from the definition with no code in common."""
+        """`value` as a CVXPY expression. It shares no code with `value`, so each checks the other.
+
+        Parameters
+        ----------
+        H : (n, n) cvxpy.Expression
+            The variable.
+        """
         import cvxpy as cp
 
         P, a, w = self.block_sizes, self.variate_weights, self.point_weights

@@ -29,9 +29,11 @@ class FantopeProblem:
     matrix : (n, n) array
         Symmetric up to rounding; the paper's `K - gamma * D`.
     block_sizes : sequence of ints
-        Points per variate, summing to n.
-    alpha, lam : float
-        Strengths of the block penalty and of the entrywise penalty.
+        The number of points of each variate. They sum to n.
+    alpha : float
+        The strength of the penalty on blocks, which sets whole variates to zero.
+    lam : float
+        The strength of the penalty on entries, which sets single points to zero.
     deflate : (k, n) array, optional
         Earlier components as orthonormal rows. Stored with shape `(0, n)` when there are none.
     penalty : Penalty, optional
@@ -75,30 +77,36 @@ class FantopeProblem:
             raise ValueError(f"block_sizes sum to {sum(sizes)}, but matrix has {len(S)} rows.")
         V = _checks.orthonormal_rows("deflate", deflate, len(S))
         d = _checks.rank(rank, len(S) - len(V))
-        # `_shared` keeps what does not depend on the penalty, for all copies by `with_penalty`.
+        # `_shared` caches what does not depend on the penalty. `with_penalty` passes it on.
         self.__dict__.update(matrix=S, block_sizes=sizes, deflate=V, rank=d, _shared={})
         if not 1e-280 < (self._norm or 1.0) < 1e305:
             raise ValueError(
                 f"matrix has a norm of {self._norm:.2g}, too near the limits of floating point to "
                 "certify an answer. Multiply it and the penalties by one constant."
             )
-        stated = SparseGroupPenalty(sizes, alpha, lam)
-        self._set_penalty(stated if penalty is None else penalty)
+        default = SparseGroupPenalty(sizes, alpha, lam)
+        self._set_penalty(default if penalty is None else penalty)
         if (alpha or lam) and (alpha, lam) != (self.alpha, self.lam):
             raise ValueError("Give either alpha and lam, or a penalty; here they disagree.")
 
     def with_penalty(self, penalty: Penalty) -> FantopeProblem:
-        """The same matrix and deflation under another `penalty`, sharing their factorizations."""
-        twin = copy.copy(self)
-        twin._set_penalty(penalty)
+        """The same matrix and deflation under another penalty, sharing their factorizations.
+
+        Parameters
+        ----------
+        penalty : Penalty
+            It replaces this problem's penalty in the copy that is returned.
+        """
+        other = copy.copy(self)
+        other._set_penalty(penalty)
         self.cached("is_shared", lambda: True)
-        return twin
+        return other
 
     def without_cache(self) -> FantopeProblem:
-        """The same problem without the factorizations that solving it left, which are large."""
-        twin = copy.copy(self)
-        twin.__dict__["_shared"] = {}
-        return twin
+        """A copy without the cached factorizations, which take much memory."""
+        other = copy.copy(self)
+        other.__dict__["_shared"] = {}
+        return other
 
     @property
     def n(self) -> int:
@@ -106,33 +114,57 @@ class FantopeProblem:
         return len(self.matrix)
 
     def objective(self, H: Matrix) -> float:
-        """The value of an `(n, n)` matrix `H`, feasible or not."""
+        """`<matrix, H> - penalty(H)`.
+
+        Parameters
+        ----------
+        H : (n, n) array
+            Any matrix, feasible or not.
+        """
         # Row by row, since the large terms of a roughness cancel within each row.
         return float(np.vecdot(self.matrix, np.asarray(H)).sum() - self.penalty.value(H))
 
     def restrict(self, X: Matrix) -> Matrix:
-        """`B.T @ X @ B` for symmetric `X`; B is an orthonormal basis of what is not deflated."""
+        """`B.T @ X @ B`, where B is an orthonormal basis of the null space of `deflate`.
+
+        Parameters
+        ----------
+        X : (n, n) array
+            A symmetric matrix.
+        """
         return self.complement.restrict(X)
 
     def lift(self, Y: Matrix) -> Matrix:
-        """`B @ Y`: columns in the coordinates of `restrict`, back in the original ones."""
+        """`B @ Y`, with the basis B of `restrict`.
+
+        Parameters
+        ----------
+        Y : (n - k, m) array
+            Columns of coordinates in that basis, where k is the number of rows of `deflate`.
+        """
         return self.complement.lift(Y)
 
     def gap_scale(self, objective: float) -> float:
-        """The positive number by which the gap of an answer with this `objective` is divided."""
+        """The denominator of the relative gap: the larger of `|objective|` and `scale`, or 1.
+
+        Parameters
+        ----------
+        objective : float
+            The objective of the answer whose gap is measured.
+        """
         return max(abs(objective), self.scale) or 1.0
 
     @property
     def scale(self) -> float:
         """The size of the unpenalized optimum: the sum of the absolute `leading_eigenvalues`.
 
-        If rounding cannot tell those from 0, nothing can be relative to them. A median entry of
-        the matrix then takes their place, or the size of the penalty if that is smaller.
+        If those are within rounding error of 0, it is the median absolute nonzero entry of the
+        matrix, or the penalty at the uniform `H = rank I / n` if that is smaller and not 0.
         """
         size = float(np.abs(self.leading_eigenvalues).sum())
         if size > self.noise or not self._norm:
             return size
-        S = self.unbarred_matrix
+        S = self.submatrix
         entry = self.cached("entry", lambda: np.quantile(np.abs(S[S != 0]), 0.5, method="lower"))
         return float(min(entry, self._penalty_size or np.inf))
 
@@ -143,14 +175,14 @@ class FantopeProblem:
 
     @property
     def rounding(self) -> float:
-        """The error that floating point may leave in a bound on the optimum, in its units."""
+        """The allowance for rounding error in a bound on the optimum, in the objective's units."""
         return self.noise + 4 * EPS * self.n**0.5 * float(np.abs(self.leading_eigenvalues).sum())
 
     @property
     def noise(self) -> float:
-        """The part of `rounding` that the largest entries cause, even if the optimum is 0."""
+        """The part of `rounding` that is proportional to the norm of `matrix`."""
         # Errors add up over the rows when these are alike, as those of a roughness matrix are.
-        growth = max(4, len(self.unbarred_matrix) ** 0.5 / 2)
+        growth = max(4, len(self.submatrix) ** 0.5 / 2)
         return growth * EPS * self.rank * self._norm
 
     @property
@@ -160,13 +192,15 @@ class FantopeProblem:
 
     @property
     def complement(self) -> Complement:
-        """The basis B behind `restrict` and `lift`."""
+        """The basis B used by `restrict` and `lift`."""
         return self.cached("complement", lambda: Complement(self.deflate))
 
     @property
-    def unbarred_matrix(self) -> Matrix:
+    def submatrix(self) -> Matrix:
         """`matrix` without the points that a row of `deflate` with a single entry forces to 0."""
-        return self.cached("unbarred", lambda: self.complement.unbarred(self.matrix))
+        return self.cached("submatrix", lambda: self.complement.submatrix(self.matrix))
+
+    unbarred_matrix = submatrix  # Its former name.
 
     @property
     def is_shared(self) -> bool:
@@ -174,7 +208,15 @@ class FantopeProblem:
         return "is_shared" in self.__dict__["_shared"]
 
     def cached(self, name: str, compute: Callable[[], Any]) -> Any:
-        """`compute()`, kept under `name` for this problem and its copies by `with_penalty`."""
+        """A value that is computed once for this problem and its copies by `with_penalty`.
+
+        Parameters
+        ----------
+        name : str
+            The key under which it is stored.
+        compute : callable
+            Returns the value, which must not depend on the penalty.
+        """
         shared = self.__dict__["_shared"]
         if name not in shared:
             shared[name] = compute()
@@ -182,8 +224,8 @@ class FantopeProblem:
 
     @property
     def _norm(self) -> float:
-        """A cheap bound on the spectral norm of what enters the eigenvalues."""
-        return self.cached("norm", lambda: _norm_bound(self.unbarred_matrix))
+        """An upper bound on the spectral norm of `submatrix`."""
+        return self.cached("norm", lambda: _norm_bound(self.submatrix))
 
     @property
     def _penalty_size(self) -> float:
@@ -208,9 +250,9 @@ class FantopeProblem:
         self.__dict__.update(alpha=alpha, lam=lam, penalty=penalty)
 
     def __copy__(self) -> FantopeProblem:
-        twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__)
-        return twin
+        other = object.__new__(type(self))
+        other.__dict__.update(self.__dict__)
+        return other
 
     def __reduce__(self) -> tuple[Any, ...]:
         arguments = (self.matrix, self.block_sizes, 0.0, 0.0, self.deflate, self.penalty, self.rank)
@@ -232,5 +274,5 @@ def _norm_bound(S: Matrix) -> float:
 
 def eigenvalues(X: Matrix) -> Vector:
     """All eigenvalues of a symmetric matrix, ascending."""
-    # LAPACK's drivers for a subset of the spectrum can miss a tight cluster; this one cannot.
+    # LAPACK's drivers for a subset of the spectrum can miss clustered eigenvalues; this one cannot.
     return eigh(X, eigvals_only=True, driver="ev", check_finite=False)

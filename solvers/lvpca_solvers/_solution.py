@@ -1,4 +1,4 @@
-"""The one result type of every solver."""
+"""The result type of every solver."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ._bounds import proves, relative_gap, upper_bound
+from ._bounds import is_converged, relative_gap, upper_bound
 from ._checks import Matrix, Vector
 from ._component import components
 from ._problem import FantopeProblem
 
-# Eigenvalues of H lie in [0, 1]. Below this they are left-overs of a solve at the default tol.
+# Eigenvalues of H lie in [0, 1]. Those below this are taken as the solver's error.
 RANK_THRESHOLD = 1e-4
 
 
@@ -22,7 +22,7 @@ class ConvergenceWarning(UserWarning):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """An answer together with its proof.
+    """A solution, with the dual variable that certifies it.
 
     Attributes
     ----------
@@ -33,7 +33,7 @@ class Solution:
     dual : (n, n) array
         The dual variable U from which `upper_bound` follows.
     objective, upper_bound : float
-        The value of `H`, and a proven bound on the optimum.
+        The objective at `H`, and an upper bound on the optimum.
     gap : float
         Their difference over `problem.gap_scale(objective)`, which is the larger in size of the
         objective and the unpenalized optimum.
@@ -41,12 +41,12 @@ class Solution:
         Whether `gap <= tol`. It is false, too, if the bound lies below the objective, or if `tol`
         is less than rounding allows.
     rank : int
-        Eigenvalues of `H` above 1e-4. Above `problem.rank`, no vectors were found that are as good
-        as `H`, and `vectors` is only the leading part of the optimum.
+        The number of eigenvalues of `H` above 1e-4. If it exceeds `problem.rank`, the certificate
+        holds for `H` only, and `vectors` are just its leading eigenvectors.
     n_iter : int
         Iterations used.
     method : str
-        What produced it: "cvxpy", "admm", or the fast solver's "fast vector" or "fast matrix".
+        The algorithm: "cvxpy", "admm", or the fast solver's "fast vector" or "fast matrix".
     other_vectors : (d - 1, n) array or None
         The rows of `vectors` after the first, for a problem of rank d > 1.
     """
@@ -80,20 +80,22 @@ class Solution:
         n_iter: int = 0,
         method: str = "custom",
     ) -> Solution:
-        """Grade an answer by its dual, and find its components.
+        """Compute the duality gap and the components of a primal and dual pair.
 
         Parameters
         ----------
         problem : FantopeProblem
+            The problem that was solved.
         H : (n, n) array
-            It must be feasible; `certify` judges a matrix that may not be.
+            The primal answer. It must be feasible; `certify` checks a matrix that may not be.
         dual : (n, n) array
-            Any matrix gives a valid bound, and a good one gives a tight bound.
+            The dual variable. Any matrix gives a valid bound, and an optimal one a tight bound.
         tol : float
-            The gap that counts as converged.
+            The largest relative gap that counts as converged.
         n_iter : int
+            The number of iterations, for the record.
         method : str
-            Both are only recorded.
+            The name of the algorithm, for the record.
         """
         H, dual = (H + H.T) / 2, (dual + dual.T) / 2
         values, vectors = np.linalg.eigh(H)
@@ -112,7 +114,7 @@ def assemble(
     n_iter: int,
     method: str,
 ) -> Solution:
-    """A `Solution` from a proven bound, and `H` with its leading eigenpairs in ascending order."""
+    """A `Solution` from an upper bound, and `H` with its leading eigenpairs in ascending order."""
     objective = problem.objective(H)
     gap = relative_gap(problem, objective, bound)
     rows = components(problem, vectors.T[::-1][: problem.rank], H, dual)
@@ -123,7 +125,7 @@ def assemble(
         objective=objective,
         upper_bound=bound,
         gap=gap,
-        converged=proves(problem, objective, gap, tol),
+        converged=is_converged(problem, objective, gap, tol),
         rank=int((values > RANK_THRESHOLD).sum()),
         n_iter=n_iter,
         method=method,
@@ -132,9 +134,19 @@ def assemble(
 
 
 class Solver(Protocol):
-    """Any function of this form can stand wherever a solver's name does."""
+    """A function with this signature is accepted wherever the name of a solver is."""
 
     def __call__(
         self, problem: FantopeProblem, *, tol: float, start: Solution | None = None
     ) -> Solution:
-        """Solve `problem` to a gap of `tol`. `start` answers a nearby problem; it is optional."""
+        """Solve a problem.
+
+        Parameters
+        ----------
+        problem : FantopeProblem
+            The problem to solve.
+        tol : float
+            The relative duality gap to reach.
+        start : Solution, optional
+            The solution of a similar problem, as a warm start. It may be ignored.
+        """

@@ -1,4 +1,4 @@
-"""The one function through which every solver is called."""
+"""Call a solver, and check its answer."""
 
 import warnings
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import numpy as np
 
 from . import _checks
 from ._admm import solve_admm
-from ._bounds import why_unproved
+from ._bounds import why_not_converged
 from ._fantope import feasible_neighbour, violations
 from ._fast import solve_fast
 from ._problem import FantopeProblem, check_problem
@@ -21,8 +21,8 @@ _SOLVERS: dict[str, Callable[..., Solution]] = {
     "admm": solve_admm,
     "cvxpy": solve_cvxpy,
 }
-_LIMIT = 6000
-_LIMIT_SCS = 400
+_MAX_POINTS = 6000
+_MAX_POINTS_SCS = 400
 
 
 def solve(
@@ -37,17 +37,18 @@ def solve(
     """Solve a problem and certify the answer.
 
     It maximizes `<S, H> - penalty(H)` over `0 <= H <= I` with `trace(H) = d` and `V H = 0`.
-    `FantopeProblem` has the notation and the reference.
+    S, d and V are the problem's `matrix`, `rank` and `deflate`.
 
     Parameters
     ----------
     problem : FantopeProblem
+        The problem to solve.
     solver : "fast", "admm", "cvxpy" or a Solver
-        What your own solver claims about its answer is checked again.
+        The algorithm. The feasibility and the gap of a user's `Solver` are computed again.
     tol : float
         The relative duality gap to reach. Missing it gives a `ConvergenceWarning`.
     start : Solution, optional
-        The answer to a nearby problem of the same size.
+        The solution of a similar problem of the same size, as a warm start.
     max_iter : int, optional
         A limit on the iterations of a named solver.
     max_points : int, optional
@@ -56,6 +57,12 @@ def solve(
     Returns
     -------
     Solution
+        The matrix H, its components, the dual variable and the duality gap.
+
+    References
+    ----------
+    Zhang, Siegle, Sun, D'Andrea and Krafty (2023), Biostatistics 24,
+    doi:10.1093/biostatistics/kxab018.
 
     Examples
     --------
@@ -74,9 +81,9 @@ def solve(
         solution = _SOLVERS[solver](problem, tol=tol, start=start, **limit)
         solution = break_tie(problem, solution, tol)
     else:
-        solution = _regraded(problem, solver(problem, tol=tol, start=start), tol)
+        solution = _rechecked(problem, solver(problem, tol=tol, start=start), tol)
     if not solution.converged:
-        cause = why_unproved(problem, solution.objective, solution.gap, tol)
+        cause = why_not_converged(problem, solution.objective, solution.gap, tol)
         warnings.warn(
             f"The solve did not converge: the gap is {solution.gap:.2g} after {solution.n_iter} "
             f"iterations, {'above' if solution.gap > tol else 'at'} tol = {tol:g}. "
@@ -102,7 +109,7 @@ def check_size(n: int, solver: str | Solver = "fast", max_points: int | None = N
     if not callable(solver) and not (isinstance(solver, str) and solver in _SOLVERS):
         names = ", ".join(map(repr, _SOLVERS))
         raise ValueError(f"solver must be one of {names}, or a function; got {solver!r}.")
-    default = _LIMIT_SCS if solver == "cvxpy" else _LIMIT
+    default = _MAX_POINTS_SCS if solver == "cvxpy" else _MAX_POINTS
     limit = default if max_points is None else _checks.sizes("max_points", [max_points])[0]
     if n > limit:
         which = " for solver='cvxpy' (SCS). Use solver='fast'," if solver == "cvxpy" else ". Either"
@@ -112,7 +119,7 @@ def check_size(n: int, solver: str | Solver = "fast", max_points: int | None = N
         )
 
 
-def _regraded(problem: FantopeProblem, claimed: Solution, tol: float) -> Solution:
+def _rechecked(problem: FantopeProblem, claimed: Solution, tol: float) -> Solution:
     if not isinstance(claimed, Solution):
         raise ValueError(
             f"A solver must return a Solution; got {type(claimed).__name__}. "
@@ -128,12 +135,16 @@ def _regraded(problem: FantopeProblem, claimed: Solution, tol: float) -> Solutio
             f"The solver's H is infeasible by {distance:.2g}. It must have eigenvalues from 0 "
             f"to 1 that sum to {problem.rank}, and be orthogonal to deflate."
         )
-    graded = Solution.from_iterates(
+    checked = Solution.from_iterates(
         problem, feasible_neighbour(problem, H), dual, tol=tol, n_iter=claimed.n_iter
     )
-    # A solver may know its zeros better than they can be read off H.
+    # Keep the solver's own vector if it agrees, since its zeros may be more accurate.
     own = np.asarray(claimed.vector, dtype=float)
-    if problem.rank == 1 and own.shape == (problem.n,) and np.abs(own - graded.vector).max() < 1e-9:
+    if (
+        problem.rank == 1
+        and own.shape == (problem.n,)
+        and np.abs(own - checked.vector).max() < 1e-9
+    ):
         errors = np.append(problem.deflate @ own, own @ own - 1)
-        graded = replace(graded, vector=own) if np.abs(errors).max() < 1e-12 else graded
-    return replace(graded, method=claimed.method)
+        checked = replace(checked, vector=own) if np.abs(errors).max() < 1e-12 else checked
+    return replace(checked, method=claimed.method)

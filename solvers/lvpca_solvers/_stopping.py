@@ -1,4 +1,4 @@
-"""When an iterative solver stops."""
+"""The stopping rule of the ADMM solvers."""
 
 import numpy as np
 
@@ -7,10 +7,10 @@ from ._checks import Matrix
 from ._problem import FantopeProblem
 
 CHECK_EVERY = 10
-# Iterates carry rounding errors of their own, which keep most gaps above this.
-FINEST = 1e-13
-# Near the limit of floating point, a gap that has not halved in so many iterations is final.
-PATIENCE = 500
+# The rounding errors of the iterates keep most gaps above this.
+PRACTICAL_GAP_LIMIT = 1e-13
+# Near the limit of floating point, stop if the gap has not halved in this many iterations.
+STALL_ITERATIONS = 500
 
 
 class StoppingRule:
@@ -18,7 +18,7 @@ class StoppingRule:
 
     def __init__(self, problem: FantopeProblem, tol: float) -> None:
         self.problem, self.tol = problem, tol
-        self._last_miss, self._halved_at, self._halved_to = 0, 0, np.inf
+        self._last_above_tol, self._halved_at, self._halved_to = 0, 0, np.inf
 
     def is_met(self, n_iter: int, H: Matrix, dual: Matrix) -> bool:
         """Whether the plain ADMM stops at this iterate."""
@@ -27,16 +27,17 @@ class StoppingRule:
         objective = self.problem.objective(H)
         gap = relative_gap(self.problem, objective, upper_bound(self.problem, dual, H))
         if gap > self.tol:
-            self._last_miss = n_iter
+            self._last_above_tol = n_iter
             return self.is_limited_by_rounding(n_iter, objective, gap)
-        # A vector can be off by the square root of the gap, so go on while that is cheap.
-        return gap <= self.tol / 1000 or n_iter >= 2 * self._last_miss
+        # A vector's error can be the square root of the gap, so aim for tol / 1000, but use at
+        # most twice the iterations that tol needed.
+        return gap <= self.tol / 1000 or n_iter >= 2 * self._last_above_tol
 
     def is_limited_by_rounding(self, n_iter: int, objective: float, gap: float) -> bool:
-        """Whether `tol` is at or past the limit of floating point, and nothing more is gained."""
-        smallest = max(smallest_gap(self.problem, objective), FINEST / 4)
+        """Whether `tol` is at or past the limit of floating point, and the gap has stalled."""
+        smallest = max(smallest_gap(self.problem, objective), PRACTICAL_GAP_LIMIT / 4)
         if gap <= self._halved_to / 2:
             self._halved_at, self._halved_to = n_iter, gap
         if self.tol < smallest and gap <= 4 * smallest:
             return True
-        return self.tol < 4 * smallest and n_iter >= self._halved_at + PATIENCE
+        return self.tol < 4 * smallest and n_iter >= self._halved_at + STALL_ITERATIONS

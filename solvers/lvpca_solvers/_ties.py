@@ -1,4 +1,4 @@
-"""Where several sets of vectors are optimal, solvers return a blend. Find one of the sets."""
+"""Break ties: if several subspaces are optimal, solvers return an average of their projections."""
 
 from dataclasses import replace
 
@@ -14,12 +14,12 @@ from ._solution import Solution
 
 # Values this close, relatively, are tied. It is the default tolerance of a solve.
 TIED = 1e-6
-# Entries of a candidate below these are taken for the solver's error, the smallest first.
-CUTS = (1e-9, 1e-5, 1e-3)
+# Entries of a candidate below a threshold are set to zero. Each of these is tried.
+THRESHOLDS = (1e-9, 1e-5, 1e-3)
 
 
 def break_tie(problem: FantopeProblem, solution: Solution, tol: float) -> Solution:
-    """A solution whose `H` is made of its `vectors` alone, if one is found that is as good."""
+    """An equally good solution whose `H` is a projection, if one is found; else `solution`."""
     if solution.rank <= problem.rank or not solution.converged or solution.gap > 100 * TIED:
         return solution
 
@@ -31,7 +31,7 @@ def break_tie(problem: FantopeProblem, solution: Solution, tol: float) -> Soluti
     rows = _best_orthogonal(problem, _candidates(solution.H, solution.rank))
     if len(rows) < problem.rank or loss(rows) > 1000 * TIED:
         return solution
-    rows = min((_cleaned(problem, rows, cut) for cut in CUTS), key=loss)
+    rows = min((_thresholded(problem, rows, threshold) for threshold in THRESHOLDS), key=loss)
     if loss(rows) > TIED:
         return solution
     single = Solution.from_iterates(
@@ -43,8 +43,8 @@ def break_tie(problem: FantopeProblem, solution: Solution, tol: float) -> Soluti
 def _candidates(H: Matrix, rank: int) -> Matrix:
     """Sparse unit vectors in the range of `H`.
 
-    Its column at a point that only one of the blended vectors covers is that vector. Where there
-    is no such point, the echelon basis of the range has the most zeros that are sure to exist.
+    If `H` is an average of several `vv'`, its column at a point where only one v is nonzero is a
+    multiple of that v. The reduced row echelon basis of the range gives further candidates.
     """
     columns = H[H.diagonal() > 1e-3 * H.diagonal().max()]
     span = qr(columns.T, mode="economic", pivoting=True)[0][:, :rank].T
@@ -54,6 +54,7 @@ def _candidates(H: Matrix, rank: int) -> Matrix:
 
 
 def _best_orthogonal(problem: FantopeProblem, candidates: Matrix) -> Matrix:
+    """Up to `rank` nearly orthogonal candidates, chosen greedily by their objective."""
     values = _values(problem, candidates)
     chosen: list[Vector] = []
     while len(chosen) < problem.rank and values.max() > -np.inf:
@@ -69,8 +70,8 @@ def _values(problem: FantopeProblem, rows: Matrix) -> Vector:
     return np.array([problem.objective(np.outer(v, v)) for v in rows])
 
 
-def _cleaned(problem: FantopeProblem, rows: Matrix, cut: float) -> Matrix:
+def _thresholded(problem: FantopeProblem, rows: Matrix, threshold: float) -> Matrix:
     V = problem.deflate
     for v in rows:
-        V = np.vstack([V, orthogonal_within(v, np.abs(v) > cut, V)])
+        V = np.vstack([V, orthogonal_within(v, np.abs(v) > threshold, V)])
     return V[len(problem.deflate) :]

@@ -1,4 +1,4 @@
-"""Meet the rank-one problem's stationarity conditions exactly, by Newton steps on a support.
+"""Solve the rank-one problem's KKT conditions by an active-set Newton method.
 
 A heavy roughness penalty slows first-order methods, but not these steps.
 """
@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from .._checks import Vector
-from .rank_one import Candidate, RankOne
+from .rank_one import RankOne, StationaryPoint
 
 # At first every entry that changes sign is dropped at once. That is quick, but it can cycle.
 GREEDY_STEPS = 3
-# Earlier components that miss the support leave their multipliers open. This holds them in place.
-SLACK = 1e-13
+# An earlier component that is zero on the support has an undetermined multiplier. This proximal
+# term keeps the Newton system regular, and that multiplier at its last value.
+REGULARIZATION = 1e-13
 
 
 class _Step(NamedTuple):
@@ -26,13 +27,13 @@ class _Step(NamedTuple):
     curvature: float  # along the step
 
 
-def polish(problem: RankOne, w: Vector, y: Vector, max_steps: int) -> Candidate | None:
-    """Start from the sparse vector `w` and the subgradient `y`. None if they are too far off."""
+def polish(problem: RankOne, w: Vector, y: Vector, max_steps: int) -> StationaryPoint | None:
+    """Start from the sparse vector `w` and the subgradient `y`. None if the iteration fails."""
     v = w / np.linalg.norm(w)
     signs = np.sign(v)
     residual = problem.S @ v / problem.unit - y
     theta, mu = float(v @ residual), problem.V @ residual
-    grouped = (problem.groups > 0)[problem.variate]
+    grouped = (problem.group_weights > 0)[problem.variate]
 
     for count in range(max_steps):
         step = _newton_step(problem, v, signs, theta, mu)
@@ -40,7 +41,7 @@ def polish(problem: RankOne, w: Vector, y: Vector, max_steps: int) -> Candidate 
             return None
         theta, mu = step.theta, step.mu
         vanishing = grouped & (np.add.reduceat(step.v * v, problem.starts) < 0)[problem.variate]
-        flipped = (step.v * signs < 0) & (problem.points > 0)
+        flipped = (step.v * signs < 0) & (problem.l1_weights > 0)
         if vanishing.any() or flipped.any():
             if vanishing.any() or count < GREEDY_STEPS:
                 v = np.where(vanishing | flipped, 0, step.v)
@@ -57,32 +58,35 @@ def polish(problem: RankOne, w: Vector, y: Vector, max_steps: int) -> Candidate 
 
         change, v = np.linalg.norm(step.v - v), step.v
         gradient = problem.S @ v / problem.unit - theta * v - mu @ problem.V
-        candidate, excess = _subgradients(problem, v, signs, gradient)
+        point, excess = _subgradients(problem, v, signs, gradient)
         violated = np.abs(excess) > problem.rounding
         if not violated.any():
-            return candidate
+            return point
         entering = violated & (signs == 0)
         if not (entering & grouped & (problem.norms(v) == 0)[problem.variate]).any():
             signs[entering] = np.sign(excess[entering])
         elif change < 1e-2:  # An inactive variate must enter, but its norm has a kink at 0.
-            return replace(candidate, exact=False)
+            return replace(point, satisfies_kkt=False)
     return None
 
 
 def _newton_step(
     problem: RankOne, v: Vector, signs: Vector, theta: float, mu: Vector
 ) -> _Step | None:
-    """With the signs fixed the penalty is smooth, and this is a Rayleigh quotient iteration."""
+    """One Newton step on the KKT conditions with the signs fixed, which makes the penalty smooth.
+
+    Without a penalty it is a step of Rayleigh quotient iteration. None if the system is singular.
+    """
     T = np.flatnonzero(signs)
     k, d = len(T), len(mu)
     norms, variate = problem.norms(v), problem.variate[T]
     safe = np.where(norms > 0, norms, 1)
     direction = v[T] / safe[variate]
-    diagonal = ((problem.groups @ norms) * problem.groups / safe)[variate]
+    diagonal = ((problem.group_weights @ norms) * problem.group_weights / safe)[variate]
 
     # Half the penalty's Hessian: zz' + gg', plus diagonal (I - direction direction') by variate.
     F = np.zeros((k, 2 + len(norms)))
-    F[:, 0], F[:, 1] = problem.points[T] * signs[T], problem.groups[variate] * direction
+    F[:, 0], F[:, 1] = problem.l1_weights[T] * signs[T], problem.group_weights[variate] * direction
     F[np.arange(k), 2 + variate] = np.sqrt(diagonal) * direction
     hessian = problem.S.take(T, 0).take(T, 1)
     hessian *= -1 / problem.unit
@@ -93,8 +97,8 @@ def _newton_step(
     system[:k, :k] = hessian
     system[k, :k], system[k + 1 :, :k] = v[T], problem.V[:, T]
     system[:k, k:] = system[k:, :k].T
-    np.fill_diagonal(system[k + 1 :, k + 1 :], -SLACK)
-    right = np.concatenate([np.zeros(k), [1], -SLACK * mu])
+    np.fill_diagonal(system[k + 1 :, k + 1 :], -REGULARIZATION)
+    right = np.concatenate([np.zeros(k), [1], -REGULARIZATION * mu])
     *_, x, singular = lapack.dgesv(system.T, right, overwrite_a=True)
     length = np.linalg.norm(x[:k]) if not singular and np.abs(x[:k]).max() < 10 else 0
     if not length > 0:
@@ -111,7 +115,8 @@ def _line_search(problem: RankOne, v: Vector, step: _Step, flipped: NDArray[np.b
     move, at = step.v - v, np.flatnonzero(flipped)
     at = at[np.argsort(-v[at] / move[at])]
     crossings = -v[at] / move[at]
-    jumps = np.cumsum(2 * (problem.points @ np.abs(v)) * problem.points[at] * np.abs(move[at]))
+    weights = problem.l1_weights
+    jumps = np.cumsum(2 * (weights @ np.abs(v)) * weights[at] * np.abs(move[at]))
     passed = int(np.searchsorted(step.curvature * (crossings - 1) + jumps, 0))
     stop = 1 - jumps[passed - 1] / step.curvature if passed else 1.0
     if passed == len(at) or stop < crossings[passed]:
@@ -123,15 +128,16 @@ def _line_search(problem: RankOne, v: Vector, step: _Step, flipped: NDArray[np.b
 
 def _subgradients(
     problem: RankOne, v: Vector, signs: Vector, gradient: Vector
-) -> tuple[Candidate, Vector]:
+) -> tuple[StationaryPoint, Vector]:
     """Split `gradient` into the subgradients that the two norms allow at `v`, and an excess."""
     norms = problem.norms(v)
-    l1, l2 = problem.points @ np.abs(v), problem.groups @ norms
-    limit = l1 * problem.points
+    l1, l2 = problem.l1_weights @ np.abs(v), problem.group_weights @ norms
+    limit = l1 * problem.l1_weights
     by_points = np.where(signs != 0, signs * limit, np.clip(gradient, -limit, limit))
     rest = gradient - by_points
-    # An active variate's subgradient is along itself. An inactive one's lies in a ball.
+    # The subgradient of an active variate is parallel to it; that of an inactive one is in a ball.
     along = np.where((norms > 0)[problem.variate], v, rest)
-    lengths = np.where(norms > 0, norms, np.maximum(problem.norms(rest), l2 * problem.groups))
-    by_groups = along * (l2 * problem.groups / np.where(lengths > 0, lengths, 1))[problem.variate]
-    return Candidate(v, by_points / (l1 or 1), by_groups / (l2 or 1)), rest - by_groups
+    radii = l2 * problem.group_weights
+    lengths = np.where(norms > 0, norms, np.maximum(problem.norms(rest), radii))
+    by_groups = along * (radii / np.where(lengths > 0, lengths, 1))[problem.variate]
+    return StationaryPoint(v, by_points / (l1 or 1), by_groups / (l2 or 1)), rest - by_groups

@@ -1,9 +1,9 @@
 """The problem in the variable `G = D H D`, which gives every entry of H a step size of its own.
 
-ADMM does best with a tau near the size of the dual over the size of the primal. The entries of a
+ADMM converges fastest with tau near the ratio of the dual's size to the primal's. The entries of a
 sparse H span many orders of magnitude while those of the dual do not, so no one tau suits them
 all. A diagonal D changes that and keeps the structure: G is semidefinite, and its penalty is the
-paper's with other weights. Only the trace becomes a weighted one.
+paper's with other weights. Only the trace becomes a weighted one. (This D is not the roughness.)
 """
 
 from collections.abc import Callable
@@ -15,8 +15,8 @@ from .._complement import Complement
 from .._penalty import SparseGroupPenalty
 from .._problem import FantopeProblem
 
-# Diagonal entries of H below this share of the largest all get the same step size.
-FLOOR = 1e-5
+# Diagonal entries of H below this fraction of the largest all get the same step size.
+SMALLEST_FRACTION = 1e-5
 
 
 class Scaled:
@@ -42,7 +42,8 @@ class Scaled:
 def diagonal_scaling(problem: FantopeProblem, diagonal: Vector, gap: float) -> Vector:
     """The D for an H with this diagonal: 1 where it is largest, and more where it is small.
 
-    A large factor slows the growth of an entry, so shares below `gap` count as not yet settled.
+    A large factor slows the growth of an entry, so fractions of the largest entry that are
+    below `gap`, and may still change, are raised to `gap`.
     """
     penalty = problem.penalty
     # No other penalty is known to keep its form under D, and H <= I does not.
@@ -51,5 +52,5 @@ def diagonal_scaling(problem: FantopeProblem, diagonal: Vector, gap: float) -> V
     if penalty.alpha:  # A block's norm needs one factor for the whole block.
         sizes = penalty.block_sizes
         diagonal = (np.add.reduceat(diagonal, penalty._starts) / sizes).repeat(sizes)
-    d = np.maximum(diagonal / diagonal.max(), np.clip(gap, FLOOR, 1)) ** -0.25
+    d = np.maximum(diagonal / diagonal.max(), np.clip(gap, SMALLEST_FRACTION, 1)) ** -0.25
     return d if d.max() > 1.5 else np.ones(problem.n)  # The plain projection is cheaper.

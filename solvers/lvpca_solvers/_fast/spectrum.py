@@ -9,7 +9,7 @@ from .._problem import FantopeProblem
 
 
 class Spectrum:
-    """The eigenpairs of S on what is not deflated, largest first, in multiples of `unit`."""
+    """The eigenpairs of S on the null space of V, largest first, in multiples of `unit`."""
 
     def __init__(self, problem: FantopeProblem) -> None:
         values, vectors = eigh(problem.restrict(problem.matrix), driver="evd", check_finite=False)

@@ -12,8 +12,8 @@ from .._checks import Matrix, Vector
 from .._fantope import project_eigenvalues
 from .scaling import Scaled
 
-SPARE = 3  # Eigenvectors tracked beyond the rank of H, ready to enter.
-SETTLED = 1e-2  # A smaller change of the shift leaves the eigenvectors as they are.
+EXTRA_VECTORS = 3  # Tracked beyond the rank of H, so that the rank can grow.
+SHIFT_TOLERANCE = 1e-2  # After a smaller change of the shift, the eigenvectors are kept.
 
 
 class Subspace:
@@ -21,21 +21,21 @@ class Subspace:
 
     def __init__(self, scaled: Scaled, columns: Matrix | None, shift: float) -> None:
         """Start from the span of `columns`. `shift` estimates the multiplier of the trace."""
-        self.scaled, self.shift, self._largest, self._spare = scaled, shift, 1.0, SPARE
+        self.scaled, self.shift, self._largest, self._extra = scaled, shift, 1.0, EXTRA_VECTORS
         self._factor: Matrix | None = None
         self._is_exact_next = columns is None
         if columns is not None:
             self._span(columns)
 
     def rescale(self, scaled: Scaled) -> None:
-        """Follow the problem into another scaling."""
+        """Convert the subspace and the shift to another scaling of the problem."""
         old, self.scaled, self._factor = self.scaled, scaled, None
         self.shift *= old.tau / scaled.tau
         self._span(self.Q * (scaled.d / old.d)[:, None])
 
     def widen(self) -> None:
-        """A direction was missed, so track more. Repeated, this ends in exact projections."""
-        self._spare = min(2 * self._spare, len(self._Y))
+        """Track twice as many extra eigenvectors, and make the next projection exact."""
+        self._extra = min(2 * self._extra, len(self._Y))
         self._is_exact_next = True
 
     def project(self, X: Matrix) -> Matrix:
@@ -50,18 +50,18 @@ class Subspace:
             M, N = B.T @ (X @ B), None if scaled.is_uniform else (B.T * weights) @ B
         if N is None:
             values, vectors = _eigh(M)
-            shares = project_eigenvalues(values, scaled.problem.rank)
-            self.shift = values[-1] - shares[-1]
+            projected = project_eigenvalues(values, scaled.problem.rank)
+            self.shift = values[-1] - projected[-1]
         else:
-            shares, vectors = self._with_weighted_trace(M, N)
-        shares = shares[np.argmax(shares > 0) :]
-        kept, self._largest = vectors[:, -(len(shares) + self._spare) :], shares[-1]
+            projected, vectors = self._with_weighted_trace(M, N)
+        projected = projected[np.argmax(projected > 0) :]
+        kept, self._largest = vectors[:, -(len(projected) + self._extra) :], projected[-1]
         self._Y = kept if basis is None else basis @ kept
         self.Q = complement.lift(self._Y)
-        return self.Q[:, -len(shares) :] * np.sqrt(shares)
+        return self.Q[:, -len(projected) :] * np.sqrt(projected)
 
     def _span(self, columns: Matrix) -> None:
-        self._Y = _orthonormal(self.scaled.complement.lower(columns))
+        self._Y = _orthonormal(self.scaled.complement.coordinates(columns))
         self.Q = self.scaled.complement.lift(self._Y)
 
     def _with_weighted_trace(self, M: Matrix, N: Matrix) -> tuple[Vector, Matrix]:
@@ -72,14 +72,14 @@ class Subspace:
             slopes = np.einsum("ij,ij->j", vectors, N @ vectors)
             order = np.argsort(-values / slopes)
             step = ((np.cumsum((slopes * values)[order]) - 1) / np.cumsum(slopes[order] ** 2)).max()
-            shares = np.maximum(values - step * slopes, 0)
+            projected = np.maximum(values - step * slopes, 0)
             self.shift += step
-            if abs(step) <= SETTLED:
+            if abs(step) <= SHIFT_TOLERANCE:
                 break
-        if not shares.any():  # Rounding in a huge matrix has swallowed the 1.
-            shares[-1] = 1
-        order = np.argsort(shares, kind="stable")
-        return shares[order] / (shares @ slopes), vectors[:, order]
+        if not projected.any():  # In a huge matrix, the 1 above is lost to rounding.
+            projected[-1] = 1
+        order = np.argsort(projected, kind="stable")
+        return projected[order] / (projected @ slopes), vectors[:, order]
 
     def _basis(self, X: Matrix) -> Matrix | None:
         """The subspace for this projection, or None where the whole space costs little more."""
@@ -88,14 +88,14 @@ class Subspace:
             return None
         scaled, Y = self.scaled, self._Y
         if self._factor is None:
-            # Residuals are solved against the part of X that makes it stiff, which is S.
+            # The preconditioner is a shift of -S, the part of X that makes it ill-conditioned.
             top = (scaled.problem.leading_eigenvalues[-1] + scaled.problem.rounding) / scaled.tau
-            stiff = np.diag(top * scaled.trace_weights + self._largest) - scaled.S
-            self._factor, failed = lapack.dpotrf(scaled.complement.restrict(stiff), clean=False)
+            shifted = np.diag(top * scaled.trace_weights + self._largest) - scaled.S
+            self._factor, failed = lapack.dpotrf(scaled.complement.restrict(shifted), clean=False)
             if failed:
                 self._factor = np.eye(len(Y))
         XQ = X @ self.Q - (self.shift * scaled.trace_weights)[:, None] * self.Q
-        XY = scaled.complement.lower(XQ)
+        XY = scaled.complement.coordinates(XQ)
         search = lapack.dpotrs(self._factor, XY - Y @ (Y.T @ XY))[0]
         return _orthonormal(np.hstack([Y, search]))
 

@@ -8,7 +8,7 @@ from .._checks import Vector
 from .rank_one import RankOne
 
 RELAXATION = 1.5
-# Beyond this many points a Newton step costs more than these further steps, which save some.
+# On a larger support, these further ADMM steps cost less than the Newton steps that they save.
 LARGE_SUPPORT, FURTHER_STEPS = 350, 40
 
 
@@ -17,19 +17,24 @@ State = tuple[Vector, Vector]
 
 def iterate(problem: RankOne, w: Vector, y: Vector, steps: int, thorough: bool) -> State | None:
     """Improve the sparse vector `w` and the penalty's subgradient `y`. None if that breaks down."""
-    # The problem is non-convex by about the penalty's size, and the shift must outweigh that.
+    # The shift is the top eigenvalue plus a margin, which must exceed the problem's negative
+    # curvature. That is about the size of the penalty.
     margin, size = 4.0, problem.penalty(w)
     while margin < 8 * size:
         margin *= 4
     state = _steps(problem, w, y, margin, steps)
     if state is not None and np.count_nonzero(state[0]) > max(LARGE_SUPPORT, len(w) / 4):
         state = _steps(problem, *state, margin, FURTHER_STEPS)
-    # A shift settles the directions whose eigenvalues are of its own size. Under heavy smoothing
-    # the ripples at the support's edge lie far below, so raise it, unless the support is
-    # so small that Newton's method gets there sooner.
-    stiffest = min(-problem.spectrum.values[-1], 1e9) if problem.points.any() else 0
-    few = max(len(w) / 8, 0 if thorough else LARGE_SUPPORT / 2)
-    while state is not None and margin < stiffest / 300 and np.count_nonzero(state[0]) > few:
+    # Convergence is fastest in directions whose eigenvalues are of the size of the margin. Under
+    # heavy smoothing, the oscillations at the edge of the support have far more negative ones. So
+    # raise the margin, unless the support is so small that Newton's method is quicker.
+    most_negative = min(-problem.spectrum.values[-1], 1e9) if problem.l1_weights.any() else 0
+    small_support = max(len(w) / 8, 0 if thorough else LARGE_SUPPORT / 2)
+    while (
+        state is not None
+        and margin < most_negative / 300
+        and np.count_nonzero(state[0]) > small_support
+    ):
         margin *= 16
         state = _steps(problem, *state, margin, FURTHER_STEPS)
     return state
@@ -38,7 +43,7 @@ def iterate(problem: RankOne, w: Vector, y: Vector, steps: int, thorough: bool) 
 def _steps(problem: RankOne, w: Vector, y: Vector, margin: float, steps: int) -> State | None:
     Q, values = problem.spectrum.vectors, problem.spectrum.values
     resolvent = 1 / (values[0] + margin - values)
-    groups, points, norms = problem.groups, problem.points, problem.norms(w)
+    l1_weights, group_weights, norms = problem.l1_weights, problem.group_weights, problem.norms(w)
     Qw, Qy = w @ Q, y @ Q  # Kept up to date, so that a step passes over Q only twice.
 
     for _ in range(steps):
@@ -54,10 +59,10 @@ def _steps(problem: RankOne, w: Vector, y: Vector, margin: float, steps: int) ->
         Qx = Qw + RELAXATION * (Qv - Qw) + Qy / c
 
         # The sparse step. Both norms enter squared, so their last values scale the thresholds.
-        cut = (points @ np.abs(w) / c) * points
-        soft = x - np.minimum(np.maximum(x, -cut), cut)
+        threshold = (l1_weights @ np.abs(w) / c) * l1_weights
+        soft = x - np.minimum(np.maximum(x, -threshold), threshold)
         before = problem.norms(soft)
-        norms = np.maximum(before - (groups @ norms / c) * groups, 0)
+        norms = np.maximum(before - (group_weights @ norms / c) * group_weights, 0)
         w = soft * (norms / (before + 1e-300)).repeat(problem.sizes)
         Qw = w @ Q
         y, Qy = c * (x - w), c * (Qx - Qw)
