@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 # Each name is imported on first use, so that `lvpca --help` does not wait for scikit-learn.
-_HOMES = {
+_MODULES = {
     "LVPCA": "._model.estimator",
     "Level": "._model.level",
     "Grid": "._base.settings",
@@ -36,15 +36,15 @@ _HOMES = {
     "simulate": "._data.simulation",
     "LVPCAWarning": "._base.notices",
 }
-__all__ = sorted(_HOMES)
+__all__ = sorted(_MODULES)
 _aliases.install()
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(_HOMES[name], __name__), name)
+        return getattr(import_module(_MODULES[name], __name__), name)
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

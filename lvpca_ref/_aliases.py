@@ -40,8 +40,8 @@ def forward(old: str) -> Callable[[str], Any]:
     def find(name: str) -> Any:
         # A folder is also asked for its submodules, before they are loaded.
         submodule = old in _FOLDERS and find_spec(f"{__package__}.{old}.{name}")
-        for home in () if name.startswith("__") or submodule else MOVED[old]:
-            if hasattr(module := import_module(f"{__package__}.{home}"), name):
+        for target in () if name.startswith("__") or submodule else MOVED[old]:
+            if hasattr(module := import_module(f"{__package__}.{target}"), name):
                 return getattr(module, name)
         raise AttributeError(f"module '{__package__}.{old}' has no attribute {name!r}")
 

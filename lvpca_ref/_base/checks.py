@@ -18,7 +18,7 @@ def real_array(values: Any, name: str, *, allow_nan: bool = False, share: bool =
         if np.asarray(values).dtype.kind in "cmM":
             raise TypeError(f"got {np.asarray(values).dtype}")
         array = np.array(
-            values, dtype=float, order="C", copy=None if share and _is_frozen(values) else True
+            values, dtype=float, order="C", copy=None if share and _is_read_only(values) else True
         )
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from error
@@ -36,19 +36,19 @@ def real_array(values: Any, name: str, *, allow_nan: bool = False, share: bool =
     return array
 
 
-def borrowed(values: Any) -> Any:
+def read_only_view(values: Any) -> Any:
     """A plain array as read-only memory that `real_array` may share. Others stay as they are."""
     if type(values) is not np.ndarray or values.dtype != float or not values.flags.c_contiguous:
         return values
     return np.asarray(values.data.toreadonly())
 
 
-def _is_frozen(values: Any) -> bool:
+def _is_read_only(values: Any) -> bool:
     if isinstance(values, memoryview):
         return values.readonly
     if type(values) is not np.ndarray or values.flags.writeable:
         return False
-    return values.base is None or _is_frozen(values.base)
+    return values.base is None or _is_read_only(values.base)
 
 
 def check_count(value: Any, name: str, minimum: int = 1) -> int:
@@ -68,7 +68,7 @@ def correlation_matrix(rho: Any, n_replicates: int) -> Array:
         return np.eye(n_replicates)
     matrix = unit_diagonal(rho, n_replicates)
     if (lowest := np.linalg.eigvalsh(matrix)[0]) < -1e-6:
-        raise _no_correlation(
+        raise _rho_error(
             n_replicates, f"it is not positive semidefinite (smallest eigenvalue {lowest:.3g})"
         )
     return matrix
@@ -78,17 +78,17 @@ def unit_diagonal(rho: Any, n_replicates: int) -> Array:
     """Return `rho`, which must be symmetric with ones on its diagonal, but may be indefinite."""
     matrix = real_array(rho, "rho")
     if matrix.shape != (n_replicates, n_replicates):
-        raise _no_correlation(n_replicates, f"it has shape {matrix.shape}")
+        raise _rho_error(n_replicates, f"it has shape {matrix.shape}")
     if np.abs(matrix - matrix.T).max() > 1e-6:
-        raise _no_correlation(n_replicates, "it is not symmetric")
+        raise _rho_error(n_replicates, "it is not symmetric")
     if np.abs(np.diag(matrix) - 1).max() > 1e-6:
-        raise _no_correlation(n_replicates, "its diagonal is not all ones")
+        raise _rho_error(n_replicates, "its diagonal is not all ones")
     matrix = (matrix + matrix.T) / 2
     np.fill_diagonal(matrix, 1.0)
     return matrix
 
 
-def _no_correlation(size: int, problem: str) -> ValueError:
+def _rho_error(size: int, problem: str) -> ValueError:
     return ValueError(
         f"rho must be a {size} x {size} correlation matrix, with a row for each replicate, but "
         f"{problem}."

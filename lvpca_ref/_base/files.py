@@ -17,20 +17,20 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield file
         return
     target = path.resolve()
-    draft = target.with_name(f".lvpca-{uuid.uuid4().hex}")
+    temporary = target.with_name(f".lvpca-{uuid.uuid4().hex}")
     try:
-        with draft.open("wb") as file:
+        with temporary.open("wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        temporary.replace(target)
     except OSError as error:
         if error.errno is None:
             raise
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
-        if draft.exists():
-            draft.unlink()
+        if temporary.exists():
+            temporary.unlink()
 
 
 def write_text(text: str, path: str | os.PathLike[str]) -> None:

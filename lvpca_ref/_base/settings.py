@@ -56,12 +56,6 @@ class Request:
         entry = self.penalties[name]
         return entry[index] if isinstance(entry, tuple) else entry
 
-    @property
-    def needs_folds(self) -> bool:
-        names = PENALTIES if self.select == "cv" else ("gamma",)
-        grids = [self.candidates(name, r) for name in names for r in range(self.n_components or 1)]
-        return any(grid is None or len(grid.values) > 1 for grid in grids)
-
 
 def read_request(
     level: str,
@@ -117,13 +111,13 @@ def by_label(value: Any, labels: Sequence[str], name: str) -> Any:
     axes = getattr(value, "axes", [])
     if all(list(axis) == list(range(len(axis))) for axis in axes):
         return value
-    own = [[str(label) for label in axis] for axis in axes]
-    if any(sorted(axis) != sorted(labels) for axis in own):
+    given = [[str(label) for label in axis] for axis in axes]
+    if any(sorted(axis) != sorted(labels) for axis in given):
         raise ValueError(
-            f"{name} is labelled {own[0]}, but the data have {list(labels)}. "
+            f"{name} is labelled {given[0]}, but the data have {list(labels)}. "
             "Use those labels, or pass a plain array in that order."
         )
-    return np.asarray(value)[np.ix_(*([axis.index(label) for label in labels] for axis in own))]
+    return np.asarray(value)[np.ix_(*([axis.index(label) for label in labels] for axis in given))]
 
 
 def _for_level(value: Any, name: str, level: str, levels: Sequence[str]) -> Any:

@@ -12,7 +12,7 @@ def noise_edge(n_rows: float, n_columns: float) -> float:
     return float((a + b) ** 2 + 2.02 * (a + b) * (1 / a + 1 / b) ** (1 / 3))
 
 
-def mirrored_edge(covariance: Array, noise: float) -> float:
+def missing_data_edge(covariance: Array, noise: float) -> float:
     """How far above `noise` gaps can push an eigenvalue by chance.
 
     With gaps the entries come from different curves and disagree. That error is as likely up as

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.eigen import leading_eigenpairs
-from .._base.spikes import mirrored_edge
+from .._base.spikes import missing_data_edge
 from .task import LevelData
 
 MOST_DIRECTIONS = 12
@@ -90,6 +90,6 @@ def _strong_directions(
     noise = np.maximum((rest - np.cumsum([0, *values])) / (dimension - np.arange(count + 1)), least)
     edges = EDGE * (1 + np.sqrt(dimension / n_curves)) ** 2 * noise[1:]
     if gaps:
-        edges = np.maximum(edges, mirrored_edge(T, noise[0]))
+        edges = np.maximum(edges, missing_data_edge(T, noise[0]))
     strong = int(np.cumprod(values > edges).sum())
     return values[:strong], vectors[:strong], noise[strong]

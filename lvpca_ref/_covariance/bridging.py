@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arrays import Array, Mask
 from .._base.eigen import leading_eigenpairs
-from .._base.spikes import mirrored_edge, noise_edge
+from .._base.spikes import missing_data_edge, noise_edge
 from .._mean.centred import Centred
 from .noise import FLOOR, noise_of_residuals
 from .rho_limit import pilot_moments
@@ -51,7 +51,7 @@ def bridge_gaps(centred: Centred) -> Centred:
         levels = [K / np.outer(sd, sd) for K in pilot_moments(centred).values()]
         total = np.sum(levels, axis=0)
         spectrum, V = leading_eigenpairs(total, _MOST_DIRECTIONS)
-        strong = spectrum > max(noise_edge(len(r), n) / len(r), mirrored_edge(total, 1.0))
+        strong = spectrum > max(noise_edge(len(r), n) / len(r), missing_data_edge(total, 1.0))
         if not strong.any():
             break
         phi = V[strong] * np.sqrt(spectrum[strong] - 1)[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.eigen import leading_eigenpairs
-from .._base.spikes import mirrored_edge, noise_edge
+from .._base.spikes import missing_data_edge, noise_edge
 from .._data.grid import quadrature_weights
 from .._mean.centred import Centred
 from .._mean.centring import INDEPENDENT
@@ -168,7 +168,7 @@ def _noise_limit(centred: Centred, W: Array) -> float:
     contrasts = np.maximum(centred.observed_weights.sum(axis=1) - 1, 0).sum(axis=0).mean()
     df = max(contrasts - (J - 1) * centred.replicate_means, 1.0)
     edge = noise_edge(df, len(W)) / df
-    return float(max(edge, mirrored_edge(W, 1.0)) if centred.has_gaps else edge)
+    return float(max(edge, missing_data_edge(W, 1.0)) if centred.has_gaps else edge)
 
 
 def _outer(x: Array) -> Array:

@@ -12,7 +12,7 @@ from scipy import stats
 
 from .._base.arrays import Array
 from .._base.eigen import leading_eigenpairs
-from .._base.spikes import mirrored_edge, noise_edge
+from .._base.spikes import missing_data_edge, noise_edge
 from .._mean.centred import Centred
 from .anova import gram
 from .moments import unbiased_moments
@@ -64,7 +64,7 @@ def _pilot(centred: Centred) -> _Pilot | None:
     contrasts = max(np.sum(counts - 1), 1)
     chance = V**2 @ noise * noise_edge(contrasts, len(W)) / contrasts
     if centred.has_gaps:
-        chance = np.maximum(chance, mirrored_edge(W, 0))
+        chance = np.maximum(chance, missing_data_edge(W, 0))
     if not len(V := V[spectrum > 3 * chance]) or np.trace(W) <= 0:
         return None
     between, within = (np.append(np.sum(V @ X * V, axis=1), np.trace(X)) for X in (K, W))

@@ -26,8 +26,8 @@ def checked_table(design: Any, n_curves: int) -> pd.DataFrame:
         )
     table = design.rename(columns=str).reset_index(drop=True)
     if table.columns.has_duplicates:
-        twice = table.columns[table.columns.duplicated()][0]
-        raise ValueError(f"design has two columns called {twice!r}. Rename one.")
+        repeated = table.columns[table.columns.duplicated()][0]
+        raise ValueError(f"design has two columns called {repeated!r}. Rename one.")
     return table
 
 

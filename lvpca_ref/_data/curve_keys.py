@@ -18,22 +18,22 @@ def varying_factor(
     """
     size = len(time)
     cell, cells = combined_codes([variate, np.unique(time, return_inverse=True)[1]], size)
-    piece, pieces = combined_codes([*roles, *factors.values()], size)
+    part, parts = combined_codes([*roles, *factors.values()], size)
     # Each factor alone, then several that may change together.
     names = list(factors)
     runs = [names[a : b + 1] for a in range(len(names)) for b in range(a, len(names))]
     for dropped in sorted(runs, key=len):
         kept = [codes for name, codes in factors.items() if name not in dropped]
         curve, curves = combined_codes([*roles, *kept], size)
-        if len(curves) == len(pieces):
+        if len(curves) == len(parts):
             continue
-        split = np.flatnonzero(np.bincount(curve[pieces])[curve] > 1)
+        split = np.flatnonzero(np.bincount(curve[parts])[curve] > 1)
         if len(combined_codes([curve[split], cell[split]], len(split))[1]) < len(split):
             continue
         fills_grid = 2 * len(split) > len(cells) * len(np.unique(curve[split]))
-        in_turn = piece[split[np.lexsort((variate[split], time[split], curve[split]))]]
-        one_after_another = np.count_nonzero(np.diff(in_turn)) + 1 == len(np.unique(in_turn))
-        if fills_grid or one_after_another:
+        in_time_order = part[split[np.lexsort((variate[split], time[split], curve[split]))]]
+        consecutive = np.count_nonzero(np.diff(in_time_order)) + 1 == len(np.unique(in_time_order))
+        if fills_grid or consecutive:
             for name in dropped:
                 if (changed := factors[name] != factors[name][curves][curve]).any():
                     return name, int(np.argmax(changed))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Array, Mask
-from .._base.checks import borrowed, check_count, real_array
+from .._base.checks import check_count, read_only_view, real_array
 from .._base.labels import coded_labels, label_text
 from .curve_checks import checked_labels, checked_table, grids_for
 from .preparation import binned, divided, find_binnings, standard_deviations
@@ -273,20 +273,20 @@ class Curves:
             A label for each of some columns of `design`, such as ``subject="S07"``. An array loses
             a whole subject or replicate; a single curve of it becomes missing.
         """
-        table, hit = self.design, np.ones(len(self.rows), dtype=bool)
+        table, matches = self.design, np.ones(len(self.rows), dtype=bool)
         for name, label in labels.items():
             if (column := name if name in table else self.roles.get(name)) is None:
                 raise ValueError(f"There is no column {name!r}. The columns are {list(table)}.")
-            hit &= (table[column].map(label_text) == label_text(label)).to_numpy()
-        if hit.all() or not hit.any():
-            which = "Every" if hit.any() else "No"
+            matches &= (table[column].map(label_text) == label_text(label)).to_numpy()
+        if matches.all() or not matches.any():
+            which = "Every" if matches.any() else "No"
             raise ValueError(f"{which} curve has the labels {labels}. Name those to leave out.")
         if self.values.ndim == 2:
-            return self._with_rows(self.values[~hit], table[~hit].reset_index(drop=True))
-        gone = hit.reshape(self.values.shape[:2])
-        i, j = np.flatnonzero(~gone.all(axis=1)), np.flatnonzero(~gone.all(axis=0))
+            return self._with_rows(self.values[~matches], table[~matches].reset_index(drop=True))
+        dropped = matches.reshape(self.values.shape[:2])
+        i, j = np.flatnonzero(~dropped.all(axis=1)), np.flatnonzero(~dropped.all(axis=0))
         values = self.values[np.ix_(i, j)]
-        values[gone[np.ix_(i, j)]] = np.nan
+        values[dropped[np.ix_(i, j)]] = np.nan
         return self._replace(
             values=values,
             subjects=tuple(self.subjects[k] for k in i),
@@ -307,10 +307,10 @@ class Curves:
 
     def _replace(self, **fields: Any) -> Curves:
         """A copy with other fields, which are not checked."""
-        twin = copy(self)
-        vars(twin).update(fields)
-        twin.values.flags.writeable = False
-        return twin
+        result = copy(self)
+        vars(result).update(fields)
+        result.values.flags.writeable = False
+        return result
 
     def _on_grids(self, values: ArrayLike, times: Any) -> Curves:
         if self.values.ndim == 3:
@@ -325,10 +325,10 @@ class Curves:
         return self._replace(values=rows, _table=table, subjects=subjects, replicates=replicates)
 
 
-def as_curves(Y: ArrayLike | Curves, borrow: bool = False) -> Curves:
+def as_curves(Y: ArrayLike | Curves, share: bool = False) -> Curves:
     """Check and wrap an array of shape (N, J, M, P), or pass a `Curves` on.
 
-    With `borrow` the array is not copied, so the result must not outlive the call that made it.
+    With `share` the array is not copied, so the result must not outlive the call that made it.
     """
     if isinstance(Y, Curves):
         return Y
@@ -337,7 +337,7 @@ def as_curves(Y: ArrayLike | Curves, borrow: bool = False) -> Curves:
             "The data are a table. Name its columns with Curves.from_frame(frame, subject=..., "
             "replicate=..., variate=..., time=..., value=...)."
         )
-    return Curves(borrowed(Y) if borrow else Y)
+    return Curves(read_only_view(Y) if share else Y)
 
 
 def name_point(curves: Curves, point: int | np.integer) -> str:

@@ -156,13 +156,14 @@ class Design:
             np.arange(len(self.table)),
         )
         rows[self.groups, self.labels] = order
-        if (twice := rows[self.groups, self.labels] != order).any():
+        if (repeated := rows[self.groups, self.labels] != order).any():
             names = [name for level in self.levels[:-1] for name in level.columns]
-            row = self.table.iloc[np.argmax(twice)]
-            who = describe(row, [*names, self.roles["replicate"]])
+            row = self.table.iloc[np.argmax(repeated)]
+            description = describe(row, [*names, self.roles["replicate"]])
             raise ValueError(
                 f"rho needs each replicate once among the curves that share every level, but "
-                f"several curves have {who}. Add the column that tells them apart to levels."
+                f"several curves have {description}. Add the column that distinguishes them "
+                "to levels."
             )
         return rows
 
@@ -208,10 +209,10 @@ class Design:
                 )
             for other in levels[:index]:
                 if other.size == level.size and other.is_within(level):
-                    why = "one curve for each unit" if level is levels[-1] else "the same units"
+                    reason = "one curve for each unit" if level is levels[-1] else "the same units"
                     raise ValueError(
                         f"The levels {other.name!r} and {level.name!r} cannot be told apart: they "
-                        f"have {why}. Take {other.name!r} out of levels."
+                        f"have {reason}. Take {other.name!r} out of levels."
                     )
 
 
@@ -264,11 +265,11 @@ def as_array(curves: Curves) -> Curves:
     j = positions(table[roles["replicate"]], replicates)
     rows, order = np.full((len(curves.subjects), len(replicates)), -1), np.arange(len(table))
     rows[i, j] = order
-    if (twice := rows[i, j] != order).any():
-        who = describe(table.iloc[np.argmax(twice)], list(curves.roles.values()))
+    if (repeated := rows[i, j] != order).any():
+        description = describe(table.iloc[np.argmax(repeated)], list(curves.roles.values()))
         raise ValueError(
-            f"Several curves have {who}, so they are not subjects by replicates. Name the random "
-            f"terms with levels= (--levels), out of the columns {list(curves.design)}."
+            f"Several curves have {description}, so they are not subjects by replicates. Name the "
+            f"random terms with levels= (--levels), out of the columns {list(curves.design)}."
         )
     values = np.where(rows[..., None] >= 0, curves.values[rows], np.nan)
     # An absent curve takes the covariates of another curve of its subject.

@@ -43,7 +43,9 @@ class _Parser:
             self.tokens.append((kind, found[1] or found[2] or found[3]))
             rest = rest[found.end() :]
         if len(self.tokens) > 200:
-            raise ValueError(f"{argument} is too long: it has {len(self.tokens)} names and signs.")
+            raise ValueError(
+                f"{argument} is too long: it has {len(self.tokens)} names and operators."
+            )
 
     def error(self, at: str | None) -> ValueError:
         what = "ends too early" if at is None else f"cannot be read at {at!r}"

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .curves import Curves
 
 # Times that are each used by hardly any curve would ask for gigabytes of NaN.
-_MOST_CELLS, _MOST_CELLS_PER_ROW = 50_000_000, 20
+_MAX_CELLS, _MAX_CELLS_PER_ROW = 50_000_000, 20
 # More repeated rows than this are curves that a forgotten column would tell apart.
 MOST_REPEATS = 0.1
 
@@ -75,34 +75,38 @@ def curves_from_frame(
         grid, point = _distinct_times(t[rows])
         # Sorting makes every later sum run in one order, whatever the order of the rows.
         order = np.lexsort((point, curve[rows]))
-        twins = np.flatnonzero((np.diff(curve[rows[order]]) == 0) & (np.diff(point[order]) == 0))
-        if twins.size and (
-            average or (align != "smooth" and twins.size <= MOST_REPEATS * rows.size)
+        duplicates = np.flatnonzero(
+            (np.diff(curve[rows[order]]) == 0) & (np.diff(point[order]) == 0)
+        )
+        if duplicates.size and (
+            average or (align != "smooth" and duplicates.size <= MOST_REPEATS * rows.size)
         ):
             if not average:
                 notify(
-                    f"Rows that repeat a time in their curve ({twins.size:,} in all) were "
+                    f"Rows that repeat a time in their curve ({duplicates.size:,} in all) were "
                     "averaged. To confirm this, pass average=True (--average)."
                 )
             order = np.lexsort((y[rows], point, curve[rows]))
-            firsts_at = np.delete(np.arange(rows.size), twins + 1)
+            firsts_at = np.delete(np.arange(rows.size), duplicates + 1)
             y[rows[order[firsts_at]]] = _means(y[rows[order]], firsts_at)
-            order, twins = order[firsts_at], twins[:0]
+            order, duplicates = order[firsts_at], duplicates[:0]
         rows, point = rows[order], point[order]
-        if twins.size:
-            first, second = rows[twins[0]], rows[twins[0] + 1]
+        if duplicates.size:
+            first, second = rows[duplicates[0]], rows[duplicates[0] + 1]
             where = [(subject, subjects[i[first]]), (replicate, replicates[j[first]])]
             where += [(key, str(frame[key].iloc[first])) for key in codes]
-            who = ", ".join(f"{key} {label!r}" for key, label in [*where, (variate, name)] if key)
+            description = ", ".join(
+                f"{key} {label!r}" for key, label in [*where, (variate, name)] if key
+            )
             raise ValueError(
-                f"Duplicate rows: {who} has two rows for {time} {t[first]:g} (rows "
+                f"Duplicate rows: {description} has two rows for {time} {t[first]:g} (rows "
                 f"{frame.index[first]} and {frame.index[second]}). Remove the duplicate, name "
                 "the column that tells them apart as the replicate, the variate or a factor, or "
                 "average them with average=True (--average)."
             )
-        how = resamplings.get(name)
-        if how is None and n_points is None:
-            if n_curves * grid.size > max(_MOST_CELLS, _MOST_CELLS_PER_ROW * rows.size):
+        resampling = resamplings.get(name)
+        if resampling is None and n_points is None:
+            if n_curves * grid.size > max(_MAX_CELLS, _MAX_CELLS_PER_ROW * rows.size):
                 raise ValueError(
                     f"The curves do not share their times: variate {name!r} has {grid.size:,} "
                     f"distinct times in {rows.size:,} rows. Put them on a common grid with "
@@ -112,9 +116,11 @@ def curves_from_frame(
             block[curve[rows], point] = y[rows]
         else:
             rows = rows[~np.isnan(y[rows])]
-            how = how or even_grid(name, t[rows], n_points or 0, align, span)
-            block, resamplings[name] = resample(name, how, curve[rows], t[rows], y[rows], n_curves)
-            grid = how.grid
+            resampling = resampling or even_grid(name, t[rows], n_points or 0, align, span)
+            block, resamplings[name] = resample(
+                name, resampling, curve[rows], t[rows], y[rows], n_curves
+            )
+            grid = resampling.grid
         blocks.append(block)
         grids.append(grid)
     values = np.concatenate(blocks, axis=1)

@@ -56,9 +56,9 @@ def resampled(
     blocks = []
     for name, times, rows in _by_variate(curves):
         curve, point = np.nonzero(~np.isnan(rows))
-        how = resamplings.get(name) or even_grid(name, times[point], n_points or 0, align)
+        plan = resamplings.get(name) or even_grid(name, times[point], n_points or 0, align)
         y = rows[curve, point]
-        block, resamplings[name] = resample(name, how, curve, times[point], y, len(rows))
+        block, resamplings[name] = resample(name, plan, curve, times[point], y, len(rows))
         blocks.append(block)
     return _with_blocks(curves, blocks, [resamplings[name].grid for name in curves.variates])
 
@@ -78,11 +78,11 @@ def binned(curves: Curves, binnings: dict[str, Binning]) -> Curves:
         return curves
     blocks, grids = [], []
     for name, times, rows in _by_variate(curves):
-        if how := binnings.get(name):
-            inside = within_range(name, times, how.grid, how.times)
-            rows = how.apply(rows if inside.all() else rows[:, inside], times[inside])
+        if plan := binnings.get(name):
+            inside = within_range(name, times, plan.grid, plan.times)
+            rows = plan.apply(rows if inside.all() else rows[:, inside], times[inside])
         blocks.append(rows)
-        grids.append(how.grid if how else times)
+        grids.append(plan.grid if plan else times)
     return _with_blocks(curves, blocks, grids)
 
 
@@ -126,8 +126,8 @@ def divided(curves: Curves, divisors: dict[str, float]) -> Curves:
     """Divide each variate by its number, after which the values have no unit."""
     if not divisors:
         return curves
-    by = np.repeat([divisors.get(name, 1.0) for name in curves.variates], curves.block_sizes)
-    return curves._replace(values=curves.values / by, value_unit=None)
+    divisor = np.repeat([divisors.get(name, 1.0) for name in curves.variates], curves.block_sizes)
+    return curves._replace(values=curves.values / divisor, value_unit=None)
 
 
 def _by_variate(curves: Curves) -> list[tuple[str, Array, Array]]:

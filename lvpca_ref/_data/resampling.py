@@ -12,8 +12,8 @@ from .splines import difference_penalty, spline_basis
 
 _ALIGNMENTS = ("average", "nearest", "smooth")
 # A smoothed value is kept up to this many of the curve's mean gaps from its nearest observation.
-_REACH = 3.0
-_MOST_SPLINES = 60
+_MAX_DISTANCE = 3.0
+_MAX_SPLINES = 60
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def within_range(variate: str, times: Array, grid: Array, covered: Array | None 
     if not inside.all():
         message = (
             f"Variate {variate!r} has times from {times.min():g} to {times.max():g}, but the "
-            f"model's run from {grid[0]:g} to {grid[-1]:g}."
+            f"model's times run from {grid[0]:g} to {grid[-1]:g}."
         )
         if not inside.any():
             raise ValueError(f"{message} Give them in the same unit and from the same origin.")
@@ -68,18 +68,18 @@ def within_range(variate: str, times: Array, grid: Array, covered: Array | None 
 
 
 def resample(
-    variate: str, how: Resampling, curve: Indices, t: Array, y: Array, n_curves: int
+    variate: str, plan: Resampling, curve: Indices, t: Array, y: Array, n_curves: int
 ) -> tuple[Array, Resampling]:
-    """Return values of shape (curves, K), and `how` with what it has learnt from these curves.
+    """Return values of shape (curves, K), and `plan` with what it has learnt from these curves.
 
     The rows must be sorted by curve, then time. The pooled mean is smoothed first and each
     curve's deviation from it second, so that features which all curves share are not flattened.
     """
-    grid = how.grid
+    grid = plan.grid
     if not (inside := within_range(variate, t, grid)).all():
         curve, t, y = curve[inside], t[inside], y[inside]
     edges = (grid[:-1] + grid[1:]) / 2
-    if how.align == "average":
+    if plan.align == "average":
         edges -= 1e-9 * np.diff(grid)  # A time on an edge starts a bin.
     cell = curve * grid.size + np.searchsorted(edges, t)
     counts = np.bincount(cell, minlength=n_curves * grid.size)
@@ -88,16 +88,18 @@ def resample(
 
     present, starts, counts = np.unique(curve, return_index=True, return_counts=True)
     runs = [slice(a, a + size) for a, size in zip(starts, counts, strict=True) if size > 1]
-    if how.align != "smooth" or not runs:  # A curve with a single value is not smoothed either.
-        return values, how
-    n_splines = min(grid.size + 2, _MOST_SPLINES)
+    if plan.align != "smooth" or not runs:  # A curve with a single value is not smoothed either.
+        return values, plan
+    n_splines = min(grid.size + 2, _MAX_SPLINES)
     design = spline_basis(t, grid[0], grid[-1], n_splines)
-    mean = _fit_splines(design, y, [slice(0, y.size)], None)[0][0] if how.mean is None else how.mean
-    deviations, strength = _fit_splines(design, y - design @ mean, runs, how.strength)
+    mean = (
+        _fit_splines(design, y, [slice(0, y.size)], None)[0][0] if plan.mean is None else plan.mean
+    )
+    deviations, strength = _fit_splines(design, y - design @ mean, runs, plan.strength)
     smooth = (spline_basis(grid, grid[0], grid[-1], n_splines) @ (mean + deviations).T).T
-    near = np.array([_within_reach(t[run], grid) for run in runs])
+    near = np.array([_near_observations(t[run], grid) for run in runs])
     values[present[counts > 1]] = np.where(near, smooth, np.nan)
-    return values, replace(how, mean=mean, strength=strength)
+    return values, replace(plan, mean=mean, strength=strength)
 
 
 def _fit_splines(
@@ -108,29 +110,29 @@ def _fit_splines(
 
     penalty = difference_penalty(design.shape[1])
     penalty += 1e-10 * np.eye(len(penalty))  # Definite even where a curve's times nearly coincide.
-    bases, shares, loads = [], [], []
+    bases, eigenvalues, projections = [], [], []
     for run in runs:
         B = design[run]
         gram = (B.T @ B).toarray()
         # In this basis both quadratic forms are diagonal, so every trial costs a division.
-        share, basis = eigh(gram, gram + penalty)
+        values, basis = eigh(gram, gram + penalty)
         bases.append(basis)
-        shares.append(share.clip(0, 1))
-        loads.append(basis.T @ (B.T @ y[run]))
-    s, z = np.array(shares), np.array(loads)
+        eigenvalues.append(values.clip(0, 1))
+        projections.append(basis.T @ (B.T @ y[run]))
+    s, z = np.array(eigenvalues), np.array(projections)
     n_rows = sum(run.stop - run.start for run in runs)
     total = sum(y[run] @ y[run] for run in runs)
 
     def gcv(strength: float) -> float:
-        gain = 1 / (s + strength * (1 - s))
-        residual = max(total - np.sum(z**2 * gain * (2 - s * gain)), 1e-12 * total)
-        return float(residual / max(n_rows - np.sum(s * gain), 1e-6) ** 2)
+        inverse = 1 / (s + strength * (1 - s))
+        residual = max(total - np.sum(z**2 * inverse * (2 - s * inverse)), 1e-12 * total)
+        return float(residual / max(n_rows - np.sum(s * inverse), 1e-6) ** 2)
 
     if strength is None:
         strength = float(min(np.logspace(-4, 7, 45), key=gcv))
     return np.einsum("cab,cb->ca", np.array(bases), z / (s + strength * (1 - s))), strength
 
 
-def _within_reach(t: Array, grid: Array) -> Mask:
+def _near_observations(t: Array, grid: Array) -> Mask:
     nearest = t[np.searchsorted((t[:-1] + t[1:]) / 2, grid)]
-    return np.abs(grid - nearest) <= max(_REACH * np.diff(t).mean(), (grid[1] - grid[0]) / 2)
+    return np.abs(grid - nearest) <= max(_MAX_DISTANCE * np.diff(t).mean(), (grid[1] - grid[0]) / 2)

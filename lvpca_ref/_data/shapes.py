@@ -14,7 +14,7 @@ from .grid import check_grid, quadrature_weights
 Components = ArrayLike | Callable[[Array], ArrayLike]
 
 
-def _bump(b: float, t: Array) -> Array:
+def _b_spline(b: float, t: Array) -> Array:
     """The b-th cubic B-spline on 16 equal intervals, counted from 1."""
     from scipy.interpolate import BSpline
 
@@ -23,11 +23,11 @@ def _bump(b: float, t: Array) -> Array:
     return np.where(inside, spline(t), 0.0)
 
 
-def further_components(index: int, t: Array) -> Array:
+def intermediate_components(index: int, t: Array) -> Array:
     """A bump in each of three variates, for the `index`-th level between the paper's two."""
     shapes = np.zeros((3, 3, t.size))
     for r, place in enumerate((9, 13, 5)):
-        shapes[r, (r + index) % 3] = _bump(4 + (place - 4 + 3 * index) % 13, t)
+        shapes[r, (r + index) % 3] = _b_spline(4 + (place - 4 + 3 * index) % 13, t)
     return shapes
 
 
@@ -35,9 +35,13 @@ def paper_components(level: str, t: Array) -> Array:
     """The paper's three components of a level at times in [0, 1], unscaled. Shape (3, 3, P)."""
     shapes = np.zeros((3, 3, t.size))
     if level == "subject":
-        shapes[0, 0], shapes[1, 1], shapes[2, 2] = _bump(4, t), _bump(7, t), np.sin(2 * np.pi * t)
+        shapes[0, 0], shapes[1, 1], shapes[2, 2] = (
+            _b_spline(4, t),
+            _b_spline(7, t),
+            np.sin(2 * np.pi * t),
+        )
     else:
-        shapes[0, 1], shapes[1, 2] = _bump(9, t), _bump(12, t)
+        shapes[0, 1], shapes[1, 2] = _b_spline(9, t), _b_spline(12, t)
         shapes[2, :] = np.cos(np.pi * (t - 0.75)) * np.maximum(t - 0.75, 0)
     return shapes
 

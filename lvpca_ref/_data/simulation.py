@@ -15,7 +15,7 @@ from .curves import Curves
 from .design import LOWEST, Design, is_identity
 from .shapes import (
     Components,
-    further_components,
+    intermediate_components,
     paper_components,
     time_grid,
     true_components,
@@ -159,7 +159,7 @@ def simulate(
     names = [level.name for level in layout.levels] if design is not None else ["subject", LOWEST]
     given = _by_level("components", components, names, subject_components, replicate_components)
     grid = time_grid(n_points, times, list(given.values()))
-    defaults = [partial(further_components, k) for k in range(len(names) - 2)]
+    defaults = [partial(intermediate_components, k) for k in range(len(names) - 2)]
     defaults = [partial(paper_components, "subject"), *defaults, partial(paper_components, LOWEST)]
     phi = {
         name: true_components(name, default if given[name] is None else given[name], grid)
@@ -237,10 +237,10 @@ def _by_level(what: str, given: Any, names: list[str], first: Any, lowest: Any) 
     return {**dict.fromkeys(names), names[0]: first, LOWEST: lowest, **given}
 
 
-def _correlated(white: Array, correlation: Array) -> Array:
+def _correlated(independent: Array, correlation: Array) -> Array:
     """The symmetric root exists for a singular rho too, and does not depend on LAPACK's signs."""
     spectrum, vectors = np.linalg.eigh(correlation)
-    return (vectors * np.sqrt(spectrum.clip(0))) @ vectors.T @ white
+    return (vectors * np.sqrt(spectrum.clip(0))) @ vectors.T @ independent
 
 
 def _sampler(distribution: str | Sampler) -> Sampler:

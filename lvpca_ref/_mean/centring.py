@@ -152,7 +152,7 @@ def _check_subjects(curves: Curves, observed: Mask, replicate_means: bool) -> No
     if (rare := counts < has_data.sum() / 2).any():
         notify(
             f"Fewer than half of the subjects have replicate {describe(rare)}. Its mean also "
-            f"absorbs whatever sets those subjects apart. {advice}"
+            f"absorbs any way in which those subjects differ from the others. {advice}"
         )
 
 
@@ -161,14 +161,14 @@ def _check_points(curves: Curves, design: Design, seen: Mask, replicate_means: b
         return
     top = design.levels[0]
     subjects = (indicator(top.codes).astype(bool) @ seen).sum(axis=0)
-    for too_few, who in (
+    for too_few, prefix in (
         (subjects == 0, f"No {top.name} has"),
         (subjects == 1, f"Only one {top.name} has"),
     ):
         if too_few.any():
             names = first_few([name_point(curves, a) for a in np.flatnonzero(too_few)])
             raise ValueError(
-                f"{who} a value for {names}, so the mean and covariance there cannot be "
+                f"{prefix} a value for {names}, so the mean and covariance there cannot be "
                 "estimated. Leave such points out, or bin the curves. If the curves have their "
                 "own times, smooth them onto one grid with Curves.from_frame(..., n_points=); if "
                 f"each has only a few, use {SPARSE}."
@@ -182,8 +182,8 @@ def _check_points(curves: Curves, design: Design, seen: Mask, replicate_means: b
             limit=1,
         )
         notify(
-            f"Fewer than 2 subjects have a value for {names}. A lone value there is taken for the "
-            f"replicate's mean, and with none its effect is taken as 0. {ONE_MEAN} avoids this."
+            f"Fewer than 2 subjects have a value for {names}. A single value there becomes the "
+            f"replicate's mean, and with none its effect is set to 0. {ONE_MEAN} avoids this."
         )
 
 
@@ -198,6 +198,6 @@ def check_variation(centred: Centred) -> None:
         )
     if not 1e-70 < spread < 1e70:
         raise ValueError(
-            f"The data vary by about {spread:.1g}, whose powers do not fit in floating point. "
-            "Change their unit."
+            f"The data vary by about {spread:.1g}, so their powers overflow or underflow in "
+            "floating point. Change their unit."
         )

@@ -58,13 +58,13 @@ class FittedMean:
     def table(self, variates: Sequence[str], times: Sequence[Array]) -> pd.DataFrame:
         """One row for each term and point."""
         p, n = self.values.shape
-        unknown = np.isnan(self.errors) & np.isfinite(self.errors).any()
+        not_estimable = np.isnan(self.errors) & np.isfinite(self.errors).any()
         return pd.DataFrame(
             {
                 "term": np.array(self.terms.names, dtype=object).repeat(n),
                 "variate": np.tile(np.array(variates, dtype=object).repeat([*map(len, times)]), p),
                 "time": np.tile(np.concatenate(times), p),
-                "estimate": np.where(unknown, np.nan, self.values).ravel(),
+                "estimate": np.where(not_estimable, np.nan, self.values).ravel(),
                 "std_error": self.errors.ravel(),
             }
         )

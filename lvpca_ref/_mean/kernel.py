@@ -14,7 +14,7 @@ from .._data.grid import block_slices
 # Added to the spread of the design, in observations: it shrinks a slope that rests on very few.
 _RIDGE = 0.1
 # Where the kernel reaches no data, this makes the fit fall back to the variate's average.
-_TAIL = 1e-12
+_MIN_WEIGHT = 1e-12
 
 
 class Kernel:
@@ -25,7 +25,7 @@ class Kernel:
         self.powers = []
         for grid in times:
             u = (grid[None, :] - grid[:, None]) / (bandwidth * (np.ptp(grid) or 1.0))
-            weights = np.exp(-(u**2) / 2) + _TAIL
+            weights = np.exp(-(u**2) / 2) + _MIN_WEIGHT
             self.powers.append([weights, weights * u, weights * u**2])
 
     def along_rows(self, table: Array, power: int) -> Array:
@@ -37,7 +37,7 @@ class Kernel:
         """Fit a line around each point, for each column of the (n, k) tables."""
         n0, n1, n2 = (self.along_rows(counts, power) for power in range(3))
         y0, y1 = (self.along_rows(sums, power) for power in range(2))
-        n0 = np.maximum(n0, _TAIL)
+        n0 = np.maximum(n0, _MIN_WEIGHT)
         u = n1 / n0
         return y0 / n0 - u * (y1 - u * y0) / (n2 - u * n1 + _RIDGE)
 
@@ -47,12 +47,12 @@ class Kernel:
         n00, n01, n02 = (self.along_rows(table, 0) for table in rows)
         n11 = self.along_rows(rows[1], 1)
         y00, y01 = (self.along_rows(self.along_rows(sums, power).T, 0) for power in range(2))
-        n00 = np.maximum(n00, _TAIL)
+        n00 = np.maximum(n00, _MIN_WEIGHT)
         # By symmetry, what holds in the direction u is the transpose of what holds in v.
         v = n01 / n00
         vv, uv, vy = n02 - v * n01 + _RIDGE, n11 - v * n01.T, y01 - v * y00
-        tilt = v * (vv.T * vy - uv * vy.T) / (vv * vv.T - uv**2)
-        fit = y00 / n00 - tilt - tilt.T
+        slope_term = v * (vv.T * vy - uv * vy.T) / (vv * vv.T - uv**2)
+        fit = y00 / n00 - slope_term - slope_term.T
         return (fit + fit.T) / 2
 
 

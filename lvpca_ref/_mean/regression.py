@@ -12,7 +12,7 @@ from .._data.design import Grouping, indicator
 from .._data.grid import block_slices
 from .kernel import Kernel, candidate_bandwidths, prediction_error, subject_folds
 
-_STRIP = 500_000  # Numbers in a temporary array.
+_VALUES_PER_CHUNK = 500_000  # Numbers in a temporary array.
 
 
 def distinct_columns(seen: Mask) -> tuple[Mask, Indices]:
@@ -54,7 +54,7 @@ class Regression:
         # The overall mean is set aside first, so that a large one costs no digits.
         overall = sums.sum(axis=0) / counts.sum(axis=0)[pattern]
         sums = self._rows.T @ (sums - counts[:, pattern] * overall)
-        inverse = _pseudo_inverse(self._of_counts(counts))
+        inverse = _pseudo_inverse(self._normal_of_counts(counts))
         if len(inverse) == 1:
             effects = self._to_effects @ (inverse[0] @ sums)
         else:
@@ -109,20 +109,22 @@ class Regression:
             at = (pattern >= start) & (pattern < start + step)
             local = pattern[at] - start
             # Shape (C, k, p): what each curve adds to each effect.
-            gain = np.tensordot(self.basis, inverse[batch] @ effect.T, (1, 1))
-            total[:, at] = np.einsum("ck,ckp->pk", squares[:, batch], gain**2)[:, local] * noise[at]
-            gain *= weights[:, batch, None]
+            influence = np.tensordot(self.basis, inverse[batch] @ effect.T, (1, 1))
+            total[:, at] = (
+                np.einsum("ck,ckp->pk", squares[:, batch], influence**2)[:, local] * noise[at]
+            )
+            influence *= weights[:, batch, None]
             for level, variance in variances:
-                share = np.einsum("ckp,ckp->pk", gain, level.times(gain))
+                share = np.einsum("ckp,ckp->pk", influence, level.times(influence))
                 total[:, at] += share[:, local] * variance[at]
-        lost = effect - effect @ inverse @ self._normal(weights)
-        unknown = np.linalg.norm(lost, axis=2) > 1e-6 * np.linalg.norm(effect, axis=1)
-        return np.where(unknown[pattern].T, np.nan, np.sqrt(total.clip(0)))
+        bias = effect - effect @ inverse @ self._normal(weights)
+        not_estimable = np.linalg.norm(bias, axis=2) > 1e-6 * np.linalg.norm(effect, axis=1)
+        return np.where(not_estimable[pattern].T, np.nan, np.sqrt(total.clip(0)))
 
     def _normal(self, weights: Array) -> Array:
-        return self._of_counts(indicator(self.cells) @ weights)
+        return self._normal_of_counts(indicator(self.cells) @ weights)
 
-    def _of_counts(self, counts: Array) -> Array:
+    def _normal_of_counts(self, counts: Array) -> Array:
         """The normal equations for each column of the cells' weights."""
         return np.array([(self._rows.T * column) @ self._rows for column in counts.T])
 
@@ -136,8 +138,8 @@ def _pseudo_inverse(matrices: Array) -> Array:
 
 def sums_of_rows(total: sparse.csr_array, values: np.ndarray, seen: Mask | None = None) -> Array:
     """`total @ values` over what is `seen`, in strips, so that the values are not copied whole."""
-    step = max(_STRIP // len(values), 16)
-    strips = (slice(start, start + step) for start in range(0, values.shape[1], step))
+    step = max(_VALUES_PER_CHUNK // len(values), 16)
+    chunks = (slice(start, start + step) for start in range(0, values.shape[1], step))
     if seen is None:
-        return np.hstack([total @ values[:, at] for at in strips])
-    return np.hstack([total @ np.where(seen[:, at], values[:, at], 0) for at in strips])
+        return np.hstack([total @ values[:, at] for at in chunks])
+    return np.hstack([total @ np.where(seen[:, at], values[:, at], 0) for at in chunks])

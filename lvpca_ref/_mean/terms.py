@@ -65,8 +65,8 @@ class FixedTerms:
                 earlier = [":".join(other) for other in terms[: terms.index(term)]]
                 raise ValueError(
                     f"The term {':'.join(term)!r} of mean is constant, or collinear with "
-                    f"{' + '.join(earlier) or 'the intercept'}, so its effect cannot be told from "
-                    "theirs. Take it, or one of them, out of mean."
+                    f"{' + '.join(earlier) or 'the intercept'}, so its effect cannot be "
+                    "estimated. Take it, or one of them, out of mean."
                 )
             if len(term) > 1 and not X.any(axis=0).all():
                 notify(f"Some combinations of {':'.join(term)} have no curves, and so no effect.")
@@ -88,9 +88,9 @@ class FixedTerms:
 
     def matrix(self, table: pd.DataFrame, present: Mask | None = None) -> Array:
         """Shape (C, p). A curve that is not `present` may lack its covariates, and then has 0."""
-        if lacking := [name for name in self.columns if name not in table]:
+        if missing := [name for name in self.columns if name not in table]:
             raise ValueError(
-                f"The mean depends on {lacking[0]!r}, which these curves lack. Give them as Curves "
+                f"The mean depends on {missing[0]!r}, which these curves lack. Give them as Curves "
                 "with that column among their factors."
             )
         X, rows = np.zeros((len(table), len(self.regressors))), np.ones(len(table), dtype=bool)
@@ -101,7 +101,7 @@ class FixedTerms:
         values = {
             name: positions(table[name][rows], self.labels[name])
             if name in self.labels
-            else _amounts(table[name][rows])
+            else _numeric_values(table[name][rows])
             for name in self.columns
         }
         X[rows] = 1
@@ -117,7 +117,7 @@ def _labels(column: pd.Series) -> tuple[str, ...]:
     if column.dtype.kind in "cmM":
         raise ValueError(
             f"The covariate {column.name!r} holds {column.dtype} values. Convert it to numbers for "
-            "an amount, or to text for a factor."
+            "a slope, or to text for a factor."
         )
     if isinstance(column.dtype, pd.CategoricalDtype):
         used = coded_labels(column)[1]
@@ -125,11 +125,11 @@ def _labels(column: pd.Series) -> tuple[str, ...]:
     return () if column.infer_objects().dtype.kind in "iuf" else tuple(coded_labels(column)[1])
 
 
-def _amounts(column: pd.Series) -> Array:
+def _numeric_values(column: pd.Series) -> Array:
     numbers = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     if (wrong := ~np.isfinite(numbers)).any():
         raise ValueError(
-            f"The covariate {column.name!r} is missing, or no finite number, for curve "
+            f"The covariate {column.name!r} is missing, or not a finite number, for curve "
             f"{column.index[np.argmax(wrong)]}. Fill it in, or leave those curves out."
         )
     return numbers
@@ -139,9 +139,9 @@ def _regressors(
     term: Term, terms: list[Term], factors: Mapping[str, tuple[str, ...]]
 ) -> list[Regressor]:
     """A factor loses its reference label if the term without that factor is in the formula."""
-    there = {frozenset(), *map(frozenset, terms)}
+    included = {frozenset(), *map(frozenset, terms)}
     choices = [
-        [(name, label) for label in factors[name][frozenset(term) - {name} in there :]]
+        [(name, label) for label in factors[name][frozenset(term) - {name} in included :]]
         if name in factors
         else [(name, None)]
         for name in term

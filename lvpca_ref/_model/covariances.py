@@ -154,7 +154,7 @@ class Estimates:
         return LevelData(
             name=name,
             covariance=geometry.weigh(K[name]),
-            folds=_Lazy(fold, len(held_out)),
+            folds=LazyFolds(fold, len(held_out)),
             nugget=self.nugget_factors[name] * self.noise * geometry.weights,
             interference=None if carried is None else geometry.weigh(carried),
             n_curves=square.effective_df,
@@ -196,7 +196,7 @@ class Estimates:
         return Sample(rows, weights, np.unique(owners, return_inverse=True)[1])
 
 
-class _Lazy(Sequence[Fold]):
+class LazyFolds(Sequence[Fold]):
     """The folds of a level, each computed when it is first asked for."""
 
     def __init__(self, compute: Callable[[int], Fold], count: int) -> None:

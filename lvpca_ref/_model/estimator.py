@@ -272,7 +272,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
             Called with the fraction done and a few words.
         """
         with progress_display(shown=self.verbose and progress is None) as show:
-            self.__dict__.update(fit_curves(self, as_curves(Y, borrow=True), progress or show))
+            self.__dict__.update(fit_curves(self, as_curves(Y, share=True), progress or show))
         return self
 
     @property
@@ -403,16 +403,16 @@ class LVPCA(TransformerMixin, BaseEstimator):
         return tags
 
 
-def _under_either_name(transform: Callable[..., Any]) -> Callable[..., Any]:
+def _accept_keyword_y(transform: Callable[..., Any]) -> Callable[..., Any]:
     """scikit-learn wraps `transform` for `set_output`, and calls its argument X. Accept Y too."""
 
     @wraps(transform)
-    def either(self: LVPCA, *args: Any, **keywords: Any) -> Any:
+    def wrapper(self: LVPCA, *args: Any, **keywords: Any) -> Any:
         if "Y" in keywords:
             args = (*args, keywords.pop("Y"))
         return transform(self, *args, **keywords)
 
-    return either
+    return wrapper
 
 
-LVPCA.transform = _under_either_name(LVPCA.transform)  # type: ignore[method-assign]
+LVPCA.transform = _accept_keyword_y(LVPCA.transform)  # type: ignore[method-assign]

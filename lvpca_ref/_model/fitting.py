@@ -20,16 +20,17 @@ from .._base.notices import collect_notes, notify
 from .._base.progress import Progress
 from .._base.settings import LEVELS, Request, by_label, read_request
 from .._components.diagnostics import FittedLevel, diagnose
-from .._components.extraction import Decomposition, decompose
+from .._components.extraction import Decomposition, Rule, decompose
 from .._components.geometry import Geometry
+from .._components.task import Fold
 from .._data.curves import Curves
 from .._mean.centred import Centred
 from .._mean.centring import centre, check_variation
 from .._resolution.binned import bin_residuals
 from .._resolution.bins import Resolution, bin_geometry
-from .._resolution.choice import first_grid, refined_grid
-from .covariances import Estimates, find_correlation
-from .long_curves import Lifting, OnPoints
+from .._resolution.choice import initial_grid, refined_grid
+from .covariances import Estimates, LazyFolds, find_correlation
+from .long_curves import BinnedFit, FullGridEstimates
 from .recipes import Recipe, find_recipe
 from .results import fitted_attributes
 
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
     from .estimator import LVPCA
 
 # The default limits: on the points of a convex problem, and on those of curves that get bins.
-MOST_POINTS, MOST_DATA_POINTS = 6_000, 200_000
+MAX_POINTS, MAX_DATA_POINTS = 6_000, 200_000
 
 
 def fit_curves(model: LVPCA, curves: Curves, progress: Progress) -> dict[str, Any]:
@@ -55,12 +56,13 @@ def thread_pools() -> ThreadpoolController:
 
 def find_components(
     model: LVPCA, curves: Curves, progress: Progress, wanted: Mapping[str, int] | None = None
-) -> tuple[Estimates, Geometry, dict[str, Decomposition], OnPoints]:
+) -> tuple[Estimates, Geometry, dict[str, Decomposition], FullGridEstimates]:
     """All steps before the scores. `wanted` overrules the counts; a level it lacks gets none."""
     recipe = find_recipe(model.recipe)
-    grid = _first_grid(model, curves, recipe)
+    grid = _initial_grid(model, curves, recipe)
     if not isinstance(model.tol, Real) or not 0 < float(model.tol) < 1:
         raise ValueError(f"tol must lie between 0 and 1, such as 1e-6; got {model.tol!r}.")
+    check_count(model.n_folds, "n_folds", 2)
     weights = by_label(model.variate_weights, curves.variates, "variate_weights")
     geometry = Geometry(
         curves.times, model.roughness, weights, model.point_weights, model.penalty, model.periodic
@@ -74,19 +76,19 @@ def find_components(
     check_variation(centred)
     if grid.reduced and model.resolution == "auto":
         counts = [each.n_components or (8 if each.fve <= 0.9 else 20) for each in requests.values()]
-        limit = model.max_points or MOST_POINTS
+        limit = model.max_points or MAX_POINTS
         grid = refined_grid(grid, centred, counts, model.point_weights, limit)
         check_size(len(grid.starts), model.solver, model.max_points)
-    sought = centred
+    working = centred
     if grid.reduced:
-        sought = bin_residuals(centred, grid)
+        working = bin_residuals(centred, grid)
         geometry = bin_geometry(grid, weights, model.point_weights)
-        requests = _requests(model, sought, recipe.fve)
+        requests = _requests(model, working, recipe.fve)
 
-    correlation = find_correlation(sought, model.rho, model.delta, recipe.correlation)
-    estimates = Estimates.of(sought, correlation, recipe.prepare, recipe.moments)
-    if lifting := Lifting(centred, grid, estimates) if grid.reduced else None:
-        estimates = replace(estimates, detail=lifting.detail)
+    correlation = find_correlation(working, model.rho, model.delta, recipe.correlation)
+    estimates = Estimates.of(working, correlation, recipe.prepare, recipe.moments)
+    if binned := BinnedFit(centred, grid, estimates) if grid.reduced else None:
+        estimates = replace(estimates, detail=binned.detail)
     found = {name: Decomposition(np.zeros((0, geometry.n))) for name in requests}
     if wanted is not None:
         requests = {
@@ -94,7 +96,11 @@ def find_components(
         }
     if requests:
         found |= _decompose_levels(model, estimates, geometry, requests, recipe, progress)
-    points = lifting.on_points(found) if lifting else OnPoints.as_found(estimates, grid, found)
+    points = (
+        binned.on_full_grid(found)
+        if binned
+        else FullGridEstimates.without_bins(estimates, grid, found)
+    )
     return estimates, geometry, found, points
 
 
@@ -112,27 +118,29 @@ def _fit(model: LVPCA, curves: Curves, progress: Progress) -> dict[str, Any]:
     return fitted_attributes(estimates, points, noise, recipe.scores == "paper")
 
 
-def _first_grid(model: LVPCA, curves: Curves, recipe: Recipe) -> Resolution:
+def _initial_grid(model: LVPCA, curves: Curves, recipe: Recipe) -> Resolution:
     """The bins to start from. Curves that are too long are refused here, before any work."""
     needs_points = {
         "a roughness matrix of your own": model.roughness is not None,
         "a penalty of your own": model.penalty is not None,
         "sampling='sparse'": model.sampling == "sparse",
     }
-    obstacle = next((name for name, given in needs_points.items() if given), "")
+    full_grid_setting = next((name for name, given in needs_points.items() if given), "")
     automatic = recipe.resolution == "auto"
-    grid = first_grid(curves.times, model.resolution, model.periodic, obstacle, automatic)
+    grid = initial_grid(
+        curves.times, model.resolution, model.periodic, full_grid_setting, automatic
+    )
     n = sum(curves.block_sizes)
     if grid.reduced:
-        check_size(n, max_points=MOST_DATA_POINTS if model.max_points is None else model.max_points)
+        check_size(n, max_points=MAX_DATA_POINTS if model.max_points is None else model.max_points)
     try:
         check_size(len(grid.starts), model.solver, model.max_points)
     except ValueError as error:
-        if model.max_points is not None or len(grid.starts) <= MOST_POINTS:
+        if model.max_points is not None or len(grid.starts) <= MAX_POINTS:
             raise
-        advice = "Or seek the components on fewer points, such as resolution=100 (--resolution)."
-        if obstacle:
-            advice = f"Without {obstacle}, the components of longer curves are sought on bins."
+        advice = "Or estimate the components on bins, such as resolution=100 (--resolution)."
+        if full_grid_setting:
+            advice = f"Without {full_grid_setting}, longer curves are averaged in bins."
         raise ValueError(f"{error} {advice}") from None
     return grid
 
@@ -142,21 +150,12 @@ def _requests(model: LVPCA, centred: Centred, default_fve: float | None) -> dict
     settings = {"gamma": model.gamma, "alpha": model.alpha, "lam": model.lam}
     fve = default_fve if model.fve is None else model.fve
     known, n = names if model.levels is not None else LEVELS, centred.rows.shape[1]
-    requests = {
+    return {
         name: read_request(
             name, known, n, model.n_components, settings, fve, model.select, model.rfve
         )
         for name in names
     }
-    n_folds = check_count(model.n_folds, "n_folds", 2)
-    # Under `levels`, a level with few units gets as many folds as it has units.
-    N = len(np.unique(centred.design.levels[0].codes[centred.present]))
-    if model.levels is None and n_folds > N and any(r.needs_folds for r in requests.values()):
-        raise ValueError(
-            f"{N} subjects are too few for cross-validation with {n_folds} folds. "
-            "Lower n_folds, or fix gamma, alpha and lam."
-        )
-    return requests
 
 
 def _decompose_levels(
@@ -169,6 +168,7 @@ def _decompose_levels(
 ) -> dict[str, Decomposition]:
     workers, seed = count_workers(model.n_jobs), shared_seed(model.random_state)
     done, lock = dict.fromkeys(requests, 0.0), Lock()
+    choose = _tuning_rule(model, estimates.centred, recipe)
     levels = {name: estimates.level(name, geometry, model.n_folds, seed) for name in requests}
 
     def decompose_level(name: str) -> Decomposition:
@@ -179,7 +179,7 @@ def _decompose_levels(
 
         share = max(workers // len(requests), 1)
         data = replace(levels.pop(name), solver=model.solver, tol=model.tol, n_jobs=share)
-        return decompose(data, requests[name], recipe.choose, recipe.explained, report)
+        return decompose(data, requests[name], choose, recipe.explained, report)
 
     parallel = Parallel(min(workers, len(requests)), backend="threading")
     found = dict(zip(requests, parallel(map(delayed(decompose_level), requests)), strict=True))
@@ -187,6 +187,26 @@ def _decompose_levels(
         for message in level.warnings:
             notify(message)
     return found
+
+
+def _tuning_rule(model: LVPCA, centred: Centred, recipe: Recipe) -> Rule:
+    """The recipe's rule. With fewer subjects than folds, it raises an error if it reads a fold.
+
+    Under `levels` there is no such error: a level with few units has one fold for each.
+    """
+    N = len(np.unique(centred.design.levels[0].codes[centred.present]))
+    if model.levels is not None or model.n_folds <= N:
+        return recipe.choose
+
+    def refuse(k: int) -> Fold:
+        raise ValueError(
+            f"{N} subjects are too few for cross-validation with {model.n_folds} folds, which the "
+            f"tuning needs at these settings. Set n_folds (--folds) to at most {N}, or fix gamma, "
+            "alpha and lam."
+        )
+
+    folds = LazyFolds(refuse, model.n_folds)
+    return lambda task: recipe.choose(replace(task, data=replace(task.data, folds=folds)))
 
 
 def _diagnose(

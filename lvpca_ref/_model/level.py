@@ -16,14 +16,14 @@ from .._data.design import Design, Grouping
 from .._resolution.covariance import LiftedCovariance
 
 
-class _BuiltWhenAsked:
+class _LazyCovariance:
     """A field for a matrix, which may be held as the factors of a `LiftedCovariance`."""
 
     def __get__(self, level: Level | None, owner: Any = None) -> Any:
         if level is None:
             return self
-        held = vars(level)["covariance"]
-        return held.toarray() if isinstance(held, LiftedCovariance) else held
+        stored = vars(level)["covariance"]
+        return stored.toarray() if isinstance(stored, LiftedCovariance) else stored
 
     def __set__(self, level: Level, value: Array | LiftedCovariance) -> None:
         vars(level)["covariance"] = value
@@ -95,15 +95,15 @@ class Level:
     @property
     def sought_covariance(self) -> Array:
         """The moment estimate from which the `problems` are made."""
-        held = vars(self)["covariance"]
-        return held.binned if isinstance(held, LiftedCovariance) else held
+        stored = vars(self)["covariance"]
+        return stored.binned if isinstance(stored, LiftedCovariance) else stored
 
     def __repr__(self) -> str:
         return f"<Level {self.name!r}: {len(self.fve)} components explain {self.fve.sum():.1%}>"
 
 
 # Set afterwards, so that the dataclass does not take it for a default.
-Level.covariance = _BuiltWhenAsked()  # type: ignore[assignment, misc]
+Level.covariance = _LazyCovariance()  # type: ignore[assignment, misc]
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,14 +12,14 @@ from .._base.eigen import row_space
 from .._components.extraction import Decomposition
 from .._covariance.noise import FLOOR, noise_of_residuals
 from .._mean.centred import Centred
-from .._resolution.binned import WholeCurves
+from .._resolution.binned import CompleteCurveMoments
 from .._resolution.bins import Resolution, lift
 from .._resolution.covariance import LiftedCovariance
 from .covariances import Estimates
 
 
 @dataclass(frozen=True, eq=False)
-class OnPoints:
+class FullGridEstimates:
     """The estimates on the data's own grid. `signal` is each level's variance at each point."""
 
     centred: Centred
@@ -30,9 +30,9 @@ class OnPoints:
     found: Mapping[str, Decomposition]
 
     @classmethod
-    def as_found(
+    def without_bins(
         cls, estimates: Estimates, grid: Resolution, found: Mapping[str, Decomposition]
-    ) -> OnPoints:
+    ) -> FullGridEstimates:
         K, noise = estimates.covariances.levels, estimates.noise
         signal = {
             name: np.diag(K[name]) - f * noise for name, f in estimates.nugget_factors.items()
@@ -40,12 +40,12 @@ class OnPoints:
         return cls(estimates.centred, grid, noise, signal, K, found)
 
 
-class Lifting:
+class BinnedFit:
     """Joins the `estimates` on the bins of `grid` with the `centred` curves on all points."""
 
     def __init__(self, centred: Centred, grid: Resolution, estimates: Estimates) -> None:
         self.centred, self.grid, self.estimates, K = centred, grid, estimates, estimates.covariances
-        self.whole = WholeCurves(centred, estimates.centred.replicate_covariance(K.rho))
+        self.complete = CompleteCurveMoments(centred, estimates.centred.replicate_covariance(K.rho))
         self.noise = np.maximum(noise_of_residuals(centred), FLOOR * centred.variance)
         self.nuggets = {name: f * self.noise for name, f in estimates.nugget_factors.items()}
         self.bin_nuggets = {
@@ -53,7 +53,7 @@ class Lifting:
         }
         # Without gaps the last two terms cancel. With gaps, their errors cancel those of the first.
         on_points, on_bins = (
-            self.whole.signal(*parts)
+            self.complete.signal(*parts)
             for parts in ((centred, self.nuggets), (estimates.centred, self.bin_nuggets))
         )
         # Variances along unit vectors on the bins are this share of those on the points.
@@ -65,7 +65,7 @@ class Lifting:
             detail = self.signal[name] @ grid._weights - binned @ grid._widths
             self.detail[name] = self.share * float(detail)
 
-    def on_points(self, found: Mapping[str, Decomposition]) -> OnPoints:
+    def on_full_grid(self, found: Mapping[str, Decomposition]) -> FullGridEstimates:
         """Lift the components, and measure the variance along them on all points."""
         grid, centred, root = self.grid, self.centred, np.sqrt(self.grid._weights)
         vectors = {name: lift(grid, part.vectors) for name, part in found.items()}
@@ -77,11 +77,11 @@ class Lifting:
         if not centred.has_gaps:
             V = row_space(np.vstack(list(vectors.values())) * root, 1e-8)
             if len(V):
-                moments = self.whole.moments((V @ centred.flat(centred.zero_filled).T).T)
+                moments = self.complete.moments((V @ centred.flat(centred.zero_filled).T).T)
                 for name, nugget in self.nuggets.items():
                     K[name] = K[name].matching(self.signal[name] + nugget, V, moments[name])
         lifted = {name: self._lifted(name, found[name], vectors[name], K[name]) for name in found}
-        return OnPoints(centred, grid, self.noise, self.signal, K, lifted)
+        return FullGridEstimates(centred, grid, self.noise, self.signal, K, lifted)
 
     def _lifted(
         self, name: str, part: Decomposition, V: Array, K: LiftedCovariance
@@ -92,7 +92,7 @@ class Lifting:
             return replace(part, vectors=V, total=max(float(self.signal[name] @ w), 0.0))
         on_bins = np.array(part.variances) / self.share
         on_bins -= part.vectors**2 @ (self.bin_nuggets[name] * self.grid._widths)
-        gained = variances - V**2 @ (self.nuggets[name] * w) - on_bins
-        along = np.maximum(part.fve * total + gained, 0)
+        difference = variances - V**2 @ (self.nuggets[name] * w) - on_bins
+        along = np.maximum(part.fve * total + difference, 0)
         total = max(total, along.sum() * (1 + 1e-15)) if part.fve.sum() <= 1 else total
         return replace(part, vectors=V, variances=list(variances), fve=along / total, total=total)

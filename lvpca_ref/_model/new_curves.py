@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Array, Indices
-from .._base.checks import borrowed, first_few, real_array
+from .._base.checks import first_few, read_only_view, real_array
 from .._base.labels import label_text
 from .._data.curves import Curves
 from .._data.design import Design, as_array, is_identity, positions
@@ -92,7 +92,7 @@ def match(model: LVPCA, Y: ArrayLike | Curves, covariance: Array, new_labels: bo
 def _labelled(model: LVPCA, Y: ArrayLike) -> Curves:
     """An array is taken to be in the order of the model."""
     values, J, n = (
-        real_array(borrowed(Y), "The data", allow_nan=True, share=True),
+        real_array(read_only_view(Y), "The data", allow_nan=True, share=True),
         len(model.replicates_),
         len(model.mean_),
     )
@@ -101,13 +101,13 @@ def _labelled(model: LVPCA, Y: ArrayLike) -> Curves:
     if values.shape[1:] not in (expected, (J, n)) or not len(values):
         raise ValueError(
             f"The data have shape {values.shape}, but the model was fitted on "
-            f"(N, {', '.join(map(str, expected))}). Curves with factors go in as Curves."
+            f"(N, {', '.join(map(str, expected))}). Pass data with factors as Curves."
         )
     # The subjects of a plain array have no labels, so only the fit's own shape takes those.
     subjects = model.subjects_ if len(values) == len(model.subjects_) else None
     if subjects is None and model._known is not None:
         subjects = tuple(f"new {i + 1}" for i in range(len(values)))
-    values = borrowed(values.reshape(len(values), J, n))
+    values = read_only_view(values.reshape(len(values), J, n))
     return Curves(values, subjects, model.replicates_, model.variates_, model.times_)
 
 
@@ -158,8 +158,8 @@ def _positions(labels: Sequence[str], known: Sequence[str], name: str) -> list[i
 
 def _time_positions(times: Array, grid: Array, variate: str) -> Indices:
     nearest = np.searchsorted((grid[1:] + grid[:-1]) / 2, times)
-    slack = 1e-6 * (np.diff(grid).min() if len(grid) > 1 else abs(grid[0]))
-    off = np.abs(grid[nearest] - times) > slack
+    tolerance = 1e-6 * (np.diff(grid).min() if len(grid) > 1 else abs(grid[0]))
+    off = np.abs(grid[nearest] - times) > tolerance
     off[1:] |= np.diff(nearest) == 0
     if off.any():
         raise ValueError(

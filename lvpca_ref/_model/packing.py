@@ -14,7 +14,7 @@ import numpy as np
 
 from .._base.arrays import Array, Mask
 
-_MOST_TERMS = 2
+_MAX_RANK = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,18 +39,20 @@ def pack(X: Array, base: Array | None = None, band: Mask | None = None) -> Packe
     if base is not None or X.view(np.int64).any():
         if symmetric:
             left, right = _cross_approximation(X.copy() if base is None else X - base, band)
-        steps = X.view(np.int64) - _guess(X.shape, base, left, right).view(np.int64)
+        steps = X.view(np.int64) - _approximation(X.shape, base, left, right).view(np.int64)
         steps = triangle(steps) if symmetric else steps.ravel()
         # With the sign in the lowest bit, small steps leave all the higher bytes zero.
         unsigned = ((steps << 1) ^ (steps >> 63)).astype("<i8")
         rest = zlib.compress(unsigned.view(np.uint8).reshape(-1, 8).T.tobytes(), 3)
     rows, columns = X.shape
-    return Packed((rows, columns), symmetric, left, right, np.frombuffer(rest, np.uint8), _sum(X))
+    return Packed(
+        (rows, columns), symmetric, left, right, np.frombuffer(rest, np.uint8), _checksum(X)
+    )
 
 
 def unpack(packed: Packed, base: Array | None = None) -> Array:
     """The matrix that `pack` was given with this `base`."""
-    X, (rows, columns) = _guess(packed.shape, base, packed.left, packed.right), packed.shape
+    X, (rows, columns) = _approximation(packed.shape, base, packed.left, packed.right), packed.shape
     if len(packed.rest):
         size = rows * (rows + 1) // 2 if packed.symmetric else rows * columns
         planes = zlib.decompressobj().decompress(packed.rest.tobytes(), 8 * size + 1)
@@ -60,7 +62,7 @@ def unpack(packed: Packed, base: Array | None = None) -> Array:
             X = from_triangle((triangle(X).view(np.int64) + steps).view(float))
         else:
             X = (X.view(np.int64) + steps.reshape(X.shape)).view(float)
-    if _sum(X) != packed.checksum:
+    if _checksum(X) != packed.checksum:
         raise ValueError("a matrix does not match its checksum")
     return X
 
@@ -83,11 +85,11 @@ def from_triangle(entries: Array) -> Array:
     return X
 
 
-def _sum(X: Array) -> int:
+def _checksum(X: Array) -> int:
     return zlib.crc32(np.ascontiguousarray(X, dtype="<f8").data) if X.size else 0
 
 
-def _guess(shape: tuple[int, ...], base: Array | None, left: Array, right: Array) -> Array:
+def _approximation(shape: tuple[int, ...], base: Array | None, left: Array, right: Array) -> Array:
     X = np.zeros(shape) if base is None else np.array(base, dtype=float, order="C")
     for u, v in zip(left, right, strict=True):
         X += np.outer(u, v)
@@ -100,7 +102,7 @@ def _cross_approximation(X: Array, band: Mask | None) -> tuple[Array, Array]:
     unknown = np.zeros(X.shape, dtype=bool) if band is None else band.copy()
     X[unknown] = 0
     floor = 1e-12 * np.abs(X).max(initial=0)
-    while len(left) < _MOST_TERMS and X.size:
+    while len(left) < _MAX_RANK and X.size:
         i, j = np.unravel_index(np.abs(X).argmax(), X.shape)
         if not abs(X[i, j]) > floor:
             break

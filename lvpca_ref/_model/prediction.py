@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from .._base.arrays import Array
-from .._base.checks import borrowed, real_array
+from .._base.checks import read_only_view, real_array
 from .._base.eigen import leading_eigenpairs
 from .._base.notices import notify
-from .._base.spikes import mirrored_edge
+from .._base.spikes import missing_data_edge
 from .._covariance.correlation import nearest_correlation
 from .._data.curves import Curves
 from .._data.design import Design
@@ -28,8 +28,8 @@ from .new_curves import NewCurves, match
 if TYPE_CHECKING:
     from .estimator import LVPCA
 
-_MOST_DIRECTIONS = 40
-_BATCH = 200_000  # Numbers in a temporary array.
+_MAX_DIRECTIONS = 40
+_VALUES_PER_CHUNK = 200_000  # Numbers in a temporary array.
 
 
 def level_scores(
@@ -85,27 +85,29 @@ def reconstruct(model: LVPCA, Y: ArrayLike | Curves) -> Array | Curves:
         for g in new.design.levels
     ]
     phi = np.vstack([level.components for level in model.levels_.values()])
-    return _like(Y, new, np.hstack([new.regressors, *scores]) @ np.vstack([new.effects, phi]))
+    return _in_input_form(
+        Y, new, np.hstack([new.regressors, *scores]) @ np.vstack([new.effects, phi])
+    )
 
 
 def impute(model: LVPCA, Y: ArrayLike | Curves) -> Array | Curves:
     new, predictor, design, curves = _project(model, Y, _predictor(model, all_signal=True), True)
     values, largest = predictor.signal(curves, design, slice(len(new.values))), 0.0
-    step = _BATCH // values.shape[1] + 1
+    step = _VALUES_PER_CHUNK // values.shape[1] + 1
     for rows in (slice(start, start + step) for start in range(0, len(values), step)):
         gaps = np.isnan(new.values[rows])
         largest = max(largest, np.abs(values[rows][gaps]).max(initial=0))
         values[rows] = np.where(gaps, values[rows] + new.mean(rows), new.values[rows])
-    if model._predictor is None and largest > 6 * _sd(model):
+    if model._predictor is None and largest > 6 * _largest_sd(model):
         notify(
             "Some imputed values are over 6 standard deviations from the mean. The paper's "
             "predictor follows the observed values too closely when there is little noise. Fit "
             "with recipe='recommended' to fill these gaps."
         )
-    return _like(Y, new, values)
+    return _in_input_form(Y, new, values)
 
 
-def _sd(model: LVPCA) -> float:
+def _largest_sd(model: LVPCA) -> float:
     """The largest standard deviation of the curves at a point."""
     variances = [np.diag(level.sought_covariance) for level in model.levels_.values()]
     return float(np.sqrt(np.sum(variances, axis=0).max()))
@@ -118,19 +120,19 @@ def interpolate(components: Array, grids: Sequence[Array], times: ArrayLike) -> 
     result = np.full((len(components), len(grids), len(at)), np.nan)
     for m, block in enumerate(block_slices([len(grid) for grid in grids])):
         grid, values = grids[m], components[:, block]
-        slack = 1e-9 * np.ptp(grid)
-        inside = (at >= grid[0] - slack) & (at <= grid[-1] + slack)
+        tolerance = 1e-9 * np.ptp(grid)
+        inside = (at >= grid[0] - tolerance) & (at <= grid[-1] + tolerance)
         if len(grid) > 1 and len(components):
             values = PchipInterpolator(grid, values, axis=1)(at[inside].clip(grid[0], grid[-1]))
         result[:, m, inside] = values if len(components) else 0
     return result
 
 
-def _like(Y: ArrayLike | Curves, new: NewCurves, values: Array) -> Array | Curves:
+def _in_input_form(Y: ArrayLike | Curves, new: NewCurves, values: Array) -> Array | Curves:
     if not all(map(np.array_equal, (new.rows, new.points), map(np.arange, values.shape))):
         values = values[np.ix_(new.rows, new.points)]
     if isinstance(Y, Curves):
-        return Y.with_values(borrowed(values.reshape(Y.values.shape)))
+        return Y.with_values(read_only_view(values.reshape(Y.values.shape)))
     return values.reshape(np.shape(Y))
 
 
@@ -173,9 +175,9 @@ def _all_signal(model: LVPCA) -> dict[str, tuple[Array, Array]]:
     found = {}
     for name, level in model.levels_.items():
         nugget, white, count = noises[name]
-        values, vectors = leading_eigenpairs(level.covariance, _MOST_DIRECTIONS)
+        values, vectors = leading_eigenpairs(level.covariance, _MAX_DIRECTIONS)
         edge = nugget + white * ((1 + np.sqrt(n / count)) ** 2 - 1)
         if model.missing_["points"]:
-            edge = max(edge, mirrored_edge(level.covariance, nugget))
+            edge = max(edge, missing_data_edge(level.covariance, nugget))
         found[name] = (vectors[values > edge], values[values > edge] - nugget)
     return found

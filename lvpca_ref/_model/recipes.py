@@ -65,7 +65,7 @@ def _unchanged(centred: Centred) -> Centred:
     return centred
 
 
-def _smoothed_away(measured: float, K: Covariances, gamma: float, geometry: Geometry) -> float:
+def _noise_as_in_paper(measured: float, K: Covariances, gamma: float, geometry: Geometry) -> float:
     if K.smoothed:  # Then there is no nugget left for gamma to remove.
         return measured
     noise = paper_noise(K, gamma, geometry.plain_roughness, geometry.weights)
@@ -75,6 +75,9 @@ def _smoothed_away(measured: float, K: Covariances, gamma: float, geometry: Geom
             f"show {measured:.3g}. The scores are not shrunk, and their errors are far too small."
         )
     return noise
+
+
+_smoothed_away = _noise_as_in_paper  # Its name in older pickles.
 
 
 def _as_measured(measured: float, K: Covariances, gamma: float, geometry: Geometry) -> float:
@@ -87,7 +90,7 @@ PAPER = Recipe(
     paper_moments,
     choose_as_in_paper,
     paper_explained,
-    _smoothed_away,
+    _noise_as_in_paper,
 )
 AUTHORS = replace(PAPER, choose=choose_as_authors)
 RECOMMENDED = Recipe(

@@ -73,10 +73,10 @@ class Writer(dict[str, Any]):
 
 
 class Reader:
-    """The arrays of a file. Its packed matrices may take up `room` bytes in all."""
+    """The arrays of a file. Its packed matrices may take up `bytes_left` bytes in all."""
 
-    def __init__(self, arrays: Any, room: int) -> None:
-        self._arrays, self.room = arrays, room
+    def __init__(self, arrays: Any, bytes_left: int) -> None:
+        self._arrays, self.bytes_left = arrays, bytes_left
 
     def __getitem__(self, name: str) -> Any:
         return self._arrays[name]
@@ -193,8 +193,8 @@ def _encode_matrix(X: Array, key: str, arrays: Writer) -> Any:
 
 def _decode_matrix(value: dict[str, Any], arrays: Reader) -> Array:
     packed, base = decode(value["packed"], arrays), None
-    arrays.room -= 8 * abs(packed.shape[0] * packed.shape[1])
-    if arrays.room < 0:
+    arrays.bytes_left -= 8 * abs(packed.shape[0] * packed.shape[1])
+    if arrays.bytes_left < 0:
         raise ValueError("its matrices are larger than any fit of its size has")
     if "base" in value:
         root = decode(value["root"], arrays)

@@ -22,14 +22,14 @@ from .._scores.models import FittedLevel, projected_model, truncated_model, trun
 from .._scores.predictor import Predictor
 from .covariances import Estimates
 from .level import Level, LevelScores
-from .long_curves import OnPoints
+from .long_curves import FullGridEstimates
 
 # The equations of the scores hold about this many numbers at most.
-_MOST_NUMBERS = 30_000_000
+_MAX_ENTRIES = 30_000_000
 
 
 def fitted_attributes(
-    estimates: Estimates, points: OnPoints, noise: Array, paper_scores: bool
+    estimates: Estimates, points: FullGridEstimates, noise: Array, paper_scores: bool
 ) -> dict[str, Any]:
     """Score the curves, and gather all results under the names that `LVPCA` gives them."""
     centred, found, grid, K = points.centred, points.found, points.grid, estimates.covariances
@@ -50,8 +50,8 @@ def fitted_attributes(
     )
 
     def projected_predictor(levels: Mapping[str, FittedLevel], noise: Array, w: Array) -> Predictor:
-        most = _affordable_directions(design, len(centred.rows) * centred.has_gaps)
-        return projected_model(levels, noise, covariance, w, centred.has_gaps, most)
+        limit = _max_directions(design, len(centred.rows) * centred.has_gaps)
+        return projected_model(levels, noise, covariance, w, centred.has_gaps, limit)
 
     if paper_scores:
         kept = {name: (level.components, level.eigenvalues) for name, level in fitted.items()}
@@ -112,17 +112,17 @@ def fitted_attributes(
 def variance_shares(signal: Mapping[str, Array], noise: Array, weights: Array) -> dict[str, float]:
     """From the variance of each level at each point. A negative total counts as 0."""
     totals = {name: max(float(variance @ weights), 0.0) for name, variance in signal.items()}
-    totals["noise"] = totals.get("noise", 0.0) + float(noise @ weights)
+    totals["noise"] = float(noise @ weights)
     return {name: total / sum(totals.values()) for name, total in totals.items()}
 
 
-def _affordable_directions(design: Design, partial_curves: int) -> int:
+def _max_directions(design: Design, partial_curves: int) -> int:
     """Curves with gaps need a matrix each, and crossed levels one for each pair of units."""
     upper = design.levels[:-1]
     crossed = [
         a.size * b.size for a in upper for b in upper if not (a.is_within(b) or b.is_within(a))
     ]
-    return max(int(np.sqrt(_MOST_NUMBERS / max(partial_curves, 1, *crossed))), 6)
+    return max(int(np.sqrt(_MAX_ENTRIES / max(partial_curves, 1, *crossed))), 6)
 
 
 def _level(name: str, fitted: FittedLevel, part: Decomposition, scores: LevelScores) -> Level:

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 
 FORMAT, VERSION = "lvpca-ref model", 2
 # `save` does not compress, so only a file that something else packed can outgrow itself this far.
-MOST_GROWTH = 2**29
+MAX_GROWTH = 2**29
 # Beyond that, packed matrices may be this many times the file. A component adds at most 8.
-_MOST_PACKING = 1000
+_MAX_PACKING_RATIO = 1000
 
 _STATE = (
     *("subject_", "replicate_", "mean_", "replicate_effects_", "rho_", "c_", "correlation_"),
@@ -62,11 +62,11 @@ def load_model(cls: type[Model], path: str | os.PathLike[str]) -> Model:
             with zipfile.ZipFile(file) as archive:
                 unpacked = sum(member.file_size for member in archive.infolist())
             size = os.fstat(file.fileno()).st_size
-            if unpacked > size + MOST_GROWTH:
-                raise _Refused(f"it would grow by more than {MOST_GROWTH >> 20} MiB when unpacked")
+            if unpacked > size + MAX_GROWTH:
+                raise _Refused(f"it would grow by more than {MAX_GROWTH >> 20} MiB when unpacked")
             file.seek(0)
             with np.load(file, allow_pickle=False) as arrays:
-                return _build(cls, Reader(arrays, MOST_GROWTH + _MOST_PACKING * size))
+                return _build(cls, Reader(arrays, MAX_GROWTH + _MAX_PACKING_RATIO * size))
         except _Refused as reason:
             raise ValueError(f"{path} cannot be loaded: {reason}.") from None
         except Exception as error:  # A damaged archive can fail in any of the layers below.

@@ -24,16 +24,18 @@ def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     design = Design.of_array(Curves(np.zeros((*observed.shape, 1, 1)), state["subjects_"], labels))
     factors = nugget_factors([level.name for level in design.levels], design.level_of_groups, c)
     counts = observed.sum(axis=1)[observed.any(axis=1)]
-    one_in = float(np.mean(1 / counts))
+    mean_inverse_count = float(np.mean(1 / counts))
 
     levels, fitted = {}, {}
     for grouping, seen in zip(design.levels, (observed.any(axis=1), observed), strict=False):
         name, old = grouping.name, state[f"{grouping.name}_"]
         levels[f"{name}_"] = replace(old, units=design.units(grouping), observed=seen)
         upper = grouping is not design.levels[-1]
-        shares = {"replicate": max(1 - c * (1 - one_in), 0.0)} if upper else {}
+        shares = {"replicate": max(1 - c * (1 - mean_inverse_count), 0.0)} if upper else {}
         parts = old.components, old.eigenvalues, old.covariance, factors[name]
-        fitted[name] = FittedLevel(*parts, len(counts), 0.0, shares, one_in if upper else 1 / c)
+        fitted[name] = FittedLevel(
+            *parts, len(counts), 0.0, shares, mean_inverse_count if upper else 1 / c
+        )
 
     # Version 1 kept too little for the standard errors of the effects.
     effects = state["replicate_effects_"]

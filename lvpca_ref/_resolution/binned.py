@@ -14,11 +14,11 @@ from .._mean.regression import Regression
 from .bins import Resolution
 
 # A bin that has less than this share of its usual number of values is missing.
-_ENOUGH = 0.25
+_MIN_OBSERVED_FRACTION = 0.25
 # With gaps, allowing for the degrees of freedom of the fixed effects takes most of the time. They
 # are ignored if they are at most this share of each level's units, which also bounds the bias.
-_NEGLIGIBLE = 0.005
-_BATCH = 200_000
+_NEGLIGIBLE_DF_FRACTION = 0.005
+_VALUES_PER_CHUNK = 200_000
 
 
 def bin_residuals(centred: Centred, grid: Resolution) -> Centred:
@@ -28,7 +28,9 @@ def bin_residuals(centred: Centred, grid: Resolution) -> Centred:
     noise = grid._average**2 @ noise
     if centred.has_gaps:
         shares = _bin_sums(centred.flat(centred.seen), grid)
-        kept = shares >= _ENOUGH * shares.sum(axis=0) / np.count_nonzero(shares, axis=0)
+        kept = shares >= _MIN_OBSERVED_FRACTION * shares.sum(axis=0) / np.count_nonzero(
+            shares, axis=0
+        )
         kept |= (shares > 0) & ~kept.any(axis=1, keepdims=True)
         shares[~kept] = np.nan
         means /= shares
@@ -49,7 +51,7 @@ def bin_residuals(centred: Centred, grid: Resolution) -> Centred:
     binned.once("regression", lambda: centred.regression)
     binned.once("noise", lambda: noise)
     units = min(len(np.unique(level.codes[centred.present])) for level in centred.design.levels)
-    if binned.has_gaps and effects.X.shape[1] - 1 <= _NEGLIGIBLE * units:
+    if binned.has_gaps and effects.X.shape[1] - 1 <= _NEGLIGIBLE_DF_FRACTION * units:
         intercept, seen = Regression(np.ones((len(means), 1))), binned.flat(binned.seen)
         binned.once("anova", lambda: Anova(centred.design, intercept, seen))
     return binned
@@ -57,7 +59,7 @@ def bin_residuals(centred: Centred, grid: Resolution) -> Centred:
 
 def _bin_sums(rows: np.ndarray, grid: Resolution) -> Array:
     sums, w = np.empty((len(rows), len(grid.starts))), grid._weights
-    step, even = _BATCH // len(w) + 1, (w == 1).all()
+    step, even = _VALUES_PER_CHUNK // len(w) + 1, (w == 1).all()
     for start in range(0, len(rows), step):
         part = rows[start : start + step]
         part = part.astype(float, copy=False) if even else part * w
@@ -66,7 +68,7 @@ def _bin_sums(rows: np.ndarray, grid: Resolution) -> Array:
     return sums
 
 
-class WholeCurves:
+class CompleteCurveMoments:
     """The moment equations of curves without gaps, which serve for any linear map of them."""
 
     def __init__(self, centred: Centred, covariance: Array) -> None:

@@ -88,10 +88,10 @@ class Resolution:
         """The resolution in words, and which problem the certificates are for."""
         n, sizes = sum(self.data_points), self._sizes
         if not self.reduced:
-            return f"The components were sought, and are certified, on all {n:,} points."
+            return f"The components were estimated, and are certified, on all {n:,} points."
         widths = f"{sizes.min()} to " * bool(np.ptp(sizes)) + f"{sizes.max():,}"
         return (
-            f"The components were sought on {len(sizes):,} bins of {widths} points, and "
+            f"The components were estimated on {len(sizes):,} bins of {widths} points, and "
             f"interpolated to all {n:,} points. The certificates are for the problem on the bins."
         )
 
@@ -172,20 +172,25 @@ def _parabolas(times: Array, weights: Array, sizes: Indices, periodic: bool) -> 
 
     centres, padded = mean(t), np.concatenate([[-t[1]], t, [2 - t[-2]]])
     x = t - centres[code]
-    spread, skew = mean(x**2), mean(x**3)
+    second_moment, third_moment = mean(x**2), mean(x**3)
     edges = ((padded[:-1] + padded[1:]) / 2)[np.append(0, np.cumsum(sizes))]
 
     k, edge = min(m, 4), np.arange(m + 1)
     first = edge - k // 2 if periodic else (edge - k // 2).clip(0, m - k)
-    turns, near = np.divmod(first[:, None] + np.arange(k), m)
-    d = centres[near] + turns * np.ptp(edges) - edges[:, None]
-    powers = [d**0, d, d**2 + spread[near], d**3 + 3 * d * spread[near] + skew[near]]
+    periods, near = np.divmod(first[:, None] + np.arange(k), m)
+    d = centres[near] + periods * np.ptp(edges) - edges[:, None]
+    powers = [
+        d**0,
+        d,
+        d**2 + second_moment[near],
+        d**3 + 3 * d * second_moment[near] + third_moment[near],
+    ]
     moments = np.stack(powers[:k], axis=1)
     moments /= np.abs(moments).max(axis=2, keepdims=True).clip(1e-300)
     stencils = np.linalg.inv(moments)[:, :, 0]
     at_edges = sparse.csr_array((stencils.ravel(), (edge.repeat(k), near.ravel())), (m + 1, m))
 
-    left, right, v = (edges[:-1] - centres)[code], (edges[1:] - centres)[code], spread[code]
+    left, right, v = (edges[:-1] - centres)[code], (edges[1:] - centres)[code], second_moment[code]
     scale = (sizes[code] > 1) / ((right - left) * (left * right + v))
     to_left = ((right**2 - v) * x - right * (x**2 - v)) * scale
     to_right = (left * (x**2 - v) - (left**2 - v) * x) * scale

@@ -18,33 +18,38 @@ from .refinement import graded, refine
 # "auto" leaves curves alone that have no more points than this in a variate, and in all.
 _SHORT_VARIATE, _SHORT_CURVE = 512, 1100
 # The bins that it starts with: for all variates together, and the limits for each.
-_BINS, _FEWEST, _MOST = 300, 32, 100
+_TOTAL_BINS, _MIN_BINS, _MAX_BINS = 300, 32, 100
 # It adds no more bins than this, unless all the points are affordable.
-_MOST_ADDED = 1500
+_MAX_ADDED_BINS = 1500
 # Bins are not worth their error if they are more than this share of the points.
-_WORTHWHILE = 0.7
-_FEWEST_ASKED = 4
+_MAX_BINS_PER_POINT = 0.7
+_MIN_RESOLUTION = 4
 
 
-def first_grid(
-    times: Sequence[Array], resolution: Any, periodic: bool, obstacle: str, automatic: bool
+def initial_grid(
+    times: Sequence[Array], resolution: Any, periodic: bool, full_grid_setting: str, automatic: bool
 ) -> Resolution:
-    """The bins before the data are looked at. `obstacle` names a setting that needs all points."""
+    """The bins that the settings alone imply."""
     full, sizes = Resolution.full(times), [len(grid) for grid in times]
     if not (isinstance(resolution, str) and resolution in ("auto", "full")):
-        if not isinstance(resolution, Integral) or int(resolution) < _FEWEST_ASKED:
+        if not isinstance(resolution, Integral) or int(resolution) < _MIN_RESOLUTION:
             raise ValueError(
                 "resolution must be 'auto', 'full' or a number of points for each variate, at "
-                f"least {_FEWEST_ASKED}; got {resolution!r}."
+                f"least {_MIN_RESOLUTION}; got {resolution!r}."
             )
-        if obstacle and max(sizes) > int(resolution):
-            notify(f"resolution = {resolution} is not used, because {obstacle} needs every point.")
-        return full if obstacle else Resolution.even(times, int(resolution), periodic)
+        if full_grid_setting and max(sizes) > int(resolution):
+            notify(
+                f"resolution = {resolution} is not used, because {full_grid_setting} needs "
+                "every point."
+            )
+        return full if full_grid_setting else Resolution.even(times, int(resolution), periodic)
     short = max(sizes) <= _SHORT_VARIATE and sum(sizes) <= _SHORT_CURVE
-    if resolution == "full" or obstacle or short or not automatic:
+    if resolution == "full" or full_grid_setting or short or not automatic:
         return full
-    grid = Resolution.even(times, min(max(_BINS // len(sizes), _FEWEST), _MOST), periodic)
-    return grid if len(grid.starts) <= _WORTHWHILE * sum(sizes) else full
+    grid = Resolution.even(
+        times, min(max(_TOTAL_BINS // len(sizes), _MIN_BINS), _MAX_BINS), periodic
+    )
+    return grid if len(grid.starts) <= _MAX_BINS_PER_POINT * sum(sizes) else full
 
 
 def refined_grid(
@@ -56,14 +61,17 @@ def refined_grid(
         w = np.asarray(point_weights, dtype=float)
         jumps = 1 + np.flatnonzero(np.abs(np.diff(w)) > 0.1 * np.maximum(w[1:], w.mean()))
         grid = replace(grid, starts=np.union1d(grid.starts, jumps))
-    worthwhile = int(_WORTHWHILE * n)
-    most = worthwhile if n <= limit else min(len(grid.starts) + _MOST_ADDED, int(0.8 * limit))
-    grid, enough = refine(graded(grid), centred, counts, most)
-    if n <= limit and (not enough or len(grid.starts) > worthwhile):
+    max_useful = int(_MAX_BINS_PER_POINT * n)
+    max_bins = (
+        max_useful if n <= limit else min(len(grid.starts) + _MAX_ADDED_BINS, int(0.8 * limit))
+    )
+    grid, resolved = refine(graded(grid), centred, counts, max_bins)
+    if n <= limit and (not resolved or len(grid.starts) > max_useful):
         return Resolution.full(grid.data_times)
-    if not enough:
+    if not resolved:
         notify(
-            f"The curves have detail that {len(grid.starts):,} bins cannot hold, so the components "
-            "are smoother than the data. Give a larger resolution, or fit a shorter span of time."
+            f"The curves have detail that {len(grid.starts):,} bins cannot resolve, so the "
+            "components are smoother than the data. Give a larger resolution, or fit a shorter "
+            "span of time."
         )
     return grid

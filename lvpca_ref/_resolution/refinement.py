@@ -22,27 +22,27 @@ from .bins import Resolution
 # The share of a direction's length that the bins may lose in all.
 _TOLERANCE = 0.004
 # Directions that are followed beyond those wanted, and mixtures that stand for the error.
-_SPARE, _MIXTURES = 8, 24
+_OVERSAMPLING, _NULL_DRAWS = 8, 24
 # A step or a spike counts if its square is this many times that expected by chance.
-_STEP, _SPIKE = 22.0, 36.0
+_STEP_RATIO, _SPIKE_RATIO = 22.0, 36.0
 # The sum of squares in a bin counts if it is this many standard deviations above chance.
-_EXCESS = 6.0
+_EXCESS_SDS = 6.0
 # A bin is at most this many times as long as its neighbour, which keeps the interpolation stable.
-_GRADING = 3
+_MAX_WIDTH_RATIO = 3
 
 
 def refine(
-    grid: Resolution, centred: Centred, counts: Sequence[int], most: int
+    grid: Resolution, centred: Centred, counts: Sequence[int], max_bins: int
 ) -> tuple[Resolution, bool]:
-    """Bins for `counts` components of each level, and whether `most` bins were enough."""
+    """Bins for `counts` components of each level, and whether `max_bins` bins were enough."""
     levels = _directions(centred, grid._weights, counts)
     while levels:
-        loss = np.max([_lost_detail(grid, *level) for level in levels], axis=0)
+        loss = np.max([_approximation_error(grid, *level) for level in levels], axis=0)
         if not (split := np.flatnonzero((loss > 1) & (grid._sizes > 1))).size:
             break
-        if (room := most - len(grid.starts)) <= 0:
+        if (bins_left := max_bins - len(grid.starts)) <= 0:
             return grid, False
-        grid = graded(_halved(grid, split[np.argsort(-loss[split])[:room]]))
+        grid = graded(_halved(grid, split[np.argsort(-loss[split])[:bins_left]]))
     return grid, True
 
 
@@ -53,8 +53,8 @@ def graded(grid: Resolution) -> Resolution:
         firsts, after = ends - grid.points, np.arange(1, ends[-1] + 1)
         after[ends - 1] = firsts if grid.periodic else ends - 1
         ratio = grid._widths / grid._widths[after]
-        long: Mask = ratio > _GRADING + 1e-6
-        long[after[1 / ratio > _GRADING + 1e-6]] = True
+        long: Mask = ratio > _MAX_WIDTH_RATIO + 1e-6
+        long[after[1 / ratio > _MAX_WIDTH_RATIO + 1e-6]] = True
         if not (split := np.flatnonzero(long & (grid._sizes > 1))).size:
             return grid
         grid = _halved(grid, split)
@@ -64,26 +64,26 @@ def _halved(grid: Resolution, bins: Indices) -> Resolution:
     return replace(grid, starts=np.union1d(grid.starts, (grid.starts + grid._sizes // 2)[bins]))
 
 
-def _lost_detail(grid: Resolution, directions: Array, errors: Array) -> Array:
+def _approximation_error(grid: Resolution, directions: Array, errors: Array) -> Array:
     """For each bin, the largest loss beyond chance over what is allowed. Curves are columns."""
     w, k, sizes = grid._weights[:, None], directions.shape[1], grid._sizes
     curves = np.hstack([directions, errors])
-    lost = curves - grid._interpolation @ (grid._average @ curves)
+    residual = curves - grid._interpolation @ (grid._average @ curves)
     before = np.cumsum(w) - (np.cumsum(grid._widths) - grid._widths).repeat(sizes)
     after = (grid._widths.repeat(sizes) - before).clip(0)
     # What is lost has mean 0 in each bin, so its running sum is the step at each point.
     scale = (after > 1e-6) * (1 / before + 1 / after.clip(1e-6))
-    steps, squares = np.cumsum(w * lost, axis=0) ** 2 * scale[:, None], w * lost**2
+    steps, squares = np.cumsum(w * residual, axis=0) ** 2 * scale[:, None], w * residual**2
     totals = np.add.reduceat(squares, grid.starts)
-    chance = totals[:, k:].mean(axis=1, keepdims=True)
-    real = totals[:, :k] > chance + _EXCESS * totals[:, k:].std(axis=1, keepdims=True)
-    real &= (sizes >= 16)[:, None]  # In fewer points the sum is far from normal.
-    size = (totals[:, :k] - chance) * real
-    for values, factor in ((steps, _STEP), (squares, _SPIKE)):
+    expected = totals[:, k:].mean(axis=1, keepdims=True)
+    significant = totals[:, :k] > expected + _EXCESS_SDS * totals[:, k:].std(axis=1, keepdims=True)
+    significant &= (sizes >= 16)[:, None]  # In fewer points the sum is far from normal.
+    size = (totals[:, :k] - expected) * significant
+    for values, factor in ((steps, _STEP_RATIO), (squares, _SPIKE_RATIO)):
         largest = np.maximum.reduceat(values[:, :k], grid.starts)
         typical = np.add.reduceat(values[:, k:].mean(axis=1), grid.starts) / sizes
         counts = largest > factor * typical[:, None]
-        size = np.maximum(size, counts * np.maximum(largest, totals[:, :k] - chance))
+        size = np.maximum(size, counts * np.maximum(largest, totals[:, :k] - expected))
     allowed = _TOLERANCE**2 * (grid._weights @ directions**2) / len(sizes)
     return np.max(size / allowed, axis=1)
 
@@ -93,48 +93,48 @@ def _directions(
 ) -> list[tuple[Array, Array]]:
     """For each level that has any: its strong directions (n, k), and errors like theirs."""
     Y, rng = centred.flat(centred.zero_filled), np.random.default_rng(0)
-    (C, n), parts = Y.shape, [_part(centred, level) for level in centred.design.levels]
+    (C, n), parts = Y.shape, [_level_projection(centred, level) for level in centred.design.levels]
     # Two rounds of subspace iteration, for all levels in one product. The start favours smoothness.
-    blocks = [rng.standard_normal((n, count + _SPARE)) for count in counts]
+    blocks = [rng.standard_normal((n, count + _OVERSAMPLING)) for count in counts]
     blocks = [X + np.cumsum(X, axis=0) * 10 / n for X in blocks]
     for _ in range(2):
-        products = _side_by_side(lambda X: (X.T * weights @ Y.T).T, blocks)
+        products = _apply_stacked(lambda X: (X.T * weights @ Y.T).T, blocks)
         scores = [_orthonormal(part(a)) for part, a in zip(parts, products, strict=True)]
-        blocks = _side_by_side(lambda a: (a.T @ Y).T, scores)
+        blocks = _apply_stacked(lambda a: (a.T @ Y).T, scores)
 
     # Dealt out by the size of the curves, so that their order is irrelevant.
-    mixtures = np.empty((C, _MIXTURES))
-    mixtures[np.argsort(np.einsum("ca,ca->c", Y, Y))] = rng.standard_normal(mixtures.shape)
-    directions, others = [], []
+    draws = np.empty((C, _NULL_DRAWS))
+    draws[np.argsort(np.einsum("ca,ca->c", Y, Y))] = rng.standard_normal(draws.shape)
+    directions, contrasts = [], []
     for part, a, Z, count in zip(parts, scores, blocks, counts, strict=True):
-        sizes, turn = np.linalg.eigh(Z.T * weights @ Z)
-        sizes, turn, g = sizes[::-1], turn[:, ::-1], part(mixtures)
-        df = np.sum(g**2) / _MIXTURES
-        if not (strong := _count_strong(sizes, count, df, n, centred.variance)):
+        sizes, rotation = np.linalg.eigh(Z.T * weights @ Z)
+        sizes, rotation, g = sizes[::-1], rotation[:, ::-1], part(draws)
+        df = np.sum(g**2) / _NULL_DRAWS
+        if not (rank := _count_signal_directions(sizes, count, df, n, centred.variance)):
             continue
-        a = a @ turn[:, :strong]
+        a = a @ rotation[:, :rank]
         g -= a @ (a.T @ g)
-        directions.append(Z @ turn[:, :strong])
-        others.append(g / np.maximum(np.linalg.norm(g, axis=0), 1e-6))
-    errors = _side_by_side(lambda g: (g.T @ Y).T, others) if others else []
+        directions.append(Z @ rotation[:, :rank])
+        contrasts.append(g / np.maximum(np.linalg.norm(g, axis=0), 1e-6))
+    errors = _apply_stacked(lambda g: (g.T @ Y).T, contrasts) if contrasts else []
     seen = 1.0
     if centred.has_gaps:
         seen = np.count_nonzero(centred.flat(centred.seen), axis=0)[:, None] / C
     return [(Z / seen, E / seen) for Z, E in zip(directions, errors, strict=True)]
 
 
-def _count_strong(sizes: Array, count: int, df: float, n: int, variance: float) -> int:
+def _count_signal_directions(sizes: Array, count: int, df: float, n: int, variance: float) -> int:
     """Leave out directions that noise could give, and minor ones beyond the `count` wanted."""
     if not len(sizes):
         return 0
     wanted = np.arange(len(sizes)) < count
     # With fewer curves than directions, the last one need not be noise.
-    apart = (sizes > 2 * sizes[-1]) | (wanted & (len(sizes) < count + _SPARE))
+    separated = (sizes > 2 * sizes[-1]) | (wanted & (len(sizes) < count + _OVERSAMPLING))
     above = wanted & (sizes > 4 * noise_edge(df, n) * variance)
-    return int(np.sum((apart | above) & (sizes > np.where(wanted, 1e-10, 0.01) * sizes[0])))
+    return int(np.sum((separated | above) & (sizes > np.where(wanted, 1e-10, 0.01) * sizes[0])))
 
 
-def _part(centred: Centred, level: Grouping) -> Callable[[Array], Array]:
+def _level_projection(centred: Centred, level: Grouping) -> Callable[[Array], Array]:
     """Takes (C, k) numbers to the part of them that lies between the units of this level."""
     present = centred.present[:, None]
     project = Projection(present, centred.regression, centred.design.not_within(level))
@@ -142,7 +142,7 @@ def _part(centred: Centred, level: Grouping) -> Callable[[Array], Array]:
     return lambda a: level.times(project(a * present)) * (present / sizes)
 
 
-def _side_by_side(multiply: Callable[[Array], Array], blocks: list[Array]) -> list[Array]:
+def _apply_stacked(multiply: Callable[[Array], Array], blocks: list[Array]) -> list[Array]:
     return np.hsplit(multiply(np.hstack(blocks)), np.cumsum([X.shape[1] for X in blocks])[:-1])
 
 

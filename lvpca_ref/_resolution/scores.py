@@ -33,8 +33,8 @@ def predictor_in_span(
     A = sparse.csr_array(A / np.sqrt((A**2).sum(axis=1))[:, None])
     values, vectors = np.linalg.eigh((A @ A.T).toarray())
     T = (vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])).T
-    weights, turn = np.linalg.eigh(T @ ((A * (w * noise)) @ A.T).toarray() @ T.T)
-    T, k, plain = turn.T @ T, len(T), sparse.csr_array(A / sd)
+    weights, rotation = np.linalg.eigh(T @ ((A * (w * noise)) @ A.T).toarray() @ T.T)
+    T, k, plain = rotation.T @ T, len(T), sparse.csr_array(A / sd)
 
     def in_span(level: Any) -> FittedLevel:
         K = T @ level.covariance.of_rows(plain) @ T.T

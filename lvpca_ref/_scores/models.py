@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.eigen import leading_eigenpairs, row_space
-from .._base.spikes import mirrored_edge, noise_edge
+from .._base.spikes import missing_data_edge, noise_edge
 from .posterior import prior_of
 from .predictor import Predictor
 from .targets import positive_roots, target_of
@@ -109,7 +109,7 @@ def _strong_directions(total: Array, df: float, has_gaps: bool, most: int) -> tu
     spectrum, vectors = leading_eigenpairs(total, most + 1)
     edge = noise_edge(df, n) / df
     count = min(
-        int(np.sum(spectrum > max(edge, mirrored_edge(total, 1.0) if has_gaps else 0))), most
+        int(np.sum(spectrum > max(edge, missing_data_edge(total, 1.0) if has_gaps else 0))), most
     )
     if count == n:
         return vectors, 0.0

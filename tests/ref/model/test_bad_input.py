@@ -43,7 +43,7 @@ def test_a_bad_setting_is_named(small, settings, message):
     [
         (lambda Y: Y[:, :, 0], r"shape \(subjects, replicates, variates, points\)"),
         (lambda Y: np.where(Y > 3, np.inf, Y), "infinity"),
-        (lambda Y: Y[:4], "4 subjects are too few for cross-validation with 5 folds"),
+        (lambda Y: Y[:1], "at least 2 subjects"),
         (lambda Y: 0 * Y + 3, "constant"),
     ],
 )
@@ -54,9 +54,28 @@ def test_bad_data_are_named_and_the_earlier_fit_is_kept(small, fitted, spoil, me
     assert model.subject_ is fitted.subject_
 
 
-def test_few_subjects_are_enough_when_nothing_is_cross_validated(small):
-    model = LVPCA(1, gamma=1, select="rfve", rho="independent").fit(small.Y[:4])
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"alpha": 0.1, "lam": 0.1}, {"recipe": "paper", "gamma": 1, "select": "rfve"}],
+)
+def test_few_subjects_are_enough_when_nothing_is_cross_validated(small, settings):
+    model = LVPCA(1, rho="independent", **settings).fit(small.Y[:4])
     assert model.subject_.scores.shape == (4, 1)
+    assert all(curve.criterion != "cv" for curve in model.subject_.tuning)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"recipe": "paper"}, {"recipe": "authors", "gamma": 1}, {"alpha": 0, "lam": Grid([0, 1])}],
+)
+def test_cross_validation_needs_a_subject_for_each_fold(small, settings):
+    with pytest.raises(ValueError, match="4 subjects are too few for cross-validation with 5"):
+        LVPCA(1, rho="independent", **settings).fit(small.Y[:4])
+
+
+def test_as_many_folds_as_subjects_are_allowed(small):
+    model = LVPCA(1, recipe="paper", alpha=0, lam=0, rho="independent", n_folds=4).fit(small.Y[:4])
+    assert model.subject_.tuning[0].criterion == "cv"
 
 
 def test_new_data_must_match_the_model(small, fitted):

@@ -141,7 +141,7 @@ def test_a_pickle_is_never_opened(saved, tmp_path):
 
 
 def test_a_file_that_unpacks_too_far_is_refused(saved, monkeypatch):
-    monkeypatch.setattr(storage, "MOST_GROWTH", 2**20)
+    monkeypatch.setattr(storage, "MAX_GROWTH", 2**20)
     with zipfile.ZipFile(saved, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding.npy", bytes(2**21))
     with pytest.raises(ValueError, match="when unpacked"):
