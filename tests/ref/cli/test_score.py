@@ -10,15 +10,10 @@ from numpy.testing import assert_allclose
 
 from lvpca_ref import LVPCA, Curves
 
-from .test_fit import GOLDEN, fit, lvpca, no_drawing  # noqa: F401
+from .commands import GOLDEN, fit, lvpca
 
 pytestmark = pytest.mark.usefixtures("no_drawing")
 PLAIN = "--components 1 --gamma 0 --alpha 0 --lam 0 --rho independent"
-
-
-@pytest.fixture(autouse=True)
-def empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def study(own_times, n_subjects=30, seed=0):

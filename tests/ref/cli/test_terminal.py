@@ -1,6 +1,7 @@
 """What reaches a terminal or a log."""
 
 import io
+import subprocess
 import sys
 
 import numpy as np
@@ -13,8 +14,14 @@ from lvpca_ref._cli import main
 FIXED = "--out out -q --components 1 --gamma 1 --alpha 0 --lam 0"
 
 
-def test_a_console_that_lacks_a_character_shows_its_escape(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "lvpca_ref", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "fit" in result.stdout and "demo" in result.stdout
+    assert "click" in result.stderr and "numpy" not in result.stderr
+
+
+def test_a_console_that_lacks_a_character_shows_its_escape():
     Y = simulate(n_subjects=12, n_points=6, random_state=0).Y[:, :1, :2]
     Curves(Y, variates=["θ", "é"]).to_frame().to_csv("c.csv", index=False)
     result = CliRunner(charset="cp1252").invoke(main, f"fit c.csv {FIXED}")
@@ -22,8 +29,7 @@ def test_a_console_that_lacks_a_character_shows_its_escape(tmp_path, monkeypatch
     assert r"\u03b8 (6)" in result.stdout and "é (6)" in result.stdout
 
 
-def test_the_papers_recipe_writes_its_results_when_rho_cannot_be_estimated(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_papers_recipe_writes_its_results_when_rho_cannot_be_estimated():
     Y = simulate(n_subjects=12, n_replicates=4, n_points=6, random_state=0).Y
     Curves(Y - Y.mean(axis=(2, 3), keepdims=True)).to_frame().to_csv("c.csv", index=False)
     result = CliRunner().invoke(main, f"fit c.csv --recipe paper {FIXED}")
