@@ -23,7 +23,7 @@ COMMANDS: dict[str, str] = {
 
 
 class BadInput(click.ClickException):
-    """Something that the user can put right: one message, no traceback."""
+    """An error in the user's input. It is shown as one message, without a traceback."""
 
     exit_code = 2
 
@@ -66,7 +66,7 @@ class _Commands(click.Group):
             try:
                 return super().invoke(ctx)
             except BrokenPipeError:
-                raise  # Click ends quietly when the reader of our output has gone.
+                raise  # Click exits quietly when standard output is a closed pipe.
             except (ValueError, OSError, ImportError, MemoryError) as error:
                 raise BadInput(_describe(error)) from error
 

@@ -1,4 +1,4 @@
-"""The options that say how a file of curves is read and prepared, and what they do."""
+"""Define and apply the options for reading and preparing a file of curves."""
 
 from __future__ import annotations
 
@@ -44,8 +44,8 @@ def _exclusions(ctx: click.Context, option: click.Parameter, given: tuple[str, .
 
 reading_options = together(
     option("--subject", metavar="COLUMN", help="The column of subjects."),
-    option("--replicate", metavar="COLUMN", help="The column of electrodes or visits, or none."),
-    option("--variate", metavar="COLUMN", help="The column of bands or tracts, or none."),
+    option("--replicate", metavar="COLUMN", help="The column of electrodes or visits, or 'none'."),
+    option("--variate", metavar="COLUMN", help="The column of bands or tracts, or 'none'."),
     option("--time", metavar="COLUMN", help="A long table's column of times."),
     option(
         "--value",
@@ -66,7 +66,7 @@ reading_options = together(
         help="An array's axes in order, as in time,subject,variate.",
     ),
     file_options,
-    option("--date-format", metavar="%d/%m/%Y", help="The order of a date, if it is in doubt."),
+    option("--date-format", metavar="%d/%m/%Y", help="The format of ambiguous dates."),
     option("--average", is_flag=True, default=None, help="Average rows with the same labels."),
     option(
         "--exclude",
@@ -89,7 +89,7 @@ preparation_options = together(
         "n_points",
         metavar="COUNT",
         type=click.IntRange(min=2),
-        help="Put curves with their own times on a common grid of this many points.",
+        help="Put curves observed at different times on a common grid of this many points.",
     ),
     option(
         "--bin",
@@ -114,7 +114,7 @@ class Input:
 
 
 def load_input(data: Path, options: dict[str, Any]) -> Input:
-    """Read and prepare `data`. The options that are not about that go on to the model."""
+    """Read and prepare `data`. The remaining options become arguments of `LVPCA`."""
     from .._data import preparation
     from ..io._curves import load_curves
     from ..io._reading import Reading
@@ -126,7 +126,7 @@ def load_input(data: Path, options: dict[str, Any]) -> Input:
     if "levels" in given or "mean" in given:
         reading["factors"] = formula_columns(given)
     if reading.get("days") and "levels" not in given:
-        # One subject's third day has nothing in common with another's.
+        # Days are numbered within each subject, so a mean or a correlation by day has no meaning.
         given = {"rho": "independent", "replicate_means": False} | given
 
     done, n_bins = preparation.Preparation(), given.pop("n_bins", None)
@@ -161,7 +161,7 @@ def formula_columns(arguments: dict[str, Any]) -> list[str]:
 
 
 def _arrays_for(curves: Curves, given: dict[str, Any]) -> dict[str, Any]:
-    """The arguments that come from a file or by name, in the order of the curves."""
+    """Read the matrices and weights that the options name, in the order of the curves' labels."""
     from ..io._matrices import read_matrix, read_vector
 
     arrays: dict[str, Any] = {}

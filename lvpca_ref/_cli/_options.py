@@ -1,4 +1,4 @@
-"""Options and kinds of values that more than one command takes."""
+"""Options that more than one command takes."""
 
 from collections.abc import Callable
 from typing import Any
@@ -28,6 +28,6 @@ file_options = together(
     ),
     click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1250."),
     click.option(
-        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if it is in doubt."
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if it is ambiguous."
     ),
 )

@@ -1,4 +1,4 @@
-"""What a fit shows: progress and notes on standard error, results on standard output."""
+"""Print a fit: progress and warnings on standard error, results on standard output."""
 
 import sys
 import warnings
@@ -16,7 +16,7 @@ _PENALTIES = ("gamma", "alpha", "lam")
 
 @contextmanager
 def held_warnings() -> Iterator[list[str]]:
-    """Hold warnings back until the end of the block, and list their texts then."""
+    """Delay warnings until the end of the block, and then add their texts to the yielded list."""
     texts: list[str] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -29,7 +29,7 @@ def held_warnings() -> Iterator[list[str]]:
 
 @contextmanager
 def progress_bar(quiet: bool, label: str = "Fitting") -> Iterator[Progress]:
-    """A callback for `LVPCA.fit`. Warnings wait until the bar is gone."""
+    """Yield a progress callback. Warnings are delayed until the bar is closed."""
     with held_warnings(), progress_display(label, shown=not quiet) as show:
         yield show
 
@@ -49,22 +49,12 @@ def print_summary(summary: Mapping[str, Any]) -> None:
     if rows:
         click.echo()
         _print_components(rows)
-    if rows and summary["bootstrap"]:
-        _print_intervals(summary, rows)
+        _explain_components(summary, rows)
+        if summary["bootstrap"]:
+            _print_intervals(summary, rows)
     click.echo()
     for level in summary["levels"].values():
         _say(level["stopped"])
-    if rows:
-        click.echo()
-        _say(summary["resolution"]["description"])
-        _say(summary["certificates_cover"])
-    if any(one["certificate"]["rank"] > 1 for _, one in rows):
-        _say(
-            "A rank above 1 means that the certified solution mixes several directions, and the "
-            "component is only the leading one. Lighter penalties usually give rank 1."
-        )
-    if summary["bootstrap"]:
-        _say(f"Resampling: {summary['bootstrap']['resampled']}")
     if summary["notes"]:
         click.echo("\nNotes:")
     for note in summary["notes"]:
@@ -125,15 +115,32 @@ def _print_components(rows: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
     )
 
 
+def _explain_components(summary: Mapping[str, Any], rows: Sequence[tuple[str, Any]]) -> None:
+    click.echo()
+    _say(
+        "FVE is the fraction of its level's variance that a component explains. 'certified' means "
+        f"that the relative duality gap is at most {summary['settings']['tol']:g}."
+    )
+    _say(summary["certificates_cover"])
+    _say(summary["resolution"]["description"])
+    if any(one["certificate"]["rank"] > 1 for _, one in rows):
+        _say(
+            "A rank above 1 means that the certified solution mixes several directions, and the "
+            "component is only the leading one. Smaller penalties usually give rank 1."
+        )
+
+
 def _print_intervals(summary: Mapping[str, Any], rows: Sequence[tuple[str, Any]]) -> None:
+    from ..plots._components import STABLE
+
     found, levels = summary["bootstrap"], summary["levels"]
     tied = {(name, r) for name in levels for tie in levels[name]["ties"] for r in tie}
     click.echo(
-        f"\n{100 * found['confidence']:g}% intervals from {found['n_resamples']} random halves, "
-        f"of which {found['n_failed']} failed:\n"
+        f"\n{100 * found['confidence']:g}% intervals from {found['n_resamples']} refits on random "
+        f"halves of the data, of which {found['n_failed']} failed:\n"
     )
     print_table(
-        ["level", "component", "eigenvalue", "FVE", "zeros", "stable zeros", "halves agree"],
+        ["level", "component", "eigenvalue", "FVE", "zeros", "stable zeros", "split-half cosine"],
         [
             [
                 name,
@@ -147,6 +154,13 @@ def _print_intervals(summary: Mapping[str, Any], rows: Sequence[tuple[str, Any]]
             ]
             for name, one in rows
         ],
+    )
+    click.echo()
+    _say(
+        f"{found['resampled']} A zero is stable if at least {STABLE:.0%} of the refits have it. "
+        "The split-half cosine is the median cosine between the components of two disjoint halves"
+        + ", or between their spans where eigenvalues nearly tie" * bool(tied)
+        + "."
     )
 
 

@@ -1,4 +1,4 @@
-"""How the command line spells penalties, weights and shapes."""
+"""Parse the command line's penalties, weights and shapes."""
 
 import re
 from typing import Any

@@ -20,8 +20,8 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.command("associate")
 @click.argument("fit", metavar="DIR", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.argument("covariates", type=_FILE)
-@click.option("--outcome", required=True, metavar="COL", help="The column to explain.")
-@click.option("--moderator", metavar="COL", help="A column that may change a score's slope.")
+@click.option("--outcome", required=True, metavar="COL", help="The response variable.")
+@click.option("--moderator", metavar="COL", help="A column that interacts with each score.")
 @click.option(
     "--covariate",
     "--adjust-for",
@@ -40,16 +40,16 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.option(
     "--level",
     metavar="NAME",
-    help="The level whose units have the outcome.  [default: the subjects]",
+    help="The level at which the outcome is measured.  [default: the subjects]",
 )
 @click.option("--robust", is_flag=True, help="Standard errors that allow unequal variances (HC2).")
-@click.option("--id", "id_column", metavar="COL", help="The subjects' IDs.  [default: found]")
+@click.option("--id", "id_column", metavar="COL", help="The column of IDs.  [default: detected]")
 @click.option(
     "--correction",
     type=click.Choice(["bh", "group-bh", "max-t"]),
     default="bh",
     show_default=True,
-    help="Benjamini-Hochberg; the paper's group BH, which is liberal; or permutation max-t.",
+    help="Benjamini-Hochberg (BH); the paper's group BH, which is liberal; or permutation max-t.",
 )
 @click.option(
     "--groups",
@@ -63,7 +63,8 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.option(
     "--out",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="CSV to write, leaving DIR as it is.  [default: DIR/associations.csv, and the report]",
+    help="Write this CSV, and leave DIR unchanged.  [default: write DIR/associations.csv, and "
+    "update the report]",
 )
 def command(
     fit: Path,
@@ -128,7 +129,7 @@ def command(
     if page is None:
         write_table(table, target)
     else:
-        # The report takes its place last, and only if the table could be written too.
+        # The report is replaced last, and only if the table could be written too.
         with atomic_file(report) as draft:
             draft.write(page.encode())
             draft.flush()
@@ -189,5 +190,10 @@ def _summary(table: pd.DataFrame) -> str:
     ]
     shown = strongest.head(min(max(5, strongest["significant"].sum()), 20))[columns]
     return "\n".join(
-        [*lines, "", "Strongest:", shown.to_string(index=False, float_format="{:.3g}".format)]
+        [
+            *lines,
+            "",
+            "The smallest p-values:",
+            shown.to_string(index=False, float_format="{:.3g}".format),
+        ]
     )

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import click
 
+from ._terminal import progress_bar
+
 _BAND = re.compile(r"\s*(.+?)\s*[=:]\s*(\d*\.?\d+)\s*[-:,]\s*(\d*\.?\d+)\s*")
 
 
@@ -15,8 +17,12 @@ _BAND = re.compile(r"\s*(.+?)\s*[=:]\s*(\d*\.?\d+)\s*[-:,]\s*(\d*\.?\d+)\s*")
 @click.option(
     "--out", required=True, type=click.Path(dir_okay=False, path_type=Path), help="CSV to write."
 )
-@click.option("--start", type=float, help="First second.  [default: clear of the edge]")
-@click.option("--stop", type=float, help="Last second.  [default: as far as all recordings go]")
+@click.option(
+    "--start", type=float, help="The start, in seconds.  [default: half a wavelet after the edge]"
+)
+@click.option(
+    "--stop", type=float, help="The end, in seconds.  [default: as far as all recordings go]"
+)
 @click.option("--step", type=float, default=0.2, show_default=True, help="Seconds in a time bin.")
 @click.option(
     "--band",
@@ -51,8 +57,8 @@ _BAND = re.compile(r"\s*(.+?)\s*[=:]\s*(\d*\.?\d+)\s*[-:,]\s*(\d*\.?\d+)\s*")
 @click.option(
     "--subject-pattern",
     metavar="REGEX",
-    help="Picks the subject from a file's stem: '^[^_]+' takes Subject00 from Subject00_2, and "
-    "sub-07 from a BIDS name.  [default: the whole stem]",
+    help="Picks the subject from a file's stem (its name without the extension): '^[^_]+' takes "
+    "Subject00 from Subject00_2, and sub-07 from a BIDS name.  [default: the whole stem]",
 )
 @click.option(
     "--recording-pattern",
@@ -91,14 +97,13 @@ def command(
     from ..eeg._sources import SUFFIXES
     from ..io import write_table
 
-    # Windows shells hand wildcards on as they are.
+    # Windows shells do not expand wildcards.
     paths = [path for file in files for path in _matches(file)]
     given = any(Path(path).resolve() == out.resolve() for path in paths)
     if given or out.name.lower().endswith(SUFFIXES):
         raise ValueError(f"--out {out} is a recording's name. Name a CSV file to write.")
     out.parent.mkdir(parents=True, exist_ok=True)
-    hidden = not sys.stderr.isatty()
-    with click.progressbar(length=1000, label="Band power", file=sys.stderr, hidden=hidden) as bar:
+    with progress_bar(not sys.stderr.isatty(), "Band power") as progress:
         table = band_power(
             paths,
             bands=_parse_bands(bands) or BANDS,
@@ -113,7 +118,7 @@ def command(
             recording_pattern=recording_pattern,
             channels=[name.strip() for name in channels.split(",")] if channels else None,
             standardize=standardize,
-            progress=lambda done, _: bar.update(round(1000 * done) - bar.pos),
+            progress=progress,
         )
     write_table(table, out)
     sizes = table.nunique()

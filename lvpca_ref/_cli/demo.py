@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     "demo", short_help="Fit the paper's simulation.", context_settings={"show_default": True}
 )
 @click.option("--out", default="demo", metavar="DIR", help="The folder for the results.")
-@click.option("--subjects", type=click.IntRange(min=5), default=100, help="How many to draw.")
-@click.option("--points", type=click.IntRange(min=10), default=100, help="For each variate.")
-@click.option("--seed", type=click.IntRange(min=0), default=0, help="Of the simulation.")
+@click.option("--subjects", type=click.IntRange(min=5), default=100, help="Number of subjects.")
+@click.option("--points", type=click.IntRange(min=10), default=100, help="Points per variate.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="The simulation's seed.")
 @run_options
 def command(out: str, subjects: int, points: int, seed: int, quiet: bool, **options: Any) -> None:
     """Simulate the paper's setting, fit it, and compare with the truth."""
@@ -54,9 +54,10 @@ def command(out: str, subjects: int, points: int, seed: int, quiet: bool, **opti
         [[level, str(r), *(f"{x:.3f}" for x in rest)] for level, r, *rest in table.to_numpy()],
     )
     click.echo(
-        "\nThe error is the distance to the true component, whose length is "
-        f"{curves.values.shape[2] ** 0.5:.1f}. Specificity is the\nshare of its zeros that are "
-        "found, and sensitivity the share of its other points that are kept."
+        "\nThe error is the Euclidean distance to the true component, whose norm is "
+        f"{curves.values.shape[2] ** 0.5:.1f}.\nSpecificity is the share of the true zeros that "
+        "are estimated as zero, and sensitivity\nthe share of the other points that are estimated "
+        "as nonzero. This is one simulated data set,\nfitted with the true number of components."
         f"\n\nThe results are written. Start with {Path(out, 'comparison.png')}"
     )
 
@@ -86,7 +87,7 @@ def compare(model: LVPCA, truth: Simulation) -> pd.DataFrame:
 
 
 def _true_components(model: LVPCA, truth: Simulation, level: str) -> list[Array]:
-    """The truth behind each fitted component, turned to its sign."""
+    """The true component for each fitted one, with the sign that matches it."""
     pairs = zip(
         model.levels_[level].components, getattr(truth, f"{level}_components"), strict=False
     )

@@ -1,4 +1,4 @@
-"""`lvpca fit`: a file of curves in, a folder of results out."""
+"""`lvpca fit`: fit the curves in a file, and write a folder of results."""
 
 from __future__ import annotations
 
@@ -32,33 +32,52 @@ def _resolution(ctx: click.Context, option: click.Parameter, given: str | None) 
     return int(given)
 
 
-# No defaults here: what is not given is left to LVPCA.
+# These options have no defaults of their own, so that those of LVPCA apply.
 _model_options = together(
     option("--levels", metavar="FORMULA", help='Random terms: "subject/session", "a + b".'),
     option("--mean", metavar="FORMULA", help='Fixed terms: "group * electrode + age".'),
     option("--periodic", is_flag=True, default=None, help="Time wraps around, as in a day."),
     _per_level(
-        "--components", "n_components", metavar="COUNT", help="For each level.  [default: by --fve]"
+        "--components",
+        "n_components",
+        metavar="COUNT",
+        help="The number of components for each level.  [default: chosen by --fve]",
     ),
     option(
         "--fve",
         type=float,
         help="The share of each level's variance to explain.  [default: up to 0.75, with only "
-        "the components that other subjects would reproduce; 0.75 with --recipe paper or authors]",
+        "the components that are expected to reproduce in other subjects; 0.75 with --recipe "
+        "paper or authors]",
     ),
     _per_level("--gamma", help="The roughness penalty.  [default: tuned]"),
     _per_level("--alpha", help="The penalty that drops whole variates.  [default: tuned]"),
     _per_level("--lam", "--lambda", help="The penalty that drops points.  [default: tuned]"),
-    option("--select", metavar="cv|rfve", help="How alpha and lam are tuned.  [default: cv]"),
-    option("--rfve", type=float, help="The share of FVE that rfve keeps.  [default: 0.7]"),
-    option("--folds", "n_folds", type=int, help="Cross-validation folds.  [default: 5]"),
+    option(
+        "--select",
+        metavar="cv|rfve",
+        help="How alpha and lam are tuned. cv uses the recipe's estimate of the error, which is "
+        "cross-validation in the paper's recipe. rfve takes the largest penalties that --rfve "
+        "allows.  [default: cv]",
+    ),
+    option(
+        "--rfve",
+        type=float,
+        help="With --select rfve, the share of its unpenalized variance that a component must "
+        "keep.  [default: 0.7]",
+    ),
+    option("--folds", "n_folds", type=int, help="Folds, if tuning cross-validates.  [default: 5]"),
     option(
         "--rho",
         metavar="estimate|independent|FILE",
         help="The correlation between replicates.  [default: estimate; independent with --levels, "
         "--days or very unbalanced visits]",
     ),
-    option("--delta", type=float, help="The share of pairs that are uncorrelated.  [default: 0.2]"),
+    option(
+        "--delta",
+        type=float,
+        help="The share of pairs of replicates that are assumed uncorrelated.  [default: 0.2]",
+    ),
     option(
         "--replicate-means/--no-replicate-means",
         default=None,
@@ -67,7 +86,7 @@ _model_options = together(
     option(
         "--sampling",
         metavar="dense|sparse",
-        help="Use sparse, with --points, for a handful of times a curve.  [default: dense]",
+        help="Use sparse, with --points, if each curve has only a few times.  [default: dense]",
     ),
     option(
         "--variate-weights",
@@ -81,18 +100,19 @@ _model_options = together(
         "--resolution",
         metavar="auto|full|COUNT",
         callback=_resolution,
-        help="How finely the components are sought: a count is bins for each variate. They are "
-        "written on the data's own grid.  [default: auto]",
+        help="The grid on which the components are estimated: a count is the bins for each "
+        "variate. They are always written on the data's own grid.  [default: auto]",
     ),
-    option("--tol", type=float, help="The duality gap that certifies.  [default: 1e-6]"),
-    option("--max-points", type=int, help="Raise the limit on the points of all variates."),
+    option("--tol", type=float, help="The relative duality gap to reach.  [default: 1e-6]"),
+    option("--max-points", type=int, help="The largest total number of points to accept."),
 )
 run_options = together(
     option(
         "--recipe",
         metavar="recommended|paper|authors",
-        help="Our best method; the published one, which is the reference; or that with the grids "
-        "and rules of the authors' package.  [default: recommended]",
+        help="recommended departs from the paper, and refits on a support that a heuristic chose. "
+        "paper is the published method, and the reference. authors is paper with the grids and "
+        "rules of the authors' package.  [default: recommended]",
     ),
     option("--solver", metavar="fast|admm|cvxpy", help="Affects speed only.  [default: fast]"),
     option("--jobs", "--n-jobs", "n_jobs", type=int, help="Parallel workers; -1 for all cores."),
@@ -111,9 +131,9 @@ run_options = together(
     "n_resamples",
     metavar="COUNT",
     type=click.IntRange(min=2),
-    help="Refit on this many random halves, such as 200, for bands and intervals.",
+    help="Refit on this many random halves of the data, such as 200, for bands and intervals.",
 )
-@option("--seed", "--random-state", "random_state", type=int, help="Of all draws.  [default: 0]")
+@option("--seed", "--random-state", "random_state", type=int, help="The random seed.  [default: 0]")
 @run_options
 def command(data: Path, out: str, quiet: bool, n_resamples: int | None, **options: Any) -> None:
     """Fit the curves in DATA, and write components, scores and a report.
@@ -140,7 +160,7 @@ def command(data: Path, out: str, quiet: bool, n_resamples: int | None, **option
 
     with progress_bar(quiet) as progress:
         model.fit(curves, progress=progress)
-    # So that the report and the saved model carry them.
+    # The report and the saved model then include the notes from reading.
     model.notes_ = (*notes, *loaded.notes, *model.notes_)
     bands = None if n_resamples is None else _resample(model, curves, n_resamples, quiet)
     with staged(out) as draft:
@@ -151,9 +171,10 @@ def command(data: Path, out: str, quiet: bool, n_resamples: int | None, **option
 
 
 def _for_visits(curves: Curves, given: dict[str, Any]) -> dict[str, Any]:
-    """One mean and independence, where the replicates are visits that allow nothing else.
+    """Choose one mean and independence if the replicates are visits too unbalanced for more.
 
-    Visits are numbered, and many are absent. A stray or misspelt electrode is still refused.
+    Visits are recognized by numbered labels of which many are absent. Electrodes never count as
+    visits, so that a rare or misspelt one still raises an error.
     """
     from .._base.notices import notify
     from .._data.design import as_array
@@ -173,7 +194,8 @@ def _for_visits(curves: Curves, given: dict[str, Any]) -> dict[str, Any]:
         "The replicates are taken as visits, with one mean for all and no correlation. Subjects "
         f"have {seen.sum(axis=1).min():.0f} to {seen.sum(axis=1).max():.0f} of them, and replicate "
         f"{labels[counts.argmin()]!r} occurs in only {counts.min():.0f}, so a mean for each and "
-        "rho cannot be estimated. Add --rho independent --no-replicate-means to accept this."
+        "rho cannot be estimated. Give --rho independent --no-replicate-means for the same fit "
+        "without this warning."
     )
     return {"rho": "independent", "replicate_means": False}
 

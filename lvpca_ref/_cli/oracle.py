@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
+
+from .._base.progress import progress_display
+from ._options import together
 
 if TYPE_CHECKING:
     from ..testing import Report
@@ -34,16 +36,7 @@ def _counts(ctx: click.Context, option: click.Parameter, given: str | None) -> A
     return tuple(numbers if option.name == "sizes" else filter(None, numbers))
 
 
-def _options(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def decorate(function: Any) -> Any:
-        for option in reversed(options):
-            function = option(function)
-        return function
-
-    return decorate
-
-
-_choosing = _options(
+_case_options = together(
     click.option(
         "--features",
         callback=_features,
@@ -52,17 +45,20 @@ _choosing = _options(
         "and rank; or none.  [default: all but rank]",
     ),
     click.option(
-        "--sizes", callback=_counts, metavar="MIN,MAX", help="The n that it handles; 2, is open."
+        "--sizes",
+        callback=_counts,
+        metavar="MIN,MAX",
+        help="The range of n that the solver handles, such as 2,50. '2,' has no upper limit.",
     ),
     click.option("--seed", default=0, type=click.IntRange(min=0), help="Chooses the random cases."),
     click.option("--weighted", is_flag=True, help="Give variates and points uneven weights."),
 )
-_judging = _options(
+_tolerance_options = together(
     click.option(
-        "--tol", default=1e-6, show_default=True, help="Relative gap that passes, 1e-8 to 1e-2."
+        "--tol", default=1e-6, show_default=True, help="Largest relative gap, 1e-8 to 1e-2."
     ),
     click.option(
-        "--feasibility-tol", type=float, help="Infeasibility that passes.  [default: --tol]"
+        "--feasibility-tol", type=float, help="Largest constraint violation.  [default: --tol]"
     ),
     click.option("--zeros", is_flag=True, help="Demand exact zeros where the optimum has them."),
     click.option(
@@ -89,16 +85,20 @@ def command() -> None:
 
 
 @command.command()
-@click.option("--out", required=True, type=_NEW_FOLDER, help="Earlier cases in it are replaced.")
-@_choosing
+@click.option("--out", required=True, type=_NEW_FOLDER, help="The folder. Its cases are replaced.")
+@_case_options
 @click.option(
     "--matrix", multiple=True, type=_FILE, help="Write your own matrix as a case instead."
 )
-@click.option("--blocks", callback=_counts, metavar="P,Q", help="Its points for each variate.")
-@click.option("--alpha", default=0.0, help="Its block penalty.")
-@click.option("--lam", default=0.0, help="Its entrywise penalty.")
-@click.option("--deflate", type=_FILE, help="Its earlier components, as orthonormal rows.")
-@click.option("--rank", default=1, help="The trace of its H.")
+@click.option(
+    "--blocks", callback=_counts, metavar="P,Q", help="With --matrix: the points of each variate."
+)
+@click.option("--alpha", default=0.0, help="With --matrix: the block penalty.")
+@click.option("--lam", default=0.0, help="With --matrix: the entrywise penalty.")
+@click.option(
+    "--deflate", type=_FILE, help="With --matrix: earlier components, as orthonormal rows."
+)
+@click.option("--rank", default=1, help="With --matrix: the trace of H.")
 def cases(out: Path, matrix: tuple[Path, ...], **options: Any) -> None:
     """Write problems and their certified bounds as CSV files."""
     from lvpca_solvers import FantopeProblem
@@ -125,13 +125,13 @@ def cases(out: Path, matrix: tuple[Path, ...], **options: Any) -> None:
 @command.command()
 @click.argument("folder", metavar="CASES", type=_FOLDER)
 @click.argument("answers", required=False, type=_NEW_FOLDER)
-@_judging
+@_tolerance_options
 def check(folder: Path, answers: Path | None, junit: Path | None, **limits: Any) -> None:
     """Judge a folder of answers to the cases in CASES.
 
     ANSWERS, by default CASES/answers, holds one NAME.csv for each case: the matrix H, or only the
-    components. The exit status is 0 if all is right, 1 if an answer is wrong, missing or malformed,
-    and 2 if the cases cannot be read.
+    components. The exit status is 0 if the check passes, 1 if an answer is wrong, missing or
+    malformed, and 2 if the cases cannot be read.
     """
     from ..testing._exchange import check_answers
     from ..testing._judge import Limits
@@ -141,10 +141,10 @@ def check(folder: Path, answers: Path | None, junit: Path | None, **limits: Any)
 
 @command.command(context_settings={"allow_interspersed_args": False})
 @click.argument("words", metavar="-- COMMAND", nargs=-1, required=True)
-@_choosing
+@_case_options
 @click.option("--cases", "folder", type=_FOLDER, help="Use the cases in this folder instead.")
 @click.option("--timeout", default=60.0, show_default=True, help="Seconds for each case.")
-@_judging
+@_tolerance_options
 @click.option("--shrink/--no-shrink", default=True, help="Simplify the smallest failures.")
 @click.option("--failures", type=_NEW_FOLDER, help="Write the failed cases to this folder.")
 @click.option("--moments", is_flag=True, help="Test a covariance estimator; --tol is then 1e-7.")
@@ -152,12 +152,12 @@ def check(folder: Path, answers: Path | None, junit: Path | None, **limits: Any)
     "--means",
     default="replicate",
     type=click.Choice(["replicate", "common", "zero"]),
-    help="The fixed effects that it removes.",
+    help="With --moments: the fixed effects that the estimator removes.",
 )
-@click.option("--independent", is_flag=True, help="It assumes independent replicates.")
-@click.option("--unbalanced", is_flag=True, help="It handles absent curves.")
-@click.option("--gaps", is_flag=True, help="It handles missing points.")
-@click.option("--factors", is_flag=True, help="It handles nested and crossed designs.")
+@click.option("--independent", is_flag=True, help="The estimator assumes independent replicates.")
+@click.option("--unbalanced", is_flag=True, help="The estimator handles absent curves.")
+@click.option("--gaps", is_flag=True, help="The estimator handles missing points.")
+@click.option("--factors", is_flag=True, help="The estimator handles nested and crossed designs.")
 def run(words: tuple[str, ...], timeout: float, moments: bool, **options: Any) -> None:
     """Run COMMAND once for each case, and judge its answers.
 
@@ -165,7 +165,7 @@ def run(words: tuple[str, ...], timeout: float, moments: bool, **options: Any) -
     one case, laid out as by `lvpca oracle cases`, and the folder for its NAME.csv. It may exit with
     77 to skip the case. Any other error, a crash or a hang fails the case, with what it printed.
 
-    The exit status is 0 if all is right, 1 if not, and 2 if COMMAND cannot be started.
+    The exit status is 0 if the check passes, 1 if not, and 2 if COMMAND cannot be started.
     """
     from ..testing._program import program
 
@@ -186,11 +186,11 @@ def _run_solver(tested: Any, **o: Any) -> Report:
     limits = Limits.of(o["tol"], o["feasibility_tol"], o["zeros"])
     given = read_cases(o["folder"]) if o["folder"] else None
     chosen, scope = choose_cases(given, o["features"], o["sizes"], o["seed"], o["weighted"], None)
-    hidden = not sys.stderr.isatty()
-    with click.progressbar(length=len(chosen), file=sys.stderr, hidden=hidden) as bar:
+    with progress_display("Checking", shown=sys.stderr.isatty()) as progress:
 
         def attempt(case: Case) -> Any:
-            bar.update(case in chosen)
+            if case in chosen:  # The others come from shrinking.
+                progress((chosen.index(case) + 1) / len(chosen), case.name)
             return tested.judge(case, limits)
 
         report = run_cases(chosen, attempt, scope if o["shrink"] else None)

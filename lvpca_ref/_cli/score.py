@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .._data.preparation import Preparation
     from .._model.estimator import LVPCA
 
-# These describe one file, and say nothing about the next.
+# These options apply to one file only, so they are not taken over from the fit.
 _OF_ONE_FILE = ("exclude", "encoding", "decimal")
 
 
@@ -30,9 +30,9 @@ _OF_ONE_FILE = ("exclude", "encoding", "decimal")
 def command(folder: Path, data: Path, out: Path, **options: Any) -> None:
     """Score the curves in DATA with the fit in DIR, laid out as its scores.csv.
 
-    DATA is read with the fit's flags, unless others are given here. Its curves may have their own
-    times. They are cut into days, put on the grid, binned and standardized as the fit's were.
-    What the fit excluded is left out again, except for subjects and other units of a level.
+    DATA is read with the fit's flags, unless others are given here. Its curves may have other times
+    than the fit's. They are cut into days, put on the grid, binned and standardized as the fit's
+    were. What the fit excluded is left out again, except for subjects and other units of a level.
     """
     from .._model.estimator import LVPCA
     from ..io import write_table
@@ -42,7 +42,7 @@ def command(folder: Path, data: Path, out: Path, **options: Any) -> None:
     if not (folder / "model.npz").is_file():
         raise ValueError(f"{folder} has no model.npz. Name a folder that `lvpca fit` wrote.")
     if out.resolve() in (data.resolve(), *((folder / name).resolve() for name in FIT_FILES)):
-        raise ValueError(f"--out would replace {out}, which is input here. Choose another name.")
+        raise ValueError(f"--out would replace {out}, the data or a file of the fit. Name another.")
     model = LVPCA.load(folder / "model.npz")
     curves = _load_like_fit(folder, model, data, options)
     write_table(scores_table(model.predict_levels(curves)).drop(columns="standard_error"), out)
@@ -50,7 +50,7 @@ def command(folder: Path, data: Path, out: Path, **options: Any) -> None:
 
 
 def _load_like_fit(folder: Path, model: LVPCA, data: Path, options: dict[str, Any]) -> Curves:
-    """Read `data`, and prepare it as the curves were that gave the results in `folder`."""
+    """Read `data`, and prepare it in the same way as the curves of the fit in `folder`."""
     import numpy as np
 
     from .._data import preparation
@@ -113,7 +113,7 @@ def _recorded(folder: Path, model: LVPCA) -> tuple[dict[str, Any], Preparation]:
 
 
 def _before_binning(grid: Array, size: int) -> Array:
-    """The even grid of `size` points whose runs have the means `grid`."""
+    """The evenly spaced grid of `size` points that binning turns into `grid`."""
     import numpy as np
 
     starts = np.arange(grid.size + 1) * size // grid.size

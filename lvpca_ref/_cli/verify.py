@@ -1,4 +1,4 @@
-"""`lvpca verify`: prove a saved fit's certificates again."""
+"""`lvpca verify`: check a saved fit's certificates independently."""
 
 from pathlib import Path
 
@@ -9,9 +9,9 @@ from ._terminal import print_table
 _KINDS = {
     "penalized": "the paper's problem at these penalties, orthogonal to the earlier components.",
     "refit": (
-        "the unpenalized eigenproblem on the chosen support, orthogonal to the earlier components,"
-        "\nwith the component's chance covariance with other directions removed from the matrix."
-        "\nThe choice of the support is not certified."
+        "an eigenproblem with only the roughness penalty, on a support that a heuristic chose and"
+        "\northogonal to the earlier components. The heuristic may also have removed covariances"
+        "\nthat it attributed to chance. Neither of its choices is certified."
     ),
 }
 
@@ -21,10 +21,10 @@ _KINDS = {
 @click.option(
     "--tol",
     type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    help="Relative gap that still passes.  [default: the fit's own]",
+    help="The largest relative gap that passes.  [default: the fit's own]",
 )
 def command(path: Path, tol: float | None) -> None:
-    """Prove a saved fit's certificates again, with code that shares nothing with the solvers.
+    """Check a saved fit's certificates, with code that is independent of the solvers.
 
     DIR is a folder of results, or a model file alone. Each component must be the certified answer
     to the problem that the fit reports, and components.csv and summary.json must agree with the
@@ -38,7 +38,7 @@ def command(path: Path, tol: float | None) -> None:
         model = LVPCA.load(path / "model.npz" if path.is_dir() else path)
         checked = list(check_model(model, tol))
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-        click.echo(f"NOT VERIFIED: {error}")  # An altered file can hold anything.
+        click.echo(f"NOT VERIFIED: {error}")  # An altered file can cause any of these errors.
         raise SystemExit(1) from error
 
     print_table(
@@ -57,8 +57,8 @@ def command(path: Path, tol: float | None) -> None:
             click.echo(f"\n{kind}: {meaning}")
     if older := [one.proof.gap for one in checked if one.proof.older_rule]:
         click.echo(
-            f"\nGaps of up to {max(older):.1e} pass only as this older fit measured them, relative "
-            "to its roughness\npenalty. Give --tol to hold them to today's rule."
+            f"\nGaps of up to {max(older):.1e} pass only by the rule of this older fit, which "
+            "measured them\nrelative to the roughness penalty. Give --tol for the current rule."
         )
     faults = [f"{o.level} component {o.component}: {fault}" for o in checked for fault in o.faults]
     faults += check_tables(model, path) if path.is_dir() else []

@@ -1,4 +1,4 @@
-"""The few sentences on what can be believed, with which the page opens."""
+"""The sentences at the top of the report: the main results, and how reliable they are."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .._model.estimator import LVPCA
 
 _FEW_UNITS = 20
-# Cosines between halves: from the first a component reproduces, and under the second it does not.
+# Two halves agree well on a component at a cosine of _AGREE or more, and disagree below _DISAGREE.
 _AGREE, _DISAGREE = 0.9, 0.7
 
 
@@ -35,10 +35,10 @@ def _shares(summary: Mapping[str, Any]) -> str:
         interval = "" if None in ends else " ({:.0%} to {:.0%})".format(*ends)
         where = "is noise" if name == "noise" else f"lies at the {name} level"
         parts.append(f"{share:.0%}{interval} {where}")
-    text = f"Of the variance about the fixed effects, {_listed(parts)}."
+    text = f"Of the variance left after removing the fixed effects, {_listed(parts)}."
     units = {name: level["n_units"] for name, level in summary["levels"].items()}
     if few := [f"{name} ({count})" for name, count in units.items() if count < _FEW_UNITS]:
-        text += f" The figures are rough for a level with few units: {_listed(few)}."
+        text += f" The shares are imprecise for a level with few units: {_listed(few)}."
     return text
 
 
@@ -55,8 +55,8 @@ def _counts(summary: Mapping[str, Any]) -> str:
 def _agreement(summary: Mapping[str, Any]) -> str:
     if not summary["bootstrap"]:
         return (
-            "This fit was not resampled, so nothing here shows how sure the components, their "
-            "zeros and the eigenvalues are. To see that, add --bootstrap 200."
+            "This fit was not resampled, so the report shows no sampling error for the components, "
+            "their zeros or the eigenvalues. To estimate it, add --bootstrap 200."
         )
     sentences: list[str] = []
     for low, high, how in (
@@ -78,7 +78,7 @@ def _agreement(summary: Mapping[str, Any]) -> str:
 
 
 def _cosine(component: Mapping[str, Any], level: Mapping[str, Any]) -> float:
-    """NaN in a tie, where matching the halves makes even freely turning components look alike."""
+    """The split-half cosine. It is NaN for tied eigenvalues, where matching would inflate it."""
     tied = any(component["component"] in tie for tie in level["ties"])
     return np.nan if tied or component["agreement"] is None else component["agreement"]
 
@@ -89,7 +89,7 @@ def _spans(model: LVPCA, summary: Mapping[str, Any]) -> str:
         listed = summary["levels"][name]
         units = listed["n_units"]
         if level is model.replicate_ and model.replicates_:
-            units *= len(model.rho_) / np.sum(model.rho_**2)  # Correlated ones count for less.
+            units *= len(model.rho_) / np.sum(model.rho_**2)  # The effective number of them.
         halved = any(one.get("agreement") is not None for one in listed["components"])
         tied = listed["ties"] if halved else close_eigenvalues(level.eigenvalues, units)
         groups += [(name, numbers) for numbers in tied]
@@ -132,15 +132,17 @@ def _zeros(summary: Mapping[str, Any]) -> str:
     stable = sum(one["share_of_stable_zeros"] for one in judged) / zeros
     return (
         f"{stable:.0%} of the zeros are stable, that is, zero in at least {STABLE:.0%} of the "
-        f"refits.{' Do not report the others as findings.' * (stable < 1)} The band shows how "
-        f"large the true loading may be at any zero. {text}"
+        f"refits.{' Do not report an unstable zero as a finding.' * (stable < 1)} At a zero, too, "
+        f"the band is a pointwise confidence interval for the loading. {text}"
     )
 
 
 def _certificates(summary: Mapping[str, Any]) -> str:
-    done = "Every" if summary["all_certified"] else "Not every"
+    done = "reached the tolerance for every component"
+    if not summary["all_certified"]:
+        done = "did not reach the tolerance for some components"
     bins = summary["resolution"]["description"] if summary["resolution"]["reduced"] else ""
-    return f"{done} solve is certified. {summary['certificates_cover']} {bins}".strip()
+    return f"The solver {done}. {summary['certificates_cover']} {bins}".strip()
 
 
 def _named(groups: Iterable[tuple[str, Sequence[int]]]) -> str:

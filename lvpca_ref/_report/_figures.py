@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # Every fit writes the page, and a panel takes about a tenth of a second. The page says where these
 # limits left something out.
 LIMITS = {"components": 12, "modes": 2, "tuning": 2, "maps": 8, "means": 4}
-LIMITS["values"] = 1_000_000  # Of the curves that are reconstructed, to pick three.
+LIMITS["values"] = 1_000_000  # The most values to reconstruct for the plot of fitted curves.
 
 
 def component_figures(model: LVPCA, bootstrap: Bootstrap | None) -> dict[str, Image | None]:
@@ -95,7 +95,7 @@ def _effect_figures(model: LVPCA) -> dict[str, Image | None]:
 
 
 def association_figures(table: pd.DataFrame) -> list[Image | None]:
-    """Draw the p-values of each term that involves a score, and map them if there is a scalp."""
+    """Draw the p-values of each term that involves a score, with scalp maps for electrodes."""
     terms = table.loc[table["effect"] != "moderator", "term"].unique()
     overview = [partial(plots.plot_associations, table, term) for term in terms]
     figures = [draw("P-values of all scores", overview, 2, (5.2, 3.2))]
@@ -130,7 +130,10 @@ def _fits(model: LVPCA, curves: Curves | None) -> list[Panel]:
 
 
 def _sample(model: LVPCA, curves: Curves) -> Curves:
-    """Some curves from all over the data. Under `levels`, the model knows what the others add."""
+    """Take evenly spaced curves. Without `levels`, add their subjects' other curves.
+
+    Under `levels` that is not needed, since the model has the effects of the upper levels.
+    """
     present, count = np.flatnonzero(curves.observed), LIMITS["values"] // curves.values.shape[-1]
     if model.levels is None:
         count //= len(model.replicates_)

@@ -1,4 +1,4 @@
-"""Draw panels into an image that can stand inside the page."""
+"""Draw panels into an image that is embedded in the page."""
 
 import base64
 import io
@@ -15,7 +15,7 @@ from ..plots._style import panels
 Panel = Callable[..., object]  # Called with ax=...
 
 # Text stays text, which is quick, and lets the browser find a font for any script. A fixed salt
-# makes the same fit give the same bytes. The user's own style, such as TeX, is kept out.
+# makes the same fit give the same bytes. The user's own style, such as TeX, is ignored.
 _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "lvpca",
@@ -27,7 +27,7 @@ _PIXELS_PER_INCH = 96
 
 @dataclass(frozen=True)
 class Image:
-    """A picture with its size in CSS pixels, and the words that stand for it."""
+    """A picture with its size in CSS pixels, and its alternative text."""
 
     uri: str
     width: int

@@ -47,6 +47,7 @@ def render_report(
     associations : DataFrame, optional
         From `associate`.
     bootstrap : result of `bootstrap`, optional
+        Adds bands, intervals and the stability of the zeros.
 
     Returns
     -------
@@ -73,9 +74,9 @@ def render_report(
 
 
 def with_associations(page: str, associations: pd.DataFrame) -> str | None:
-    """Replace a page's regressions and keep the rest, which took the data to draw.
+    """Replace a page's regressions. The rest is kept, since redrawing it would need the data.
 
-    Gives None if the page is not one of ours.
+    Returns None if `render_report` did not write the page.
     """
     found = _SECTION.search(page)
     if found is None:

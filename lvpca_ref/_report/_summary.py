@@ -1,4 +1,4 @@
-"""A fit in brief, as plain values that strict JSON can hold."""
+"""The summary of a fit, as plain values that strict JSON can hold."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .._model.level import Level
 
 _CERTIFICATE = ("objective", "upper_bound", "gap", "converged", "rank", "n_iter")
-_UNEVEN = 1.5  # The largest noise variance over the smallest.
+_UNEVEN = 1.5  # Noise is reported as uneven above this ratio of its largest to smallest variance.
 
 
 def has_rho(model: LVPCA) -> bool:
@@ -33,7 +33,7 @@ def summarize(
     incomplete = any(share > 0 for share in model.missing_.values())
     solutions = [one for level in model.levels_.values() for one in level.solutions]
     settings, noise = model.get_params(deep=False), model.noise_variances_
-    for name in ("n_jobs", "verbose"):  # They change no result, so they change no file.
+    for name in ("n_jobs", "verbose"):  # The files must not depend on these.
         del settings[name]
     terms = model._fixed.terms
     summary = {
@@ -79,9 +79,11 @@ def _certificates_cover(model: LVPCA) -> str:
     if not refitted.any():
         return f"Each certificate is for {penalized}." if refitted.size else ""
     return (
-        ("Each certificate is" if refitted.all() else "The certificate of a refit is")
-        + " for an eigenproblem on a support that a heuristic chose; it does not cover that choice."
-        + ("" if refitted.all() else f" The others are for {penalized}.")
+        ("Every component is a refit: its" if refitted.all() else "For a refit, the")
+        + " certificate covers only an eigenproblem on a support that a heuristic chose. It covers "
+        "neither that choice nor any removal of chance covariances from the matrix, and alpha and "
+        "lam only served to propose the support."
+        + ("" if refitted.all() else f" The other certificates are for {penalized}.")
         + ' The reference is recipe="paper" (--recipe paper), which certifies the penalized '
         "problem of the paper."
     )

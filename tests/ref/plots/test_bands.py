@@ -52,7 +52,7 @@ def test_the_bands_of_another_fit_are_refused(model, found):
         plots.plot_components(model, bootstrap=with_subject_level(found, lower=level.lower + 9))
 
 
-def test_the_page_opens_with_what_the_halves_show(model, found, monkeypatch):
+def test_the_page_opens_with_the_split_half_agreement(model, found, monkeypatch):
     monkeypatch.setattr(_figures, "draw", lambda *_: None)
     found = with_subject_level(found, agreement=np.array([0.95, 0.4]), ties=())
     page = Page(render_report(model, bootstrap=found))
@@ -76,7 +76,7 @@ def test_the_command_writes_the_bands_even_if_a_level_is_too_small_to_halve(curv
     paths = [str(tmp_path / "data.csv"), "--out", str(tmp_path / "out")]
     result = CliRunner().invoke(main, ["fit", *paths, *flags.split(), "--bootstrap", "6"])
     assert result.exit_code == 0, result.output
-    assert "Resampling 100%" in result.stderr and "halves agree" in result.stdout
+    assert "Resampling 100%" in result.stderr and "split-half cosine" in result.stdout
 
     model = LVPCA.load(tmp_path / "out/model.npz")
     data = read_curves(tmp_path / "data.csv", factors=["site", "subject"])

@@ -60,7 +60,7 @@ def test_variance_scores_and_correlation_show_the_models_numbers(model):
     assert_allclose(plots.plot_correlation(model).images[0].get_array(), model.rho_)
 
 
-def test_the_cut_parts_off_the_most_dissimilar_fifth_of_the_pairs(model):
+def test_the_cut_separates_the_most_dissimilar_fifth_of_the_pairs(model):
     ax = plots.plot_dissimilarity(model)
     F = np.sort(model.correlation_.dissimilarity[np.triu_indices(5, 1)])
     assert_allclose(line(ax, "other pairs"), [range(1, 9), F[:8]])
@@ -68,7 +68,7 @@ def test_the_cut_parts_off_the_most_dissimilar_fifth_of_the_pairs(model):
     assert line(ax, "cut")[0][0] == 8.5
 
 
-def test_the_ring_of_a_search_marks_the_point_that_won(model):
+def test_the_ring_of_a_search_marks_the_chosen_point(model):
     assert len(model.subject_.tuning) >= 2
     for search in model.subject_.tuning:
         ax = plots.plot_tuning(model, "subject", search.parameter, search.component)
@@ -132,6 +132,6 @@ def test_each_plot_draws_on_the_axes_that_it_is_given(name, model, curves, assoc
         (lambda m: plots.plot_associations(m), "the table that"),
     ],
 )
-def test_asking_for_what_is_not_there_says_what_is(model, draw, message):
+def test_an_unknown_name_gives_an_error_that_lists_the_valid_ones(model, draw, message):
     with pytest.raises(ValueError, match=message):
         draw(model)

@@ -116,7 +116,7 @@ def test_the_page_says_how_much_of_unequal_grids_was_missing(curves):
     assert "Fitted against observed curves" in page.images
 
 
-def test_a_level_without_components_and_an_open_gap_are_told(curves):
+def test_a_level_without_components_and_an_unconverged_solve_are_reported(curves):
     same = np.repeat(curves.to_array()[:, :1], 3, axis=1)
     model = LVPCA(rho="independent", **FIXED).fit(same)
     assert len(model.replicate_.components) == 0
