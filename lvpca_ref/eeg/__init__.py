@@ -1,4 +1,4 @@
-"""From EEG recordings to curves of band power, and what an electrode's name says of its place.
+"""Turn EEG recordings into curves of band power, and locate electrodes by their names.
 
 Only `band_power` needs MNE, which comes with the ``eeg`` extra.
 """

@@ -1,6 +1,6 @@
-"""Whether a signal can be EEG, judged by its size: wrong units, dead channels and dropouts.
+"""Detect wrong units, dead channels and dropouts from a signal's amplitude.
 
-Sizes are in microvolts from peak to peak within 0.2 s. On the scalp that is about 5 to 100.
+Amplitudes are in microvolts from peak to peak within 0.2 s. On the scalp that is about 5 to 100.
 """
 
 import math
@@ -13,7 +13,7 @@ from .._base.arrays import Array, Mask
 
 _SECONDS = 0.2
 _TYPICAL = 30.0
-LARGEST = 1e4  # Beyond any brain, eye or muscle: a wrong unit, or the jump at a dropout.
+LARGEST = 1e4  # Above any physiological signal: a wrong unit, or the jump at a dropout.
 SMALLEST = 0.2  # Below an amplifier's own noise.
 _LARGEST_FLAT = 2.0  # A stretch that varies more than this is never called flat.
 _LARGEST_OFFSET = 1e6
@@ -23,7 +23,7 @@ _VOLTS = {_MICRO: 1e-6, rb"m|milli": 1e-3, rb"n|nano": 1e-9, rb"": 1.0}
 
 
 def volts_in(unit: bytes) -> float | None:
-    """Give the volts in a unit as a header spells it, or None if it is blank or no voltage."""
+    """Return the volts in a unit as a header spells it, or None if it is blank or no voltage."""
     for prefix, volts in _VOLTS.items():
         # EDF cuts "microvolt" to 8 bytes.
         if re.fullmatch(rb"[\[(]?(%b)[ -]?v(o|ol|olts?)?[\])]?" % prefix, unit, re.IGNORECASE):
@@ -31,8 +31,8 @@ def volts_in(unit: bytes) -> float | None:
     return None
 
 
-def sizes(signal: Array, marked: Mask, rate: float) -> tuple[float, float]:
-    """Give the median and the upper decile of the size of an (epochs, samples) array.
+def amplitudes(signal: Array, marked: Mask, rate: float) -> tuple[float, float]:
+    """Return the median and the upper decile of the amplitude of an (epochs, samples) array.
 
     Marked and constant stretches do not count. If there is nothing else, both are 0.
     """
@@ -47,15 +47,15 @@ def sizes(signal: Array, marked: Mask, rate: float) -> tuple[float, float]:
 
 
 def unit_correction(medians: Array, uppers: Array, largest_value: float) -> float:
-    """Give the power of 1000 that makes channels of one unit the size of EEG, or 1."""
+    """Return the power of 1000 that gives channels of one unit the amplitude of EEG, or 1."""
     if not medians.any():
         return 1.0
-    living = medians[medians > min(SMALLEST, 1e-3 * medians.max())]
-    typical = float(np.quantile(living, 0.5, method="lower"))
+    active = medians[medians > min(SMALLEST, 1e-3 * medians.max())]
+    typical = float(np.quantile(active, 0.5, method="lower"))
     if typical > LARGEST:
         return float(1000.0 ** -round(math.log(typical / _TYPICAL, 1000)))
-    # Volts that were labelled as microvolts. The offset tells them from rounding errors on a dead
-    # channel. A factor of 1000 is not made up for, since amplifier noise is of that size too.
+    # Volts that were labelled as microvolts. The limit on the offset rules out rounding errors on a
+    # dead channel. A factor of 1000 is not corrected, since amplifier noise has that amplitude too.
     if (
         1 < typical * 1e6 < 1e3
         and uppers.max() < SMALLEST
@@ -68,8 +68,8 @@ def unit_correction(medians: Array, uppers: Array, largest_value: float) -> floa
 def implausible(signal: Array, rate: float, typical: float | None) -> Mask:
     """Find the samples of an (epochs, samples) array that are not finite, flat or too large.
 
-    `typical` is the size of the recording's living channels. None stands for a signal that is no
-    scalp voltage, and is flat only where it is constant up to rounding.
+    `typical` is the amplitude of the recording's working channels. None stands for a signal that is
+    no scalp voltage, and is flat only where it is constant up to rounding.
     """
     finite = np.isfinite(signal)
     values, width = np.where(finite, signal, 0.0), _width(rate)
@@ -84,10 +84,10 @@ def implausible(signal: Array, rate: float, typical: float | None) -> Mask:
         padded = np.pad(convolve1d(values, [0.25, 0.5, 0.25]), ((0, 0), (lag, lag)), mode="reflect")
         differences = padded[:, 2 * lag :] - 2 * padded[:, lag:-lag] + padded[:, : -2 * lag]
         fast = _running_range(differences, width)
-        living = fast[finite & ~flat]
-        usual = np.quantile(living, 0.75) if living.size else 0.0
+        active = fast[finite & ~flat]
+        usual = np.quantile(active, 0.75) if active.size else 0.0
         flat |= fast <= np.clip(0.05 * usual, min(1e-3 * typical, 0.05), _LARGEST_FLAT)
-    complete = minimum_filter1d(finite, width)  # A window with NaN says nothing of the rest of it.
+    complete = minimum_filter1d(finite, width)  # A window that contains NaN is not tested.
     flat &= complete
     constant = maximum_filter1d(flat & (ranges == 0), width, mode="constant")
     # The ends of a nearly flat window may be quiet EEG, so only its middle third is marked.

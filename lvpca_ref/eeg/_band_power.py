@@ -23,7 +23,7 @@ BANDS: Mapping[str, tuple[float, float]] = MappingProxyType(
 )
 """The paper's four bands, in Hz."""
 
-_LARGEST_SIZE_RATIO = 30  # Between people, amplitudes differ by a factor of a few.
+_LARGEST_AMPLITUDE_RATIO = 30  # Between people, amplitudes differ by a factor of a few.
 
 
 def band_power(
@@ -46,8 +46,8 @@ def band_power(
     """Compute time-varying band power for each subject and scalp electrode.
 
     Morlet power is averaged within each band and time bin, and over the trials of each condition.
-    Then its log10 is taken. Files are read one at a time. Whatever is left out or corrected is
-    told in an `LVPCAWarning`.
+    Then its log10 is taken. Files are read one at a time. An `LVPCAWarning` reports whatever is
+    left out or corrected.
 
     Parameters
     ----------
@@ -59,8 +59,8 @@ def band_power(
         In Hz, both ends included. The table keeps their order.
     start, stop : float, optional
         Seconds from the beginning of a recording, or from the event of a trial. By default the
-        longest stretch that all recordings have, clear of their edges. To cut a continuous
-        recording at `events`, `stop` is needed, and `start` is 0 by default.
+        longest stretch that all recordings have, half a wavelet away from their edges. To cut a
+        continuous recording at `events`, `stop` is needed, and `start` is 0 by default.
     step : float
         Width of a time bin in seconds.
     n_cycles : float, str or callable, optional
@@ -100,7 +100,7 @@ def band_power(
 
     Examples
     --------
-    A 10 Hz wave triples in size for a second after each tone, so its power rises ninefold.
+    A 10 Hz wave triples in amplitude for a second after each tone, so its power rises ninefold.
 
     >>> import mne
     >>> time = np.arange(2500) / 250
@@ -122,16 +122,16 @@ def band_power(
     window = Window(start, stop, step, baseline)
     sources = find_sources(recordings, subject_pattern, recording_pattern)
     wanted = None if channels is None else [channels] if isinstance(channels, str) else [*channels]
-    remarks: dict[str, list[str]] = defaultdict(list)  # Each is made once, for all who share it.
-    tables, sizes, clocks = [], {}, {}
+    remarks: dict[str, list[str]] = defaultdict(list)  # The recordings of each remark.
+    tables, amplitudes, clocks = [], {}, {}
     for done, source in enumerate(sources, start=1):
         recording = read_recording(source, wanted, chosen.includes)
-        table, said = tabulate(recording, wavelets, window, chosen, trials)
-        sizes[source.label], clocks[source.label] = recording.size, recording.clock
+        table, own_remarks = tabulate(recording, wavelets, window, chosen, trials)
+        amplitudes[source.label], clocks[source.label] = recording.amplitude, recording.clock
         del recording  # Or it would still be held while the next one is read.
         labels = {"subject": source.subject, "recording": source.recording, "source": source.label}
         tables.append(table.assign(**labels))
-        for remark in said:
+        for remark in own_remarks:
             remarks[remark].append(source.label)
         if progress is not None:
             progress(done / len(sources), source.subject)
@@ -139,10 +139,10 @@ def band_power(
 
     table = _common_stretch(pd.concat(tables, ignore_index=True), window)
     for remark, names in remarks.items():
-        everybody = len(names) == len(sources) > 1
-        notify(f"{'All recordings' if everybody else ', '.join(names)}: {remark}")
-    _tell_gaps(table)
-    _compare_recordings(sizes, clocks)
+        is_all = len(names) == len(sources) > 1
+        notify(f"{'All recordings' if is_all else ', '.join(names)}: {remark}")
+    _warn_of_gaps(table)
+    _compare_recordings(amplitudes, clocks)
     # T3 stays T3 unless another recording calls it T7.
     agreed = table.groupby("name")["electrode"].transform("nunique") == 1
     table["electrode"] = table["electrode"].where(agreed, table["name"])
@@ -161,7 +161,7 @@ def band_power(
 
 
 def _common_stretch(table: pd.DataFrame, window: Window) -> pd.DataFrame:
-    """Draw the ends that were left open in to where every subject has every band."""
+    """If `start` or `stop` was not given, trim that end to where all recordings have all bands."""
     spans = table.dropna(subset="log_power").groupby(["source", "band"])["time"].agg(["min", "max"])
     first = spans["min"].max() if window.start is None else -math.inf
     last = spans["max"].min() if window.stop is None else math.inf
@@ -182,7 +182,7 @@ def _common_stretch(table: pd.DataFrame, window: Window) -> pd.DataFrame:
     return kept.copy()
 
 
-def _tell_gaps(table: pd.DataFrame) -> None:
+def _warn_of_gaps(table: pd.DataFrame) -> None:
     gaps = table[table["log_power"].isna()].groupby("source", sort=False)["electrode"]
     for source, electrodes in gaps:
         notify(
@@ -192,14 +192,14 @@ def _tell_gaps(table: pd.DataFrame) -> None:
 
 
 def _compare_recordings(
-    sizes: Mapping[str, float], clocks: Mapping[str, tuple[float, float] | None]
+    amplitudes: Mapping[str, float], clocks: Mapping[str, tuple[float, float] | None]
 ) -> None:
     """Warn of a recording on another scale than the rest, and of one that continues another."""
-    usual = float(np.median(list(sizes.values())))
-    for label, size in sizes.items():
-        if min(size, usual) > 0 and max(size / usual, usual / size) > _LARGEST_SIZE_RATIO:
+    usual = float(np.median(list(amplitudes.values())))
+    for label, own in amplitudes.items():
+        if min(own, usual) > 0 and max(own / usual, usual / own) > _LARGEST_AMPLITUDE_RATIO:
             notify(
-                f"{label}: its amplitude is {size / usual:.2g} times that of the other "
+                f"{label}: its amplitude is {own / usual:.2g} times that of the other "
                 "recordings. Check its unit and its gain."
             )
     dated = sorted((clock, label) for label, clock in clocks.items() if clock is not None)

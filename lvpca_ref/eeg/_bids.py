@@ -29,7 +29,7 @@ def sidecar(path: Path, suffix: str, extension: str = ".tsv") -> Path | None:
 
 
 def read_channels(file: Path) -> tuple[dict[str, str], list[str]]:
-    """Give the types that a ``channels.tsv`` states, in lower case, and its bad channels."""
+    """Return the types that a ``channels.tsv`` states, in lower case, and its bad channels."""
     table = _read_table(file, "name").set_index("name")
     table = table.reindex(columns=["type", "status"], fill_value="").map(str.lower)
     kinds = table["type"][~table["type"].isin(["", "n/a"])]
@@ -37,8 +37,8 @@ def read_channels(file: Path) -> tuple[dict[str, str], list[str]]:
 
 
 def read_events(file: Path) -> list[Mark]:
-    """Give the rows of an ``events.tsv``, named by their trial type or else by their value."""
-    # Not mne-bids' annotations: they lose the channel, and their names vary with the values.
+    """Return the rows of an ``events.tsv``, named by their trial type or else by their value."""
+    # The annotations of mne-bids are not used: they lack the channel, and their names are unstable.
     table = _read_table(file, "onset").replace("n/a", "")
     marks = []
     for row in table[table["onset"] != ""].to_dict("records"):
@@ -53,7 +53,7 @@ def read_events(file: Path) -> list[Mark]:
 
 
 def is_continuous(file: Path) -> bool:
-    """Tell whether an ``eeg.json`` lets the recording be one unbroken stretch."""
+    """False if an ``eeg.json`` declares the recording discontinuous or epoched."""
     try:
         kind = json.loads(file.read_text(encoding="utf-8-sig")).get("RecordingType")
     except ValueError as error:

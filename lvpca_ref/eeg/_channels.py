@@ -23,7 +23,7 @@ def choose_channels(
 ) -> tuple[list[Channel], dict[str, str]]:
     """Split the channels (name: MNE's type) into those kept, and a reason for each other one.
 
-    The type alone cannot decide, since an EDF file calls even its ECG an EEG channel.
+    The type alone cannot decide, since MNE gives even the ECG of an EDF file the type EEG.
     """
     eeg = [channel for channel, kind in kinds.items() if kind == "eeg"]
     named = [channel for channel in eeg if parse_electrode(channel)]

@@ -44,9 +44,9 @@ class EdfFile:
         )
 
     def timeline(self, rate: float) -> tuple[dict[float, float], list[Mark]]:
-        """Give the pauses, as {seconds stored before it: its length}, and all annotations.
+        """Return the pauses, as {seconds stored before it: its length}, and all annotations.
 
-        The annotations are on the true clock. MNE drops those beyond the stored length.
+        The onsets include the pauses. MNE would drop annotations beyond the stored length.
         """
         records = self._annotations_by_record()
         starts = np.array([float(notes[0][0]) if notes else np.nan for notes in records])

@@ -32,7 +32,7 @@ class Electrode:
     """A place on the scalp, in steps of 10% from the vertex to the front and to the right."""
 
     label: str  # As recorded, tidied: T3 stays T3.
-    name: str  # Today's name: T3 is T7.
+    name: str  # The current standard name: T7 for T3.
     row: float
     column: float
 
@@ -60,7 +60,7 @@ class Electrode:
 
 
 def bare_label(channel: str) -> str:
-    """Take off what recorders put around a name: ``EEG Fp1-REF`` and ``Fp1.`` are ``Fp1``."""
+    """Strip a channel's prefix and reference: ``EEG Fp1-REF`` and ``Fp1.`` are ``Fp1``."""
     return _REFERENCE.sub("", _PREFIX.sub("", channel.strip()).rstrip(". ")) or channel
 
 
@@ -97,6 +97,13 @@ def electrode_positions(labels: Iterable[str]) -> pd.DataFrame:
     DataFrame
         Columns ``x`` (to the right) and ``y`` (to the nose), indexed by the labels that name an
         electrode. Cz is at the origin, and the circle through nasion and inion has radius 1.
+
+    Examples
+    --------
+    >>> electrode_positions(["Cz", "EEG T4-REF", "ECG"])
+                  x    y
+    Cz          0.0  0.0
+    EEG T4-REF  0.8  0.0
     """
     found = {label: parse_electrode(label) for label in labels}
     places = {label: place.position() for label, place in found.items() if place is not None}
@@ -116,6 +123,11 @@ def scalp_regions(labels: Iterable[str]) -> dict[str, str]:
     dict
         For each label: left or right frontal, left or right temporoparietal (with the central
         row), occipital, or midline.
+
+    Examples
+    --------
+    >>> scalp_regions(["F3", "Cz", "O2"])
+    {'F3': 'left frontal', 'Cz': 'midline', 'O2': 'occipital'}
     """
     found = {label: parse_electrode(label) for label in labels}
     unknown = [label for label, place in found.items() if place is None]

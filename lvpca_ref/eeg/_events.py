@@ -43,11 +43,11 @@ class Events:
         return bool(self.names)
 
     def includes(self, event: str) -> bool:
-        """Tell whether an annotation was asked for by its own name."""
+        """Return whether an annotation was asked for by its own name."""
         return any(_key(name) == _key(event) for names in self.names.values() for name in names)
 
     def trials(self, recording: Recording) -> tuple[dict[str | None, Trials], list[str]]:
-        """Give the trials by condition, and what the user should know of them.
+        """Return the trials by condition, and the texts of any warnings.
 
         A continuous recording that is not cut is one trial, of the condition None.
         """
@@ -86,7 +86,7 @@ class Events:
                 raise ValueError(f"No recording has an event {name!r}. {_listing(self._seen)}")
 
     def _match(self, events: list[str]) -> tuple[dict[str, list[str]], list[str]]:
-        """Give the events of each condition, and the names that match none."""
+        """Return the events of each condition, and the names that match none."""
         self._seen.update(events)
         distinct = sorted(set(events), key=natural_key)
         if not self:

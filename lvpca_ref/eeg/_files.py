@@ -1,4 +1,4 @@
-"""Open a recording with MNE, and add what its format holds beyond that."""
+"""Open a recording with MNE, and add the information in the file that MNE does not read."""
 
 import re
 import warnings
@@ -31,7 +31,7 @@ class Opened:
 
 
 def open_object(data: Any) -> Opened:
-    """Take a Raw or Epochs object as it is, but say what MNE left behind in its file."""
+    """Take a Raw or Epochs object as it is, and warn of pauses or bad channels that it lacks."""
     opened = _describe(data)
     continuous = getattr(data, "_raw", None) if opened.conditions else data
     files = getattr(continuous, "filenames", None) or [getattr(data, "filename", None)]
@@ -44,7 +44,7 @@ def open_object(data: Any) -> Opened:
                 f"{path.name} has pauses, which MNE ignores, so later times and annotations are "
                 "misplaced. Give the file's path in place of the object."
             )
-        # The user may have repaired these channels since, so the object has the last word.
+        # The user may have repaired these channels since, so they are kept, with a warning.
         file = _bids.sidecar(path, "channels")
         bads = [] if file is None else _bids.read_channels(file)[1]
         if kept := [name for name in bads if name in opened.kinds and name not in opened.bads]:
@@ -98,7 +98,7 @@ def _read(path: Path) -> Any:
             data = _read_either(mne, path)
         except (ImportError, MemoryError):
             raise
-        except Exception as error:  # MNE's readers meet a damaged file with errors of any type.
+        except Exception as error:  # On a damaged file, MNE's readers raise errors of any type.
             raise ValueError(
                 f"{path} cannot be read as an EEG recording ({error or type(error).__name__}). "
                 "Give an intact EDF, BDF, FIF, BrainVision (.vhdr) or EEGLAB (.set) file."
@@ -148,7 +148,7 @@ def _add_edf(opened: Opened, file: EdfFile) -> None:
 
 
 def _add_channel_units(opened: Opened, path: Path) -> None:
-    """Take back the BrainVision channels that MNE calls "misc" for the spelling of their unit."""
+    """Restore the BrainVision EEG channels that MNE types "misc" as it cannot read their unit."""
     names, line = opened.data.ch_names, rb"^Ch(\d+)=[^,\n]*,[^,\n]*,[^,\n]*,([^,\n]+)"
     for number, unit in re.findall(line, path.read_bytes(), re.MULTILINE):
         volts, k = volts_in(unit.strip()), int(number) - 1

@@ -25,7 +25,7 @@ class Mark:
     onset: float
     duration: float
     name: str
-    channels: tuple[str, ...] = ()  # None named means all.
+    channels: tuple[str, ...] = ()  # Empty means all channels.
     epoch: int = 0
 
     @property
@@ -57,7 +57,7 @@ def from_annotations(annotations: Any, first_time: float = 0.0) -> list[Mark]:
 
 
 def within_epochs(epochs: Any) -> list[Mark]:
-    """Give each epoch the bad spans and joins that reach into it."""
+    """Find the bad spans and joins that overlap each epoch."""
     # Events count samples at the rate of the continuous recording, also after resampling.
     begins = epochs.events[:, 0] / float(np.squeeze(epochs._raw_sfreq)) + epochs.times[0]
     ends = begins + len(epochs.times) / epochs.info["sfreq"]

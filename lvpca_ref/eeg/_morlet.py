@@ -15,7 +15,7 @@ from .._base.notices import import_extra
 # MNE's power grows in proportion to the sampling rate. Every recording is put on the scale of this
 # one rate, so that a subject's values do not depend on the amplifier or on the other subjects.
 REFERENCE_RATE = 500.0
-_SLACK = 1e-6  # Of a sample: 0.6 * 500 must not round up to 301.
+_TOLERANCE = 1e-6  # In samples: 0.6 * 500 must not round up to 301.
 
 Cycles = float | str | Callable[[Array], ArrayLike]
 
@@ -44,10 +44,10 @@ class Wavelets:
     def frequencies(self, band: str) -> Array:
         """Span a band, both ends included, in steps of at most 1 Hz."""
         low, high = self.bands[band]
-        return np.linspace(low, high, math.ceil(high - low - _SLACK) + 1)
+        return np.linspace(low, high, math.ceil(high - low - _TOLERANCE) + 1)
 
     def cycles(self, band: str) -> Array:
-        """Give the number of cycles at each frequency of a band."""
+        """Return the number of cycles at each frequency of a band."""
         frequencies, rule = self.frequencies(band), self.n_cycles
         if callable(rule):
             return np.broadcast_to(np.asarray(rule(frequencies), dtype=float), frequencies.shape)
@@ -61,22 +61,22 @@ class Wavelets:
                 f"'f/2'; got {rule!r}."
             ) from None
 
-    def reach(self, band: str | None = None) -> float:
-        """Give the seconds that a wavelet extends to either side: five standard deviations."""
+    def half_length(self, band: str | None = None) -> float:
+        """Return the seconds that a wavelet extends to either side: five standard deviations."""
         if band is None:
-            return max(self.reach(name) for name in self.bands)
+            return max(self.half_length(name) for name in self.bands)
         return float((5 * self.cycles(band) / (2 * math.pi * self.frequencies(band))).max())
 
 
 def first_samples(times: Array, rate: float) -> Indices:
     """Find the first sample at or after each time, counted from the recording's start."""
-    return np.ceil(times * rate - _SLACK).astype(np.intp)
+    return np.ceil(times * rate - _TOLERANCE).astype(np.intp)
 
 
 def binned_power(signal: Array, bad: Mask, rate: float, bins: Indices, wavelets: Wavelets) -> Array:
     """Average one channel's power over each band and each bin, as (trials, bands, bins).
 
-    `signal` and `bad` are (trials, samples), and reach a wavelet's length beyond the bins. Bin k
+    `signal` and `bad` are (trials, samples), and extend half a wavelet beyond the bins. Bin k
     holds the samples from ``bins[k, 0]`` up to ``bins[k, 1]``. It is NaN if a wavelet there
     touches a bad sample.
     """
@@ -97,7 +97,7 @@ def binned_power(signal: Array, bad: Mask, rate: float, bins: Indices, wavelets:
             output="power",
             verbose="error",
         )[:, 0].mean(axis=1)
-        touched = maximum_filter1d(bad, 2 * math.floor(wavelets.reach(band) * rate) + 1)
+        touched = maximum_filter1d(bad, 2 * math.floor(wavelets.half_length(band) * rate) + 1)
         # Every second sum runs from one bin's end to the next one's start, and is not needed.
         sums = np.add.reduceat(np.where(touched, np.nan, power), bins.ravel(), axis=1)[:, ::2]
         result[:, row] = sums / (bins[:, 1] - bins[:, 0])

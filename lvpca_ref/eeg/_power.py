@@ -17,7 +17,7 @@ UNUSABLE = "flat, NaN, too large or annotated as bad"
 def tabulate(
     recording: Recording, wavelets: Wavelets, window: Window, events: Events, by_trial: bool
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Give the table, with NaN for what is missing, and list what the user should know of it."""
+    """Return the table, with NaN for what is missing, and the texts of any warnings."""
     conditions, remarks = events.trials(recording)
     remarks += recording.remarks + _check_bands(recording, wavelets)
     is_cut = bool(events) and recording.conditions is None
@@ -26,16 +26,16 @@ def tabulate(
             f"{recording.origin} is continuous, so it has no trials. Name the events at which to "
             "cut it with events= (--event)."
         )
-    reach = wavelets.reach()
-    edges = window.edges_around_events() if is_cut else window.edges(recording, reach)
+    half_length = wavelets.half_length()
+    edges = window.edges_around_events() if is_cut else window.edges(recording, half_length)
     bins, length = window.samples(edges, recording), recording.signals.shape[-1]
     zeros = np.concatenate([trials.zeros for trials in conditions.values()])
     if (
         min(zeros.min() + bins.min(), length - zeros.max() - bins.max())
-        < reach * recording.rate - 1
+        < half_length * recording.rate - 1
     ):
         remarks.append(
-            f"the window comes within {reach:.2f} s of an edge of the recording, which was "
+            f"the window comes within {half_length:.2f} s of an edge of the recording, which was "
             "mirrored to fill the wavelets, so power is less exact there. Move --start or --stop."
         )
 
@@ -74,7 +74,8 @@ def tabulate(
 
 def _trial_power(recording: Recording, trials: Trials, bins: Indices, wavelets: Wavelets) -> Array:
     """Compute power as (trials, channels, bands, bins)."""
-    margin, last = math.ceil(wavelets.reach() * recording.rate), recording.signals.shape[-1] - 1
+    margin = math.ceil(wavelets.half_length() * recording.rate)
+    last = recording.signals.shape[-1] - 1
     offsets = np.arange(bins.min() - margin, bins.max() + margin)
     wanted = trials.zeros[:, None] + offsets
     # Where the recording gives no margin it is mirrored. Zeros would cut the power to a quarter.
@@ -109,10 +110,10 @@ def _log_power(power: Array, has_baseline: bool, by_trial: bool) -> Array:
 def _check_average(
     recording: Recording, condition: str | None, trials: Trials, power: Array
 ) -> list[str]:
-    """Say which trials an average lacks, and whether they differ in more than their event."""
+    """Warn of trials that an average lacks, and of averaged epochs whose metadata differ."""
     remarks, missing = [], np.isnan(power)
-    living = ~missing.all(axis=(0, 2, 3))
-    if lost := missing[:, living].any(axis=(1, 2, 3)).sum():
+    has_data = ~missing.all(axis=(0, 2, 3))
+    if lost := missing[:, has_data].any(axis=(1, 2, 3)).sum():
         remarks.append(
             f"{lost} of {len(power)} trials of {condition!r} are left out of the average where "
             f"they are {UNUSABLE}, or beyond the recording."
@@ -128,7 +129,7 @@ def _check_average(
 
 
 def _check_bands(recording: Recording, wavelets: Wavelets) -> list[str]:
-    """Refuse a band that the recording cannot hold, and remark on one that it distorts."""
+    """Refuse a band that reaches the Nyquist frequency, and warn of one that is distorted."""
     remarks, nyquist = [], recording.slowest_rate / 2
     for band, (_, high) in wavelets.bands.items():
         if high >= nyquist:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.arrays import Array, Indices, Mask
 from .._base.notices import import_extra
-from ._amplitude import LARGEST, SMALLEST, implausible, sizes, unit_correction
+from ._amplitude import LARGEST, SMALLEST, amplitudes, implausible, unit_correction
 from ._channels import Channel, choose_channels
 from ._files import Opened, open_file, open_object
 from ._marks import Mark, joins, marked_samples
@@ -30,7 +30,7 @@ class Recording:
     first_time: float
     slowest_rate: float  # Below `rate` when the reader has upsampled a channel.
     lowpass: float
-    size: float  # Of a typical channel, as `sizes` measures it.
+    amplitude: float  # Of a typical channel, as `amplitudes` measures it.
     clock: tuple[float, float] | None  # When a continuous file began and ended, if it says.
     channels: list[Channel]
     left_out: dict[str, str]  # The reason for each channel.
@@ -66,7 +66,7 @@ def read_recording(
         signals = _with_pauses(signals, opened, origin)
         marks = [mark for mark in opened.marks if mark.is_bad and not is_event(mark.name)]
         marked = marked_samples(marks, names, signals.shape, rate)
-        unusable, size, too_large = _check_amplitudes(signals, marked, names, opened, origin)
+        unusable, amplitude, too_large = _check_amplitudes(signals, marked, names, opened, origin)
         if any(not projector["active"] for projector in data.info["projs"]):
             dead = [name for k, name in enumerate(names) if unusable[:, k].all()]
             matrix = _projector(data.info, opened.bads + dead)[np.ix_(rows, rows)]
@@ -87,7 +87,7 @@ def read_recording(
         first_time=float(data.times[0]),
         slowest_rate=_slowest_rate(data, picks),
         lowpass=float(data.info["lowpass"]),
-        size=size,
+        amplitude=amplitude,
         clock=None if date is None else (began, began + signals.shape[-1] / rate),
         channels=channels,
         left_out=left_out,
@@ -121,9 +121,12 @@ def _with_pauses(signals: Array, opened: Opened, origin: str) -> Array:
 def _check_amplitudes(
     signals: Array, marked: Mask, names: list[str], opened: Opened, origin: str
 ) -> tuple[Mask, float, Mask]:
-    """Correct the units in place. Give the unusable samples, usual size and huge channels."""
+    """Correct the units in place.
+
+    Returns the unusable samples, the typical amplitude, and which channels are too large.
+    """
     rate = opened.data.info["sfreq"]
-    measured = np.array([sizes(signals[:, k], marked[:, k], rate) for k in range(len(names))])
+    measured = np.array([amplitudes(signals[:, k], marked[:, k], rate) for k in range(len(names))])
     is_eeg = np.array([opened.kinds[name] == "eeg" for name in names])
     unitless = np.array([name in opened.unitless for name in names])
     for group in (np.flatnonzero(is_eeg & unitless), np.flatnonzero(is_eeg & ~unitless)):
@@ -145,18 +148,18 @@ def _check_amplitudes(
             f"{origin}: every scalp channel is flat, or its unit is wrong: none varies by more "
             f"than about {uppers.max():.1g} microvolts. Correct the unit, or leave it out."
         )
-    living = medians[is_eeg & ~too_large & (uppers >= SMALLEST)]
-    size = float(np.quantile(living, 0.75)) if living.size else 0.0
+    active = medians[is_eeg & ~too_large & (uppers >= SMALLEST)]
+    amplitude = float(np.quantile(active, 0.75)) if active.size else 0.0
     unusable = np.empty_like(marked)
     for row in range(len(names)):
         unmarked = np.where(marked[:, row], np.nan, signals[:, row])
-        unusable[:, row] = implausible(unmarked, rate, size if is_eeg[row] else None)
+        unusable[:, row] = implausible(unmarked, rate, amplitude if is_eeg[row] else None)
     unusable[:, too_large | (is_eeg & (uppers < SMALLEST))] = True
-    return unusable, size, too_large
+    return unusable, amplitude, too_large
 
 
 def _projector(info: Any, bads: list[str]) -> Array:
-    """Give the matrix by which MNE applies the projectors, which leaves the bad channels out."""
+    """Return the matrix by which MNE applies the projectors, which leaves the bad channels out."""
     identity = np.eye(info["nchan"])
     if all(projector["active"] for projector in info["projs"]):
         return identity

@@ -125,12 +125,12 @@ def _single_recordings(recordings: Any) -> list[tuple[Any, bool]]:
 
 
 def _neighbours(path: Path) -> tuple[bool, Path | None]:
-    """Tell whether a FIF file continues another one, and which file continues it."""
+    """Return whether a FIF file continues another one, and which file continues it."""
     mne = import_extra("mne", "eeg")
     fiff, constants = import_extra("mne._fiff.open", "eeg"), mne.io.constants.FIFF
     try:
         file, tree, _ = fiff.fiff_open(path, verbose="error")
-    except Exception:  # The reader will say what is wrong with it.
+    except Exception:  # Reading the file will report the error.
         return False, None
     with file, mne.use_log_level("error"):
         roles = [

@@ -10,7 +10,7 @@ from .._base.notices import notify
 from ._morlet import first_samples
 from ._recordings import Recording
 
-_SLACK = 1e-9
+_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Window:
             )
         if self.start is not None and self.stop is not None:
             count = (self.stop - self.start) / self.step
-            if count < 1 - _SLACK:
+            if count < 1 - _TOLERANCE:
                 raise ValueError(
                     f"stop ({self.stop:g}) must lie at least one step ({self.step:g}) after "
                     f"start ({self.start:g})."
@@ -48,15 +48,17 @@ class Window:
                 notify(f"The last whole bin ends at {end:g} s, before stop = {self.stop:g} s.")
 
     def edges(self, recording: Recording, margin: float) -> Array:
-        """Give the bins' limits in seconds. An end that was left open keeps the margin clear."""
+        """Return the bins' limits in seconds. A default end lies `margin` inside the recording."""
         begins = recording.first_time
         ends = begins + recording.signals.shape[-1] / recording.rate
         origin = self.start or 0.0
-        first = 0 if self.start is not None else math.ceil((begins + margin) / self.step - _SLACK)
+        first = (
+            0 if self.start is not None else math.ceil((begins + margin) / self.step - _TOLERANCE)
+        )
         stop = ends - margin if self.stop is None else self.stop
-        last = math.floor((stop - origin) / self.step + _SLACK)
+        last = math.floor((stop - origin) / self.step + _TOLERANCE)
         span = f"{recording.origin} runs from {begins:g} to {ends:g} s"
-        if origin + first * self.step < begins - _SLACK or stop > ends + _SLACK:
+        if origin + first * self.step < begins - _TOLERANCE or stop > ends + _TOLERANCE:
             raise ValueError(
                 f"{span}, which is too short for the window from {origin + first * self.step:g} "
                 f"to {stop:g} s. Choose --start and --stop within it, or leave it out."
@@ -68,7 +70,7 @@ class Window:
                 "bands or another window, or leave it out."
             )
         if self.baseline is not None and (
-            self.baseline[0] < begins - 1 / recording.rate or self.baseline[1] > ends + _SLACK
+            self.baseline[0] < begins - 1 / recording.rate or self.baseline[1] > ends + _TOLERANCE
         ):
             raise ValueError(
                 f"{span}, which does not hold the baseline from {self.baseline[0]:g} to "
@@ -77,18 +79,18 @@ class Window:
         return origin + self.step * np.arange(first, last + 1)
 
     def edges_around_events(self) -> Array:
-        """Give the bins' limits in seconds from an event of a continuous recording."""
+        """Return the bins' limits in seconds from an event of a continuous recording."""
         start = self.start or 0.0
-        if self.stop is None or self.stop - start < self.step - _SLACK:
+        if self.stop is None or self.stop - start < self.step - _TOLERANCE:
             raise ValueError(
                 "Say how long a trial is: --start and --stop are seconds from the event, as in "
                 "--start -0.4 --stop 1."
             )
-        count = math.floor((self.stop - start) / self.step + _SLACK)
+        count = math.floor((self.stop - start) / self.step + _TOLERANCE)
         return start + self.step * np.arange(count + 1)
 
     def samples(self, edges: Array, recording: Recording) -> Indices:
-        """Give each bin's first sample and the one after its last. The baseline comes last."""
+        """Return each bin's first sample and the one after its last. The baseline comes last."""
         limits = np.c_[edges[:-1], edges[1:]]
         if self.baseline is not None:
             limits = np.vstack([limits, self.baseline])

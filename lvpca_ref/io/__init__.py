@@ -1,4 +1,4 @@
-"""Files in and out: curves and covariates as people have them, and the results of a fit."""
+"""Read curves and covariates from files, and write the results of a fit."""
 
 from ._curves import read_curves
 from ._results import write_results

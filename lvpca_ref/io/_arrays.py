@@ -34,7 +34,7 @@ def numbers_of(stored: StoredArray, order: Sequence[int] | None = None) -> Array
         )
     order = list(range(values.ndim)) if order is None else order
     check_values(stored.path, values.size, "the array")
-    with np.errstate(invalid="ignore"):  # R's NA is a NaN that signals when it is touched.
+    with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN.
         array = np.require(np.ma.getdata(values).transpose(order), float, ["C", "W", "E"])
         np.copyto(array, np.nan, where=np.isnan(array))
     if np.ma.is_masked(values):
@@ -46,7 +46,7 @@ def numbers_of(stored: StoredArray, order: Sequence[int] | None = None) -> Array
 
 
 def array_curves(stored: StoredArray, how: Reading, done: Preparation) -> Curves:
-    """Curves under the labels that the file has on the array or beside it."""
+    """Turn an array into curves, with its own labels or those of other variables in the file."""
     try:
         return _curves(stored, how, done)
     except FileError:
@@ -73,12 +73,14 @@ def _curves(stored: StoredArray, how: Reading, done: Preparation) -> Curves:
         labels = {roles[axis]: list(map(tidy, names)) for axis, names in array.labels.items()}
     counts = dict(zip(AXES, values.shape, strict=True))
     for role, (name, vector) in beside.items():
-        # `subjects` must fit; `id` or `t` may be there for another reason.
+        # `subjects` is always used. `id` or `t` is used only if its length matches the axis.
         if role not in labels and (name == f"{role}s" or vector.values.size == counts[role]):
             labels[role] = [tidy(text) for text in vector.texts().ravel()]
             if role == "time" and vector.values.dtype.kind in "fiu":
                 labels[role] = np.squeeze(vector.values).astype(float)
-    _question_unused(stored, {role: counts[role] for role in AXES[:3] if role not in labels}, how)
+    _warn_of_unused_labels(
+        stored, {role: counts[role] for role in AXES[:3] if role not in labels}, how
+    )
 
     variates, times, unit, columns = _grids(stored, labels, values.shape, how, done)
     values = values.reshape(*values.shape[:2], -1)
@@ -106,7 +108,7 @@ def _labels_beside(stored: StoredArray) -> dict[str, tuple[str, Vector]]:
     return found
 
 
-def _question_unused(stored: StoredArray, unlabelled: dict[str, int], how: Reading) -> None:
+def _warn_of_unused_labels(stored: StoredArray, unlabelled: dict[str, int], how: Reading) -> None:
     for name, other in stored.beside.items():
         if not isinstance(other, Vector) or role_of(name) or name in (how.factors or ()):
             continue

@@ -20,7 +20,7 @@ _ONLY_A_PREFIX = ("", "x", "t", "time")
 def find_axes(
     stored: StoredArray, beside: Mapping[str, tuple[str, Vector]], how: Reading
 ) -> list[str]:
-    """Go by the names of the axes, then by the labels, then by the usual order."""
+    """Infer each axis's role from its name, then from its labels, then from the usual order."""
     array, shape = stored.array, stored.array.values.shape
     roles = {k: role for k, name in enumerate(array.axes) if name and (role := role_of(name))}
     for role, (_, vector) in beside.items():
@@ -60,7 +60,10 @@ def find_axes(
 
 
 def _looks_like_times(stored: StoredArray, axis: int, how: Reading) -> int:
-    """0: no. 1: could as well be IDs. 2: the points of several variates, or IDs. 3: yes."""
+    """Score an axis's labels as times, from 0 (not times) to 3 (certainly times).
+
+    1 is for counts that could also be IDs, and 2 for what could be several variates' points.
+    """
     labels = stored.array.labels[axis]
     groups = list(read_points(None, labels, how.date_format).values())
     if sum(len(group.positions) for group in groups) < max(len(labels), 3):
@@ -76,7 +79,7 @@ def _looks_like_times(stored: StoredArray, axis: int, how: Reading) -> int:
 def check_shape(stored: StoredArray, shape: Sequence[int]) -> None:
     N, J, M, P = shape
     found = stored.array.values.shape
-    # Only axes that are merged in this order, or that have length 1, are beyond doubt.
+    # Only axes that are merged in this order, or that have length 1, are unambiguous.
     if found not in [(N, J, M, P), (N, J, M * P), (N * J, M, P), (N * J, M * P)]:
         raise FileError(
             f"{stored.path}: the shape {N},{J},{M},{P} needs {N * J:,} rows (subjects x "

@@ -11,7 +11,7 @@ from ._formats import FilePath, open_file
 from ._header import build_sheet
 from ._limits import FileError, check_values
 from ._measurements import measurements
-from ._mistakes import question_last_number
+from ._mistakes import warn_if_last_cell_is_short
 from ._reading import Reading
 from ._sheet import Sheet
 from ._variables import StoredArray, Vector
@@ -56,11 +56,12 @@ def read_curves(
         For numbers without labels, as a row for each replicate with the variates end to end.
         An array with these four axes does not need it.
     n_points, align
-        Put curves that have their own times on a common grid, as in `Curves.from_frame`.
+        The size of a common grid for curves that were observed at different times, and how they are
+        put on it. See `Curves.from_frame`.
     sheet : str, optional
         The worksheet or the variable, if the file has several.
     encoding, decimal : str, optional
-        The text encoding and the decimal mark, where the file leaves them in doubt.
+        The text encoding and the decimal mark, where the file leaves them ambiguous.
     factors : sequence of str, optional
         Further columns, or vectors beside an array, to keep for `levels` and `mean`. No column of
         subjects is needed then.
@@ -74,13 +75,24 @@ def read_curves(
     axes : sequence of str, optional
         What an array's axes are, in order, such as ``["time", "subject", "variate"]``.
     date_format : str, optional
-        The order of day, month and year where it is in doubt, such as ``"%d/%m/%Y"``.
+        The order of day, month and year where it is ambiguous, such as ``"%d/%m/%Y"``.
 
     Returns
     -------
     Curves
         With values of shape (N, J, n), or (C, n) with `factors`. A table's labels are in natural
         order.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("wide.csv").write_text("id,visit,cca_1,cca_2,cca_3\\nS1,1,4,5,6\\nS1,2,7,NA,9\\n")
+    >>> curves = read_curves("wide.csv")
+    >>> curves.subjects, curves.replicates, curves.variates
+    (('S1',), ('1', '2'), ('cca',))
+    >>> curves.values[0]
+    array([[ 4.,  5.,  6.],
+           [ 7., nan,  9.]])
     """
     options = {name: given for name, given in locals().items() if name != "path"}
     return load_curves(path, Reading(**options), Preparation())
@@ -129,6 +141,6 @@ def _as_array(table: Sheet, how: Reading) -> StoredArray:
         skip = int(first[0] == "")
         if first[skip:] == [str(k) for k in range(len(first) - skip)] and len(table.cells) > 1:
             table = replace(table, cells=table.cells[1:, skip:], lines=table.lines[1:])
-    question_last_number(table)
+    warn_if_last_cell_is_short(table)
     values = table.numbers(range(table.cells.shape[1]))
     return StoredArray(table.source.path, Vector(values, labels))

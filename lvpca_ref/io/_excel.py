@@ -1,4 +1,4 @@
-"""The rows of a worksheet, as the text that its user sees.
+"""The rows of a worksheet, as the text that a spreadsheet program shows.
 
 openpyxl reads xlsx, because calamine shows neither formulas nor number formats, and gives an
 error cell as an empty one. calamine reads the other kinds of workbook.
@@ -140,7 +140,7 @@ def _numbered(path: Path, rows: Iterable[list[str]], merged: Merged) -> Iterator
                 cells[k] = text
 
             wide = [(left, right) for left, right, _ in spans if right - left > 1 and cells[left]]
-            if groups and not header:  # The names of the variates stood above these times.
+            if groups and not header:  # The row above named the variates; this one has the times.
                 header = [f"{groups[k]}_{x}" if k in groups else x for k, x in enumerate(cells)]
                 continue
             if header:  # pandas gives the names of the index a third row.

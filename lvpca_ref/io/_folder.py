@@ -1,4 +1,4 @@
-"""Replace a file, or a folder's results, completely or not at all, and touch nothing else."""
+"""Replace a folder's results completely or not at all, and leave its other files unchanged."""
 
 import json
 import shutil
@@ -48,7 +48,7 @@ def check_folder(folder: FilePath, names: tuple[str, ...] = FIT_FILES) -> None:
 
 @contextmanager
 def staged(folder: FilePath, names: tuple[str, ...] = FIT_FILES) -> Iterator[Path]:
-    """Give a place to write to. If all goes well, its files then replace the earlier fit's."""
+    """Yield a temporary folder. If no error occurs, its files then replace the earlier fit's."""
     folder = Path(folder)
     check_folder(folder, names)
     # On the same file system as the folder, where a rename cannot be half done.
@@ -85,7 +85,7 @@ def _nearest_existing(folder: Path) -> Path:
 
 
 def _earlier_files(folder: Path) -> list[str]:
-    """What the folder's summary says an earlier fit wrote, as far as a fit could have."""
+    """The files that the folder's summary lists, restricted to names that a fit can write."""
     try:
         summary = json.loads((folder / "summary.json").read_bytes())
         written = list(summary["files"]) if "lvpca_version" in summary else []

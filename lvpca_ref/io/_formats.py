@@ -1,4 +1,4 @@
-"""Which reader a file gets."""
+"""Choose the reader for a file."""
 
 from os import PathLike
 from pathlib import Path

@@ -2,7 +2,7 @@
 
 import re
 
-# Apostrophes that the label already has are counted in, so that it comes back with all of them.
+# A label that starts with apostrophes is escaped too, so that unescaping restores it exactly.
 _RISKY = re.compile(r"'*(\s*[-=+@]|[\t\r])")
 _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 

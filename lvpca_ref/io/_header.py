@@ -165,7 +165,7 @@ def _without_extras(sheet: Sheet) -> Sheet:
         k for k in range(cells.shape[1]) if (names and names[k]) or any(map(str.strip, cells[:, k]))
     ]
     if not names:
-        # Within a block of numbers an empty column is a point that nobody has.
+        # Within a block of numbers an empty column is a point that is missing in every curve.
         return replace(sheet, cells=cells[:, keep[0] : keep[-1] + 1])
     if not keep:
         return sheet

@@ -36,7 +36,7 @@ class Layout:
 
 
 def find_layout(sheet: Sheet, how: Reading) -> Layout:
-    """Complete what the user has named with the usual names."""
+    """Find the columns: those that the user named, and the rest by their usual names."""
     path, named = sheet.source.path, how.named
     if how.days:
         if named.get("replicate", "none") != "none":
@@ -114,7 +114,7 @@ def find_layout(sheet: Sheet, how: Reading) -> Layout:
             f"{path}: the variates are in the column {sheet.names[roles['variate']]!r}, so there "
             "can be only one column of values."
         )
-    # The name of a lone column of values is no label: it must not matter how it is spelled.
+    # A single column of values is the variate "1", so that its name does not affect the results.
     variates = [sheet.names[k] for k in columns] if columns[1:] else ["1"]
     return Layout(roles, factors, columns, variates)
 
@@ -167,7 +167,7 @@ def _wide_layout(
             columns.append(column)
             variates.append(group.stem or "1")
     left_out = [sheet.names[k] for k in sorted(set(free) - set(columns))]
-    _question_columns(path, Counter(variates), left_out, bool(chosen))
+    _warn_of_doubtful_columns(path, Counter(variates), left_out, bool(chosen))
     times = [group.times for group in groups.values()]
     return Layout(roles, factors, columns, variates, _joined(path, times, list(groups)))
 
@@ -185,8 +185,10 @@ def _joined(path: Path, times: list[Times], stems: list[str]) -> Times:
     return Times(values, unit, offsets=np.concatenate(stamps) if stamps else None)
 
 
-def _question_columns(path: Path, sizes: Counter[str], left_out: list[str], chosen: bool) -> None:
-    """Warn of a mistyped point that is lost, and of numbered covariates that pass for a curve."""
+def _warn_of_doubtful_columns(
+    path: Path, sizes: Counter[str], left_out: list[str], chosen: bool
+) -> None:
+    """Warn of a column that may be a mistyped point, and of covariates that are read as a curve."""
     stems = tuple(simplified(name) for name in sizes if len(name) > 1)
     doubtful = [
         name

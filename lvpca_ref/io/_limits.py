@@ -1,4 +1,4 @@
-"""How large a file may be, and how its bytes are fetched without going past that."""
+"""Limits on the size of a file, and reading that enforces them."""
 
 import bz2
 import gzip
@@ -28,7 +28,7 @@ class FileError(ValueError):
 
 @contextmanager
 def decoding(path: Path, kind: str) -> Iterator[None]:
-    """Turn whatever a library raises on a damaged file into our error."""
+    """Turn any exception that a library raises on a damaged file into a `FileError`."""
     try:
         yield
     except FileError:

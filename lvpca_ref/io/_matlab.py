@@ -1,7 +1,7 @@
 """MATLAB files, versions 5 to 7.3, with their strings, tables and structures.
 
-mat-io reads them, but it unpacks without limit and trusts each tag, so that a damaged file can
-crash the interpreter. The sizes and the tags are therefore checked first.
+mat-io reads them, but it unpacks without limit and does not validate the tags, so that a damaged
+file can crash the interpreter. The sizes and the tags are therefore checked first.
 """
 
 import math
@@ -70,7 +70,7 @@ def _load(path: Path, names: list[str]) -> dict[str, Any]:
             if len(names) < 2:
                 raise
             loaded = dict.fromkeys(names)
-            for name in names:  # One object of an unknown class must not cost the others.
+            for name in names:  # Read the others even if one has an unknown class.
                 with suppress(Exception):
                     loaded[name] = load_from_mat(path, variable_names=[name])[name]
     if any("timezone" in str(one.message) for one in caught):

@@ -39,7 +39,7 @@ def read_matrix(path: FilePath, labels: Sequence[str] | Curves | int) -> Array:
         matrix = _numbers(sheet, int(has_header), int(has_names))
     if rows and columns and list(rows) != list(columns) and set(rows) == set(columns):
         raise FileError(f"{path}: the rows must be in the same order as the columns.")
-    # R respells the names of columns, but not those of rows.
+    # R's make.names alters the names of columns, but not those of rows.
     names = next((x for x in (rows, columns) if x and not _are_automatic(x)), columns or rows)
     order = _order(path, names, labels)
     if matrix.shape != (len(names or range(size)),) * 2 or (order is None and len(matrix) != size):
@@ -139,7 +139,7 @@ def _are_automatic(names: Sequence[str]) -> bool:
 
 
 def _order(path: FilePath, names: Names, labels: Sequence[str] | Curves | int) -> list[int] | None:
-    """Where each of the `labels` is among the file's names. None: go by position."""
+    """The position of each label among the file's names, or None to keep the file's order."""
     if names is None or isinstance(labels, int):
         return None
     if isinstance(labels, Curves):

@@ -15,7 +15,7 @@ from .._data.long_table import MOST_REPEATS, curves_from_frame
 from .._data.preparation import Preparation
 from ._layouts import Layout, find_layout
 from ._limits import FileError, check_values
-from ._mistakes import check_ending, checked_labels, question_missing_codes, refuse_duplicates
+from ._mistakes import check_ending, checked_labels, refuse_duplicates, warn_of_missing_codes
 from ._names import chosen_variates, listed
 from ._reading import Reading
 from ._sheet import Sheet
@@ -95,7 +95,7 @@ def measurements(sheet: Sheet, how: Reading, done: Preparation) -> Measurements:
     sheet, exclude = _without_excluded(sheet, layout, how)
     keys, roles = _labels(sheet, layout)
     values = sheet.numbers(layout.values)
-    question_missing_codes(sheet, layout, values)
+    warn_of_missing_codes(sheet, layout, values)
     n_rows, n_columns = values.shape
 
     if layout.times is None:
@@ -152,7 +152,7 @@ def _groups(frame: pd.DataFrame, names: list[str]) -> Indices:
 def _without_excluded(
     sheet: Sheet, layout: Layout, how: Reading
 ) -> tuple[Sheet, list[Mapping[str, str]]]:
-    """Drop rows before anything in them is checked. Also returns what needs the finished curves."""
+    """Drop excluded rows before checking them. Also return exclusions by day, which come later."""
 
     def column_of(name: str) -> int | None:
         return sheet.find(name) if sheet.has(name) else layout.roles.get(name)
@@ -222,7 +222,8 @@ def _with_numbered_repeats(
     has_replicates = "replicate" in roles and roles["replicate"] not in layout.factors
     if has_replicates or {VARIATE, "replicate"} & set(keys) or not keys.duplicated().any():
         return keys, roles
-    # By their values, since the order of the rows must not matter. A true duplicate stays one.
+    # Number them by their values, since the order of the rows must not matter. Identical rows get
+    # the same number, and are then refused as duplicates.
     size = pd.Series(np.nan_to_num(values) @ np.sqrt(np.arange(1.0, values.shape[1] + 1)))
     number = size.groupby(_groups(keys, list(keys))).rank(method="dense").astype(int)
     notify(
@@ -233,7 +234,7 @@ def _with_numbered_repeats(
 
 
 def _without_padding(path: Path, frame: pd.DataFrame) -> pd.DataFrame:
-    """Where variates share the rows or the columns of times, a shorter one has empty ones."""
+    """Drop the times at which a variate has no value because they belong to another variate."""
     empty = frame.groupby([VARIATE, TIME], observed=True)[VALUE].transform("count") == 0
     if empty.any():
         names = [str(name) for name in frame.loc[empty.to_numpy(), VARIATE].unique()]

@@ -1,4 +1,4 @@
-"""Refuse or question what looks like a mistake in a table of curves."""
+"""Raise an error or a warning for what looks like a mistake in a table of curves."""
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ def checked_labels(sheet: Sheet, column: int) -> pd.Categorical:
                 f"{where(label)}: the label runs over several lines. Look for a stray quotation "
                 "mark, or remove the line break."
             )
-    sheet.question_spelling(column, labels)
+    sheet.warn_of_similar_labels(column, labels)
     if labels[-1].casefold() in _SUMMARY_ROWS and (labels == labels[-1]).sum() == 1:
         raise FileError(
             f"{where(labels[-1])}: the row {labels[-1]!r} looks like a summary of the others. "
@@ -41,7 +41,7 @@ def checked_labels(sheet: Sheet, column: int) -> pd.Categorical:
 
 
 def refuse_duplicates(sheet: Sheet, layout: Layout, keys: pd.DataFrame, allowed: float) -> None:
-    """`keys` has what should tell the rows apart. The share `allowed` of them may repeat."""
+    """Raise an error if more than the share `allowed` of the rows repeat another row's `keys`."""
     repeated = keys.duplicated().to_numpy()
     count = int(repeated.sum())
     if count <= allowed * len(keys):
@@ -69,7 +69,7 @@ def refuse_duplicates(sheet: Sheet, layout: Layout, keys: pd.DataFrame, allowed:
     )
 
 
-def question_missing_codes(sheet: Sheet, layout: Layout, values: Array) -> None:
+def warn_of_missing_codes(sheet: Sheet, layout: Layout, values: Array) -> None:
     coded = np.isin(values, _MISSING_CODES)
     if coded.any() and np.nanmax(np.abs(values[~coded]), initial=0) < abs(values[coded]).min() / 5:
         row, k = np.argwhere(coded)[0]
@@ -80,7 +80,7 @@ def question_missing_codes(sheet: Sheet, layout: Layout, values: Array) -> None:
 
 
 def check_ending(sheet: Sheet, curve: Indices, values: Array) -> None:
-    """Text does not declare its length, but a cut seldom falls just after a line break."""
+    """Detect a truncated text file, which seldom ends with a line break."""
     if sheet.source.ends_cleanly or not curve.size:
         return
     counts = pd.Series(values).groupby(curve).count()
@@ -90,10 +90,10 @@ def check_ending(sheet: Sheet, curve: Indices, values: Array) -> None:
             "without a line break, in the only curve that has gaps. Copy or export it again, or, "
             "if it is whole, add a line break at its end."
         )
-    question_last_number(sheet)
+    warn_if_last_cell_is_short(sheet)
 
 
-def question_last_number(sheet: Sheet) -> None:
+def warn_if_last_cell_is_short(sheet: Sheet) -> None:
     *above, last = (len(text) for text in sheet.cells[-1000:, -1])
     if not sheet.source.ends_cleanly and len(above) > 10 and last < min(above):
         notify(

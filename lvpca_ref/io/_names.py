@@ -13,7 +13,7 @@ _USUAL = {
     "variate": "variate band tract variable measure",
     "time": "time times t timepoint timems timesec seconds position location argvals",
     "value": "value values y logpower power amplitude signal",
-    # Taken for the times only where no column has a name of the first kind.
+    # These are taken for the times only if no column has one of the names under "time".
     "stamp": "timestamp datetime clock clocktime timeofday timemin minute minutes hour hours",
     "date": "date",
     "sensor": "electrode channel",  # The replicates, where trials or visits are factors too.

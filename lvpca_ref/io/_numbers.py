@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "."})
 
-# A number such as 1,234 could have either mark. These find one that could not.
+# A number such as 1,234 could have either mark. These match only unambiguous numbers.
 _CLEAR = {
     mark: re.compile(
         rf"^[-+\u2212]?(?![1-9]\d?\d?[{mark}]\d{{3}}$)"
@@ -31,7 +31,7 @@ def is_number(text: str) -> bool:
 
 
 def clear_marks(cells: Sequence[str]) -> list[str]:
-    """The decimal marks for which the cells hold proof."""
+    """The decimal marks that at least one cell uses unambiguously."""
     text = "\n".join(cells)
     return [mark for mark in ".," if mark in text and _CLEAR[mark].search(text)]
 

@@ -1,4 +1,4 @@
-"""The variate and the time that a column's name stands for, also after R has respelled it."""
+"""The variate and the time that a column's name stands for, also after R has altered the name."""
 
 import re
 from collections import Counter, defaultdict
@@ -16,7 +16,7 @@ from ._times import (
     UNITS,
     Times,
     calendar_times,
-    disguised_times,
+    numeric_calendar_times,
     times_with_units,
 )
 
@@ -111,8 +111,8 @@ def _numbers(where: str | None, matches: list[re.Match[str]]) -> Times:
     hyphens = all(match[0].startswith(f"{match['stem']}-") for match in matches)
     if stem and hyphens and not _increase(values):
         values, texts = -values, [text[1:] for text in texts]
-    hidden = None if any(units) else disguised_times(texts, where)
-    times = hidden or times_with_units(values, units)
+    calendar = None if any(units) else numeric_calendar_times(texts, where)
+    times = calendar or times_with_units(values, units)
     if times is None:
         raise FileError(
             f"{where}: the times from {matches[0][0]!r} to {matches[-1][0]!r} are in units that "
@@ -132,7 +132,7 @@ def _numbers(where: str | None, matches: list[re.Match[str]]) -> Times:
     if stem and minus.any() and (certain or (_increase(signed) and not _increase(times.values))):
         first = int(np.argmax(minus))
         if where:
-            notify(f"{where}: {matches[first][0]!r} is read as a respelling of {signed[first]:g}.")
+            notify(f"{where}: {matches[first][0]!r} is read as the time {signed[first]:g}.")
         return replace(times, values=signed, cycle=None)
     return times
 

@@ -31,7 +31,7 @@ class Reading:
     days: bool = False
     axes: Sequence[str] | None = None
     date_format: str | None = None
-    n_bins: int | None = None  # The most points for days that have their own times.
+    n_bins: int | None = None  # The largest grid for days whose times differ.
     count_subjects: bool = False  # Take their number from the file, and not from `shape`.
     # What an earlier fit left out. It need not occur here, and does not apply to subjects.
     excluded_before: Sequence[Mapping[str, str]] = ()

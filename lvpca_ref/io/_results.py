@@ -36,13 +36,22 @@ def write_results(
 
     Parameters
     ----------
-    model : fitted LVPCA
+    model : LVPCA
+        A fitted model.
     curves : Curves or None
         The data, which the report compares with the fit.
     folder : str or path
         Created if need be.
     bootstrap : result of `bootstrap`, optional
         Adds `bands.csv`, and intervals to the summary, the plot and the report.
+
+    Examples
+    --------
+    >>> from lvpca_ref import LVPCA, simulate
+    >>> Y = simulate(n_replicates=1, n_points=10, random_state=0).Y
+    >>> write_results(LVPCA(n_components=1).fit(Y), None, "results")
+    >>> list(pd.read_csv("results/components.csv"))
+    ['level', 'component', 'variate', 'time', 'loading']
     """
     with staged(folder) as draft:
         write_files(model, curves, draft, bootstrap=bootstrap)
@@ -94,7 +103,7 @@ def write_files(
 
 
 def _write(table: pd.DataFrame, path: Path) -> None:
-    """As categories, the labels are escaped once each and not once for each row."""
+    """Write a table. Labels become categories, so that each distinct one is escaped only once."""
     table = table.copy(deep=False)
     for k, dtype in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
@@ -169,7 +178,7 @@ def _by_point(model: LVPCA, **columns: Mapping[str, Array]) -> pd.DataFrame:
 
 
 def _dissimilarity(model: LVPCA) -> pd.DataFrame:
-    """Pairs of replicates, the least alike first: where the values drop is the place for delta."""
+    """Pairs of replicates, the least alike first. A good delta lies before the values drop."""
     found = model.correlation_
     assert found.dissimilarity is not None and found.uncorrelated is not None
     labels = np.array(model.replicates_)

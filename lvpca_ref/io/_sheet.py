@@ -1,4 +1,4 @@
-"""A table as cells of text that remember their lines, whatever format it came from."""
+"""A table of any format, as cells of text with their line numbers."""
 
 import re
 import unicodedata
@@ -22,7 +22,7 @@ Row = tuple[int, list[str]]
 
 @dataclass(frozen=True)
 class Source:
-    """Numbered rows, and what their format tells about them."""
+    """Numbered rows, and the properties of the file that they came from."""
 
     path: Path
     rows: Iterable[Row]
@@ -35,7 +35,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Declared:
-    """What R or MATLAB says about a column, which its text does not show."""
+    """The attributes of a column in an R or MATLAB file, which are lost in its text."""
 
     levels: tuple[str, ...] | None = None  # Of a factor.
     is_text: bool = False
@@ -50,7 +50,7 @@ class Uncalculated(str):
 
 
 def tidy(text: str) -> str:
-    """Remove what nobody sees in a label: outer spaces, and how its accents are encoded."""
+    """Normalize a label: strip spaces, normalize Unicode, and undo the escaping of formulas."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.strip().strip("\ufeff\u200b"))
     return unescape(text.strip())
@@ -105,8 +105,8 @@ class Sheet:
         merged, labels = pd.factorize(np.array([tidy(text) for text in texts], dtype=object))
         return pd.Categorical.from_codes(merged[codes], labels)
 
-    def question_spelling(self, column: int, labels: pd.Categorical) -> None:
-        """Warn of the first two labels that differ as a slip would, such as Fp1 and FP1."""
+    def warn_of_similar_labels(self, column: int, labels: pd.Categorical) -> None:
+        """Warn of the first two labels that may be the same one mistyped, such as Fp1 and FP1."""
         first: dict[str, str] = {}
         for label in labels.categories:
             key = re.sub(r"^0+(?=\d)|(?<=\d)\.0$|[.,;]$", "", simplified(label))
@@ -155,7 +155,7 @@ class Sheet:
         return values[codes].reshape(len(self.cells), len(columns))
 
     def _decimal_mark(self, texts: list[str]) -> str | None:
-        """Ask these cells, then the rest of the table, then the delimiter. None: no way to know."""
+        """Infer the mark from these cells, the other cells or the delimiter. None if ambiguous."""
         if marks := clear_marks(texts):
             return marks[0]
         marked = [text for text in texts if ("," in text or "." in text) and is_number(text)]

@@ -19,7 +19,7 @@ from ._names import is_usual, simplified
 from ._numbers import is_missing, is_number
 from ._sheet import Declared, Sheet, Source, tidy
 
-# Leading zeros, or more digits than a float keeps, mark a code and not an amount.
+# Leading zeros, or more digits than a float keeps, indicate an identifier and not a number.
 _CODE = re.compile(r"0\d+|\d{16,}")
 
 
@@ -43,13 +43,19 @@ def read_table(
     sheet : str, optional
         The worksheet, or the variable, if the file has several.
     encoding, decimal : str, optional
-        The text encoding and the decimal mark, where the file leaves them in doubt.
+        The text encoding and the decimal mark, where the file leaves them ambiguous.
 
     Returns
     -------
     pandas.DataFrame
         Columns of numbers are numeric, with NaN where a value is missing. The others are text,
         in which only an empty cell is missing. Factors of R and MATLAB are categorical.
+
+    Examples
+    --------
+    >>> write_table(pd.DataFrame({"id": ["007", "008"], "age": [31, 45]}), "people.csv")
+    >>> read_table("people.csv").to_dict("list")
+    {'id': ['007', '008'], 'age': [31, 45]}
     """
     source = open_file(path, name=sheet, encoding=encoding, want="table")
     if not isinstance(source, Source | Sheet):
@@ -73,7 +79,7 @@ def read_table(
 
 def _text(table: Sheet, column: int) -> Any:
     labels = table.labels(column)
-    table.question_spelling(column, labels)
+    table.warn_of_similar_labels(column, labels)
     return [label or None for label in labels]
 
 
@@ -113,7 +119,14 @@ def write_table(frame: pd.DataFrame, path: FilePath) -> None:
     """Write `frame` to `path` as UTF-8 CSV without its index, completely or not at all.
 
     Numbers keep every digit. A label that a spreadsheet would run as a formula gets a leading
-    apostrophe, which the readers of this package take off again.
+    apostrophe, which the readers of this package remove.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table to write.
+    path : str or path
+        The file. An existing one is replaced.
     """
 
     def safe(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""From a column of times to each curve's own axis: past midnight, elapsed, or cut into days."""
+"""Convert a column of times to hours past midnight, elapsed time, or days and their hours."""
 
 import re
 
@@ -17,7 +17,7 @@ from ._times import (
     UNIT,
     Times,
     calendar_times,
-    disguised_times,
+    numeric_calendar_times,
     times_with_units,
     unit_in,
 )
@@ -59,7 +59,7 @@ def column_times(sheet: Sheet, column: int, date_format: str | None) -> Times:
             numbers = [to_number(part[1].replace(",", "."), ".") for part in parts if part]
             times = times_with_units(np.array(numbers, float), [part[2] for part in parts if part])
     elif not (unit_in(name, of_time=True) and not any(x.startswith("00") for x in texts[:100])):
-        times = disguised_times(texts, f"{sheet.source.path}, column {name!r}")
+        times = numeric_calendar_times(texts, f"{sheet.source.path}, column {name!r}")
     if times is None:
         unit = (declared and declared.unit) or unit_in(name, of_time=True)
         return Times(sheet.numbers([column])[:, 0], unit)

@@ -48,7 +48,7 @@ CALENDAR = f"{_CLOCK}|{_STAMP}"
 _CLOCK_PARTS = (
     r"(-)?(?:(\d+) days?,? )?(\d+)(?:[:._](\d\d))?(?:[:._](\d\d(?:\.\d+)?))?[ ._]?([ap]m)?"
 )
-# In each group the formats compete: if two fit and differ, the dates are in doubt.
+# The groups are tried in order. If two formats in a group fit and differ, the dates are ambiguous.
 _DATE_FORMATS = (
     ("%Y %m %d", "%Y %m", "%d %b %Y", "%b %d %Y", "%b %Y", "%d %b %y", "%d %m %Y", "%m %d %Y"),
     ("%d %m %y", "%m %d %y"),
@@ -95,7 +95,7 @@ def times_with_units(numbers: Array, words: Sequence[str | None]) -> Times | Non
     return Times(numbers * [SECONDS[one or unit] / SECONDS[unit] for one in units], unit)
 
 
-def disguised_times(texts: Sequence[str], where: str | None) -> Times | None:
+def numeric_calendar_times(texts: Sequence[str], where: str | None) -> Times | None:
     """Read numbers that are really dates or clock times, such as 20230131, 08.45 and 0845."""
     if len(texts) < 3:
         return None

@@ -77,13 +77,17 @@ def choose(
     Arrays of one shape are joined along a new first axis, if that gives `n_axes`.
     """
     variables = {**variables, **(_tables_of_vectors(variables) if want != "vector" else {})}
-    usable = [key for key, found in variables.items() if _rank(key, found, want)]
+    usable = [key for key, found in variables.items() if _suitability(key, found, want)]
     if name is not None:
         keys = [key for key in variables if ".".join(key) == name.replace("$", ".")]
         keys = keys or [key for key in variables if key[-1:] == (name,)]
     else:
-        best = max(((_rank(key, variables[key], want), -len(key)) for key in usable), default=None)
-        keys = [key for key in usable if (_rank(key, variables[key], want), -len(key)) == best]
+        best = max(
+            ((_suitability(key, variables[key], want), -len(key)) for key in usable), default=None
+        )
+        keys = [
+            key for key in usable if (_suitability(key, variables[key], want), -len(key)) == best
+        ]
         keys = [key for key in keys if key[-1:] == ("Y",)] or keys
         keys = keys or [key for key, x in variables.items() if isinstance(x, Unreadable)][:1]
     alike = name is None and len(keys) > 1 and _are_alike([variables[key] for key in keys])
@@ -127,8 +131,8 @@ def _stacked(keys: list[tuple[str, ...]], variables: Variables) -> Vector:
     return Vector(np.ma.stack([x.values for x in arrays]), {0: [key[-1] for key in keys], **labels})
 
 
-def _rank(key: tuple[str, ...], found: Vector | Table | Unreadable, want: str) -> int:
-    """How well a variable fits what is wanted. 0: not at all."""
+def _suitability(key: tuple[str, ...], found: Vector | Table | Unreadable, want: str) -> int:
+    """Score how well a variable fits `want`, from 0 (not at all) to 4."""
     if isinstance(found, Table):
         return 1 if found.row_names == () else 3 + (want == "table")
     if isinstance(found, Unreadable) or found.values.dtype.kind not in "fiubc":

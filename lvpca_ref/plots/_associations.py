@@ -36,6 +36,7 @@ def plot_associations(
     term : str, optional
         By default the interaction if there is one, and else ``"score"``.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     rows = _rows_of(associations, term)
     components = rows.groupby(["level", "component"], sort=False)
@@ -89,6 +90,7 @@ def plot_p_values(
     term : str, optional
         By default the interaction if there is one, and else ``"score"``.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     rows = _rows_of(associations, term)
     rows = rows[(rows["level"] == "replicate") & (rows["component"] == component)]

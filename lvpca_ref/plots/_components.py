@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # A zero is stable if at least this share of the refits have it too.
 STABLE = 0.9
-# The least share of refits with the zero, and the colour, width and label of its bar.
+# Each shade: the least share of refits with the zero, and the colour, width and label of its bar.
 _SHADES = (
     (0.0, "#F7D98F", 3.0, "zero in under 50% of refits"),
     (0.5, ORANGE, 4.5, "50% or more"),
@@ -42,6 +42,7 @@ def plot_components(
     Parameters
     ----------
     model : LVPCA
+        A fitted model.
     level : str, optional
         A name in `model.levels_`. By default all levels.
     components : int or list of int, optional
@@ -49,6 +50,7 @@ def plot_components(
     bootstrap : result of `bootstrap`, optional
         Adds each component's band, and shades a zero by the share of refits that have it.
     ax : Axes, or an array of one Axes for each panel, optional
+        Where to draw. By default, a new figure.
 
     Returns
     -------
@@ -124,13 +126,15 @@ def plot_mode(
     Parameters
     ----------
     model : LVPCA
+        A fitted model.
     level : str, optional
         A name in `model.levels_`. By default the first.
     component : int
         Counted from 1.
     multiple : float
-        Of the square root of the component's eigenvalue.
+        The number of standard deviations. One is the square root of the eigenvalue.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     one = find_level(model, level)
     r = find_component(one, component)

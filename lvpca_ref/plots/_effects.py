@@ -48,12 +48,14 @@ def plot_effects(
     Parameters
     ----------
     model : LVPCA
+        A fitted model.
     terms : str or list of str, optional
         As in `model.effects_`, such as "group[b]". By default all, if there are 12 or fewer, and
-        else those of the amounts and of the factors with the fewest labels.
+        else those of the numeric covariates and of the factors with the fewest labels.
     multiple : float
         2 gives pointwise intervals of about 95%, unless a level has few units.
     ax : Axes, or an array of one Axes for each panel, optional
+        Where to draw. By default, a new figure.
 
     Returns
     -------
@@ -84,7 +86,9 @@ def plot_effect_ratios(model: LVPCA, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     model : LVPCA
+        A fitted model.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     check_fitted(model)
     names, estimates, errors = (part[1:] for part in _effects(model))
@@ -109,10 +113,12 @@ def plot_means(model: LVPCA, by: str | None = None, *, ax: Axes | None = None) -
     Parameters
     ----------
     model : LVPCA
+        A fitted model.
     by : str, optional
         By default the replicates, if they have means of their own. Under `levels`, any factor of
         `mean`; the other covariates are then averaged over the curves.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     check_fitted(model)
     factors, replicate = factors_with_means(model), model.roles_.get("replicate")
@@ -137,7 +143,7 @@ def plot_means(model: LVPCA, by: str | None = None, *, ax: Axes | None = None) -
 
 
 def main_terms(model: LVPCA) -> list[str]:
-    """The effects that get a panel by default. A term of the formula has all or none."""
+    """The effects that get a panel by default. A term's effects are drawn all or none."""
     terms = model._fixed.terms
     columns = [tuple(name for name, _ in parts) for parts in terms.regressors]
     sizes, kept, room = Counter(columns), set(), MOST_EFFECTS
@@ -149,7 +155,7 @@ def main_terms(model: LVPCA) -> list[str]:
 
 
 def ratios_height(n_effects: int) -> float:
-    """In inches."""
+    """The height of `plot_effect_ratios`, in inches."""
     return 1.6 + 0.135 * min(n_effects, 70)
 
 

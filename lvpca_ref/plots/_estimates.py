@@ -33,7 +33,9 @@ def plot_correlation(model: LVPCA, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     model : LVPCA
+        A fitted model.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     check_fitted(model)
     if not model.replicates_:
@@ -54,7 +56,7 @@ def plot_correlation(model: LVPCA, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_dissimilarity(model: LVPCA, *, ax: Axes | None = None) -> Axes:
-    """Draw the sorted dissimilarities F of the pairs of replicates, with the cut that delta makes.
+    """Draw the sorted dissimilarities F of the pairs of replicates, and the cutoff set by delta.
 
     The pairs beyond the cut were taken to be uncorrelated. They should lie on a plateau.
 
@@ -63,6 +65,7 @@ def plot_dissimilarity(model: LVPCA, *, ax: Axes | None = None) -> Axes:
     model : LVPCA
         One that estimated `rho`.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     check_fitted(model)
     found = model.correlation_
@@ -101,16 +104,18 @@ def plot_scores(
 ) -> Axes:
     """Draw the scores of two components against each other, or the histogram of one.
 
-    The three points farthest out are named. Units without data are left out.
+    The three most extreme points are labelled. Units without data are left out.
 
     Parameters
     ----------
     model : LVPCA
+        A fitted model.
     level : str, optional
         A name in `model.levels_`. By default the first.
     components : int or pair of int, optional
         Counted from 1. By default the first two.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     one = find_level(model, level)
     default = [1, 2] if len(one.components) > 1 else [1]

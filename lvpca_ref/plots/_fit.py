@@ -1,4 +1,4 @@
-"""A curve beside what the model makes of it."""
+"""The plot of an observed curve and its fitted values."""
 
 from __future__ import annotations
 
@@ -33,20 +33,22 @@ def plot_fit(
     where: Mapping[str, object] | int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw one curve: what was observed, and what the model makes of it.
+    """Draw one curve's observed and fitted values.
 
-    The first curve that has values and fits `subject`, `replicate` and `where` is drawn.
+    The first curve that has values and matches `subject`, `replicate` and `where` is drawn.
 
     Parameters
     ----------
     model : LVPCA
+        A fitted model.
     curves : Curves, or array of shape (N, J, M, P)
         The training data or new curves: whatever `model.transform` takes.
     subject, replicate : labels, optional
-        The subjects of an array are labelled 1 to N.
+        Which curve to draw. The subjects of an array are labelled 1 to N.
     where : dict or int, optional
         Labels in any columns of `curves.design`, or a row of it, counted from 0.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     check_fitted(model)
     data = as_labelled(model, curves)
@@ -64,7 +66,7 @@ def plot_fit(
     elif where is not None:
         wanted &= np.arange(len(wanted)) == where
     if not wanted.any():
-        raise ValueError(f"None of the {len(wanted)} curves fits subject, replicate and where.")
+        raise ValueError(f"None of the {len(wanted)} curves matches subject, replicate and where.")
     row = int(np.argmax(wanted * (1 + data.observed.ravel())))
     own = take_rows(data, rows := related_rows(model, data, np.array([row])))
     fitted = model.reconstruct(own).rows

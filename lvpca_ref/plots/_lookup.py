@@ -1,4 +1,4 @@
-"""Find in a model what a plot was asked to show, or say what there is."""
+"""Look up levels, components and labels in a model. An error lists the valid ones."""
 
 from __future__ import annotations
 
@@ -78,7 +78,7 @@ def unit_name(
     columns = [roles.get("subject"), *(column for level in upper for column in level.units)]
     columns += [roles.get("replicate")] * (len(model.replicates_) > 1)
     labels = {name: label_text(row[name].iloc[0]) for name in columns if name in row}
-    # A label such as "S07" or "Cz" speaks for itself, and a number does not.
+    # A label such as "S07" or "Cz" is clear alone. A number gets its column's name.
     return ", ".join(
         label if short or label[:1].isalpha() else f"{name} {label}"
         for name, label in labels.items()

@@ -25,7 +25,7 @@ _PIXELS = 64
 
 
 def draw_head(ax: Axes, labels: Sequence[str]) -> pd.DataFrame:
-    """Draw the outline, name any label that has no place on it, and return the others' places."""
+    """Draw the head, list the labels that are not electrodes, and return the others' positions."""
     places = electrode_positions(labels)
     if places.empty:
         raise ValueError(
@@ -59,6 +59,7 @@ def plot_scalp(
     label : str
         For the colour bar.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     series = pd.Series(values, dtype=float).dropna().rename(index=str)
     ax = own_axes(ax, (4.0, 3.4))
@@ -99,6 +100,7 @@ def plot_fixed_effects(model: LVPCA, variate: object = None, *, ax: Axes | None 
     variate : label, optional
         By default the first.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     check_fitted(model)
     m = find_label(model.variates_, variate, "variate")

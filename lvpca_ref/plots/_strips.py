@@ -38,7 +38,7 @@ class Strips:
         if names == [str(m + 1) for m in range(count)] and count <= _MOST_TIME_AXES:
             names = [f"variate {name}" if count > 1 else "" for name in names]
         crowded = count > _MOST_TIME_AXES or max(map(len, names)) * count > 56
-        self.headroom = 16.0 if any(names) and not crowded else 6.0
+        self.title_pad = 16.0 if any(names) and not crowded else 6.0
         ax.set_xlim(0, count)
         for m in range(1, count):
             ax.axvline(m, color="#cccccc", linewidth=0.8, zorder=0)
@@ -101,7 +101,7 @@ class Strips:
 
     def title(self, text: str) -> None:
         """Write a title above the variates' names."""
-        self.ax.set_title(text, loc="left", fontsize="medium", pad=self.headroom)
+        self.ax.set_title(text, loc="left", fontsize="medium", pad=self.title_pad)
 
     def label_values(self, what: str = "value") -> None:
         """Name the vertical axis, which has the unit of the data."""
@@ -109,7 +109,7 @@ class Strips:
 
     def legend_by_title(self, handles: list[Any]) -> None:
         """Put a short legend on the line of the title."""
-        rise = ScaledTranslation(0, (self.headroom - 2) / 72, self.ax.figure.dpi_scale_trans)
+        rise = ScaledTranslation(0, (self.title_pad - 2) / 72, self.ax.figure.dpi_scale_trans)
         self.ax.legend(
             handles=handles,
             loc="lower right",

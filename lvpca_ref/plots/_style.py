@@ -1,4 +1,4 @@
-"""What all plots share: colours, new axes, and labels that stay text."""
+"""What all plots share: colours, new axes, and the escaping of labels."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ def new_panels(count: int, columns: int, size: tuple[float, float]) -> NDArray[A
 
 
 def own_axes(ax: Axes | None, size: tuple[float, float] = (6.0, 3.6)) -> Axes:
-    """Take the caller's axes or new ones, and open their frame."""
+    """Take the caller's axes or new ones, and hide the top and right spines."""
     axes = new_panels(1, 1, size)[0] if ax is None else ax
     axes.spines[["top", "right"]].set_visible(False)
     return axes

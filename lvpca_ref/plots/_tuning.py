@@ -32,13 +32,16 @@ def plot_tuning(
     Parameters
     ----------
     model : LVPCA
+        A fitted model.
     level : str, optional
         A name in `model.levels_`. By default the first.
     parameter : {"gamma", "penalties"}, optional
+        Which search to draw: that for gamma, or that for alpha and lam.
     component : int, optional
         Counted from 1; 0 is a search that the whole level shares. Of the level's searches that
         fit `parameter` and `component`, the first is drawn.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     one = find_level(model, level)
     searches = one.tuning

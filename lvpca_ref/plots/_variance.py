@@ -29,9 +29,11 @@ def plot_shares(
     Parameters
     ----------
     model : LVPCA
+        A fitted model.
     bootstrap : result of `bootstrap`, optional
         Adds an interval for each share.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     check_fitted(model)
     check_bootstrap(model, bootstrap)
@@ -64,9 +66,11 @@ def plot_variance(
     Parameters
     ----------
     model : LVPCA
+        A fitted model.
     bootstrap : result of `bootstrap`, optional
         Adds an interval for each fraction.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     check_fitted(model)
     check_bootstrap(model, bootstrap)
@@ -99,7 +103,9 @@ def plot_noise(model: LVPCA, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     model : LVPCA
+        A fitted model.
     ax : Axes, optional
+        Where to draw. By default, a new figure.
     """
     check_fitted(model)
     strips = Strips(model, ax := own_axes(ax))

@@ -1,4 +1,4 @@
-"""An oracle for other people's solvers and estimators, and for ours.
+"""A test oracle for solvers and covariance estimators, including those of this package.
 
 Only the strategies and `parametrize_cases` need the `testing` extra.
 """

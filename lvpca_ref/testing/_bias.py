@@ -12,18 +12,20 @@ NEGLIGIBLE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Bias:
-    """How the expectation of one level's estimate differs from what it should be.
+    """The bias of one level's estimate: how its expectation differs from its target.
 
     Attributes
     ----------
     level : str
+        The name of the level.
     design : Design or FactorDesign
+        The model under which the expectation was taken.
     matrix : (n, n) array
-        The expectation less its target.
+        The expectation minus its target.
     size : float
-        The Frobenius norm of `matrix` over that of the level's true covariance.
+        The Frobenius norm of `matrix` divided by that of the level's true covariance.
     factor : float or None
-        The expectation over its target, if that is one number for all entries.
+        The expectation divided by its target, if that ratio is the same for all entries.
     terms : dict of str to float
         `matrix` as a sum of multiples of "K_z", "K_w", "noise" (the noise variance times the
         identity), "mean" (the outer product of the overall mean) and "replicate means" (their
@@ -55,7 +57,7 @@ class Bias:
 
 
 def measure_bias(design: AnyDesign, level: str, expectation: Array, target: Array) -> Bias:
-    """The difference, and whether it is a multiple of the target or a sum of known matrices."""
+    """Measure the bias, and write it as a multiple of the target or of known matrices if it is."""
     bias, norm = expectation - target, np.linalg.norm(design.covariances[level])
 
     def explain(parts: dict[str, Array]) -> dict[str, float]:

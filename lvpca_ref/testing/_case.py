@@ -23,7 +23,9 @@ class Case:
     Attributes
     ----------
     name : str
+        Identifies the case in reports and in files.
     problem : FantopeProblem
+        What the solver is given.
     optimum : float or None
         The optimal value, where it has a closed form.
     vector : (n,) array or None
@@ -34,19 +36,20 @@ class Case:
     problem: FantopeProblem
     optimum: float | None = None
     vector: Array | None = field(default=None, repr=False)
-    # A penalty of the user's cannot be cut down to fewer points, but it can be built again.
+    # The problem under the paper's penalty, and the user's factory. Shrinking needs both, because
+    # a user's penalty cannot be restricted to fewer points and must be built again.
     _origin: tuple[FantopeProblem, PenaltyFactory] | None = field(default=None, repr=False)
     # An optimal H and its dual, where they are known beforehand.
     _proof: tuple[Array, Array] | None = field(default=None, repr=False)
 
     @cached_property
     def reference(self) -> Solution:
-        """Our own answer, aiming at a gap of 1e-9. Only the plain solvers have a part in it."""
+        """The reference answer, aiming at a gap of 1e-9. The fast solver is never used for it."""
         problem = self.problem
         if self._proof is not None:
             return Solution.from_iterates(problem, *self._proof, tol=50 * REFERENCE_GAP)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # The judge reads the gap.
+            warnings.simplefilter("ignore", ConvergenceWarning)  # `judge` allows for the gap.
             best = solve(problem, "admm", REFERENCE_GAP, max_iter=3000, max_points=problem.n)
             if best.gap > 50 * REFERENCE_GAP:
                 # SCS often converges where the ADMM is slow, but only small problems are quick.
@@ -57,7 +60,13 @@ class Case:
         return best
 
     def with_penalty(self, penalty: PenaltyFactory) -> Case:
-        """This case under `penalty(block_sizes, alpha, lam)`, without its closed form."""
+        """Return this case under another penalty, and so without its closed form.
+
+        Parameters
+        ----------
+        penalty : callable
+            `penalty(block_sizes, alpha, lam)` builds the `Penalty`.
+        """
         plain = self._origin[0] if self._origin else self.problem
         problem = plain.with_penalty(penalty(plain.block_sizes, plain.alpha, plain.lam))
         return Case(self.name, problem, _origin=(plain, penalty))
@@ -67,7 +76,7 @@ Cases = Iterable[Case | FantopeProblem] | Mapping[str, Case | FantopeProblem]
 
 
 def as_cases(given: Cases) -> list[Case]:
-    """Each with a name: its own, its key, or its number."""
+    """Turn problems into cases. A bare problem is named by its key, or else by its position."""
     items = list(given.values() if isinstance(given, Mapping) else _iterable(given))
     if not items or not all(isinstance(item, Case | FantopeProblem) for item in items):
         raise ValueError("cases must hold one or more Case or FantopeProblem objects.")

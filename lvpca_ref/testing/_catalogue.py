@@ -1,4 +1,4 @@
-"""Named problems: those that can be solved on paper, and those that trouble solvers."""
+"""Named problems: some with a closed-form solution, and some that are hard for solvers."""
 
 from collections.abc import Iterator
 from functools import cache, lru_cache
@@ -24,8 +24,8 @@ def catalogue(features: Features = None) -> dict[str, Case]:
     Parameters
     ----------
     features : iterable of str, optional
-        Only those that need nothing else, as in `check_solver`. Problems of a rank above 1 come
-        only with "rank"; `FEATURES` lists everything.
+        Keep only the problems that need no other features; see `check_solver`. Problems of a rank
+        above 1 are included only with "rank". `FEATURES` lists all features.
 
     Examples
     --------
@@ -46,11 +46,12 @@ def default_cases(
     weighted: bool = False,
     penalty: PenaltyFactory | None = None,
 ) -> list[Case]:
-    """What `check_solver` uses unless it is given cases.
+    """Return the cases that `check_solver` uses unless it is given others.
 
-    That is the catalogue and 30 random problems. With other `features` or with `sizes`, it is the
-    named problems that fit and 40 made to fit, all of them penalized if a penalty is declared.
-    Those reach up to n = 100, or to twice the smallest size if that is more.
+    These are the catalogue and 30 random problems. With other `features` or with `sizes`, they are
+    the named problems that qualify and 40 generated ones, which are all penalized if "lam" or
+    "alpha" is declared. The generated ones have at most 100 points, or twice the smallest size if
+    that is more.
 
     Parameters
     ----------
@@ -156,7 +157,7 @@ def _penalized() -> Iterator[Case]:
     yield _known("one_point", FantopeProblem([[2.0]], [1], 0.3, 0.2), 1.5, [1])
     yield _known("diagonal", FantopeProblem(np.diag([1.0, 3, 2]), [3], lam=0.5), 2.5, [0, 1, 0])
 
-    # While the answer has no zeros, the entrywise penalty is linear: lam comes off every entry.
+    # While the answer has no zeros, the entrywise penalty is linear: it subtracts lam from S.
     S = np.array([[3.0, 1.0], [1.0, 2.0]])
     yield _known("pair_shrunk", FantopeProblem(S, [2], lam=0.6), *_top_of_pair(S - 0.6))
     yield _known("pair_cut", FantopeProblem(S, [2], lam=1.2), 1.8, [1, 0])
@@ -165,7 +166,7 @@ def _penalized() -> Iterator[Case]:
     S = block_diag(1.0, np.full((4, 4), 1.5 / 4))
     yield _known("small_block_wins", FantopeProblem(S, [1, 4], alpha=0.2), 0.8, [1, 0, 0, 0, 0])
 
-    # Flat within blocks, where both penalties come to (alpha + lam) g g' on the block means.
+    # S is constant within blocks, so the penalties subtract (alpha + lam) g g' from C.
     sizes, C = (2, 5), np.array([[4.0, 2.0], [2.0, 5.0]])
     g = np.sqrt(sizes)
     flat = np.repeat(np.diag(1 / g), sizes, axis=0)
@@ -179,7 +180,7 @@ def _penalized() -> Iterator[Case]:
         problem = FantopeProblem(unit * flat @ C @ flat.T, sizes, unit * alpha, unit * lam)
         yield _known(name, problem, unit * top, flat @ means)
 
-    # One feasible point: the constant vector, whatever it costs.
+    # The constant vector is the only feasible point, so it is optimal under any penalty.
     problem = FantopeProblem(np.diag([4.0, 3, 2, 1]), [2, 2], 0.1, 0.2, deflate=helmert(4))
     yield _known("last_direction", problem, 2.5 - 4 * 0.1 - 4 * 0.2, np.ones(4))
 
@@ -212,7 +213,7 @@ def _without_closed_form() -> Iterator[Case]:
         )
         yield Case(name, problem)
 
-    # Three variates of 12 points with a bump in each, as a fit would meet them.
+    # Three variates of 12 points with a bump in each, as in a real fit.
     bump = np.maximum(1 - np.linspace(-2, 2, 12) ** 2, 0)
     shapes = np.kron(np.eye(3), bump / np.linalg.norm(bump))
     Y = rng.standard_normal((80, 3)) * [4, 3, 2] @ shapes + rng.standard_normal((80, 36))

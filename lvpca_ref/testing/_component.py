@@ -2,7 +2,7 @@
 
 With the dual U, let M be the deflated `S - U`, with eigenvalues `mu_1 >= mu_2 >= ...`. A feasible
 H of trace d that is within `e` of the bound puts at most `e / (mu_d - mu_{k+1})` of its trace
-outside the top k eigenvectors of M. That holds its d leading eigenvectors close to their span. For
+outside the top k eigenvectors of M. So its d leading eigenvectors lie close to their span. For
 k = d the span is the answer itself.
 """
 
@@ -17,7 +17,7 @@ from ._report import Outcome, measured
 
 # Setting small entries to exactly zero moves a component a little further than the solve did.
 MARGIN = 2.0
-# If correct answers can lie further apart than this, being near ours proves nothing.
+# If correct answers can lie further apart than this, being near the reference proves nothing.
 UNIQUE = 0.1
 
 
@@ -64,9 +64,9 @@ def vector_gap_limit(
 def judge_zeros(problem: FantopeProblem, reference: Solution, rows: Array) -> Outcome:
     """Whether `rows`, of H or of vectors, are exactly 0 at the points that the penalty removes.
 
-    A point counts only if the optimum is unique, and if a penalty 1% weaker would hold it at zero
-    too: on the edge of the support, a right answer may be tiny instead. The sparse iterate of a
-    right ADMM keeps a few tiny entries wherever its own dual is at its limit. So a matrix needs
+    A point counts only if the optimum is unique, and if it would also be zero under a penalty 1%
+    weaker: on the edge of the support, a correct answer may be tiny instead. The sparse iterate of
+    a correct ADMM keeps a few tiny entries wherever its own dual is at its limit. So a matrix needs
     only one exact zero between each such point and the support.
     """
     unit, weight = problem.unit, np.diag(reference.H)
@@ -91,7 +91,7 @@ def is_unique(problem: FantopeProblem, reference: Solution, tol: float) -> bool:
 
 
 def _mass_outside(problem: FantopeProblem, reference: Solution, tol: float) -> tuple[Array, Array]:
-    """M's eigenvectors from the top, and the most trace outside the first d, d + 1, ... of them."""
+    """M's eigenvectors, largest first, and bounds on H's trace outside the first d, d + 1, ..."""
     mu, vectors = np.linalg.eigh(problem.restrict(problem.matrix - reference.dual))
     mu, d = mu[::-1], problem.rank
     loss = (tol + 2 * max(reference.gap, 0)) * problem.gap_scale(reference.objective)

@@ -1,4 +1,4 @@
-"""Problems built backwards from their answer, so that the optimum is known at any size.
+"""Problems constructed from a chosen answer, so that the optimum is known at any size.
 
 H is optimal if `S = M + U`, where U is a subgradient of the penalty at H, and H lies on the leading
 eigenvectors of the deflated M. So choose a sparse H first, then U and M to match.
@@ -26,9 +26,10 @@ def constructed_case(
     exponent: int,
     tight: bool,
 ) -> Case:
-    """A case of size `10**exponent`. At `alpha` or `lam` 1, that penalty costs 1 a component.
+    """Construct a case whose matrix and penalties are scaled by `10**exponent`.
 
-    Unless it is `tight`, H has one more eigenvector than `rank`.
+    Before scaling, `alpha` and `lam` are the values of the two penalties at the optimum, divided by
+    `rank`. Unless the relaxation is to be `tight`, the rank of H is `rank + 1`.
     """
     n = sum(block_sizes)
     k = min(rank + (not tight), n - depth)
@@ -71,7 +72,7 @@ def _support(
 
 
 def _subgradients(rng: np.random.Generator, H: Array, block: Indices) -> tuple[Array, Array]:
-    """Of both penalties at strength 1. Where H is zero, they stay strictly inside their limits."""
+    """Subgradients of both norms at H. Where H is zero, they are strictly inside the dual ball."""
     member = np.eye(block[-1] + 1)[block]
     free = np.triu(rng.uniform(-0.9, 0.9, H.shape))
     free += np.triu(free, 1).T

@@ -16,7 +16,7 @@ MEANS = ("zero", "common", "replicate")
 
 @dataclass(frozen=True)
 class Design:
-    """A two-level Gaussian model, `Y_ij = mean_j + z_i + w_ij + noise`, from a few numbers.
+    """A two-level Gaussian model, `Y_ij = mean_j + z_i + w_ij + noise`, with known covariances.
 
     Parameters
     ----------
@@ -25,6 +25,7 @@ class Design:
     correlation : float
         `rho[j, k] = correlation ** abs(j - k)`, strictly between -1 and 1.
     noise_variance : float
+        The variance of the white noise at each point.
     means : "zero", "common" or "replicate"
         No fixed effects, one mean curve, or one for each replicate.
     unbalanced : bool
@@ -59,7 +60,7 @@ class Design:
 
     @property
     def name(self) -> str:
-        """The design in a few words."""
+        """A short description of the design."""
         return (
             f"N={self.n_subjects} J={self.n_replicates} correlation={self.correlation:g} "
             f"noise={self.noise_variance:g}{' unbalanced' * self.unbalanced}{' gaps' * self.gaps}"
@@ -67,7 +68,7 @@ class Design:
 
     @property
     def n(self) -> int:
-        """The points of all variates."""
+        """The total number of points, over all variates."""
         return self.n_variates * self.n_points
 
     @property
@@ -90,7 +91,7 @@ class Design:
 
     @property
     def c(self) -> float:
-        """One less the mean correlation of two different replicates."""
+        """One minus the mean correlation of two different replicates."""
         return float(1 - self.rho[np.triu_indices(self.n_replicates, 1)].mean())
 
     @property
@@ -110,7 +111,7 @@ class Design:
 
     @property
     def targets(self) -> dict[str, Array]:
-        """What plain moments should average to: each covariance with its nugget."""
+        """The expectations that the moment estimates should have: covariance plus nugget."""
         if self.noise_variance and self._missing.any():
             raise ValueError("A Design with missing values has no fixed nugget: give it no noise.")
         noise = self.noise_variance * np.eye(self.n)
@@ -119,7 +120,7 @@ class Design:
 
     @property
     def sources(self) -> dict[str, Array]:
-        """The matrices of which a bias may be made up."""
+        """The matrices in terms of which a `Bias` is expressed."""
         overall = self.mean.mean(axis=0)
         return {
             "K_z": self.subject,
@@ -146,7 +147,13 @@ class Design:
         return observed
 
     def data(self, draws: Array) -> Array:
-        """The `(N, J, M, P)` data set made from as many standard normal `draws`; NaN is missing."""
+        """Return an `(N, J, M, P)` data set from this model, with NaN for missing values.
+
+        Parameters
+        ----------
+        draws : array of N J M P numbers
+            Independent standard normal values, of which the data are an affine function.
+        """
         N, J = self.shape[:2]
         Y = self.mean + (np.reshape(draws, (N, -1)) @ self._root.T).reshape(N, J, -1)
         Y[self._missing] = np.nan
@@ -176,8 +183,9 @@ class DataSet:
     Attributes
     ----------
     design : Design or FactorDesign
+        The model.
     Y : array of shape `design.shape`
-        NaN is missing.
+        The data, with NaN for missing values.
     """
 
     design: AnyDesign

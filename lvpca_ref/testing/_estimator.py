@@ -1,4 +1,4 @@
-"""Call someone's covariance estimator, in whichever form it takes and returns its values."""
+"""Call a user's covariance estimator, with any of the accepted signatures and return types."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -29,7 +29,7 @@ def estimate_each(fn: Callable[..., Any], design: AnyDesign, data_sets: Array) -
 
 
 def takes_rho(fn: Callable[..., Any], factors: bool) -> bool:
-    """Whether `fn` can be told the correlation between replicates."""
+    """Whether `fn` takes the correlation between replicates as an argument."""
     if (parameters := _parameters(fn)) is None:
         return not factors
     if _by_keyword(fn, "rho") or factors:

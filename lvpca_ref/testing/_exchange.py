@@ -83,7 +83,7 @@ def write_cases(cases: Cases, folder: str | os.PathLike[str]) -> None:
     table = io.StringIO()
     csv.writer(table, lineterminator="\n").writerows([COLUMNS, *map(_row, chosen)])
 
-    # The index comes last, so half a set has none.
+    # The index is written last, so an interrupted run leaves no set that looks complete.
     folder.mkdir(parents=True, exist_ok=True)
     index.unlink(missing_ok=True)
     (folder / "FORMAT.txt").write_text(DESCRIPTION)
@@ -104,7 +104,7 @@ def write_cases(cases: Cases, folder: str | os.PathLike[str]) -> None:
 
 
 def read_cases(folder: str | os.PathLike[str]) -> list[Case]:
-    """Read a folder of cases. Each bound is proven again, which also reveals a damaged case.
+    """Read a folder of cases. Each bound is recomputed, which also detects a damaged case.
 
     Parameters
     ----------
@@ -140,7 +140,7 @@ def judge_file(case: Case, path: Path, limits: Limits) -> Outcome:
     outcome = judge(case.problem, case.reference, X, limits)
     rounded = all(float(f"{x:.7g}") == x for x in X.flat)
     if outcome.status == "failed" and rounded and 0 < (outcome.amount or 0) < 1e-3:
-        return replace(outcome, message=f"{outcome.message} The file has few digits: write 17.")
+        return replace(outcome, message=f"{outcome.message} The file has too few digits: write 17.")
     return outcome
 
 
@@ -168,7 +168,7 @@ def _check_writable(cases: list[Case]) -> None:
 
 def _row(case: Case) -> list[object]:
     p, ours = case.problem, case.reference
-    # A reader of format 1 knows no trace. It must refuse the others, not solve another problem.
+    # Format 1 has no trace. A higher rank gets format 2, so that an old reader refuses the case.
     stated = [1 if p.rank == 1 else 2, case.name, p.n, len(p.deflate), p.alpha, p.lam]
     bounds = [ours.objective, ours.upper_bound, p.gap_scale(ours.objective)]
     return [*stated, *bounds, ours.rank, int(is_unique(p, ours, 1e-6)), p.rank]

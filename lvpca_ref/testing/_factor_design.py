@@ -24,7 +24,7 @@ class FactorDesign:
     Parameters
     ----------
     levels : str
-        The random terms, such as "a/b", "a + b" or "a*b". The level "replicate" comes with them.
+        The random terms, such as "a/b", "a + b" or "a*b". The level "replicate" is always added.
     counts : tuple of int
         The number of labels of each factor, in the order in which `levels` names them. A nested
         factor has that many within each unit above it.
@@ -35,11 +35,13 @@ class FactorDesign:
         number for each curve), "age" and "group" (a number and one of two labels, for each label
         of the first factor).
     n_variates, n_points : int
+        M, and the number P of points in each variate.
     correlation : float
         `rho[j, k] = correlation ** abs(j - k)` holds between replicates that share all labels.
     noise_variance : float
+        The variance of the white noise at each point.
     unbalanced, absent, gaps : bool
-        Whether some curves are left out of the table, are all NaN, and are NaN at some points.
+        Whether some curves, respectively, have no row, are all NaN, or are NaN at some points.
         Enough complete curves remain to tell all levels and effects apart.
     seed : int
         Chooses the covariances, the effects and what is missing.
@@ -74,7 +76,7 @@ class FactorDesign:
             raise ValueError(f"counts must be 2 or more for each of {factors}; got {self.counts}.")
         if unknown := set(formula_names(self.mean or "")) - {*factors, *COVARIATES}:
             raise ValueError(f"mean may name {[*factors, *COVARIATES]}; got {unknown.pop()!r}.")
-        if not self._separable(np.ones(len(self._everything), dtype=bool)):
+        if not self._separable(np.ones(len(self._full_table), dtype=bool)):
             raise ValueError(
                 f"The levels of {self.levels!r} cannot be told apart, from each other or from the "
                 "mean. Raise counts or n_replicates, or drop a term."
@@ -82,7 +84,7 @@ class FactorDesign:
 
     @property
     def name(self) -> str:
-        """The design in a few words."""
+        """A short description of the design."""
         flags = [flag for flag in ("unbalanced", "absent", "gaps") if getattr(self, flag)]
         flags += [f"correlation={self.correlation:g}"] * bool(self.correlation)
         stated = f"{self.levels} {'x'.join(map(str, (*self.counts, self.n_replicates)))}"
@@ -90,7 +92,7 @@ class FactorDesign:
 
     @property
     def n(self) -> int:
-        """The points of all variates."""
+        """The total number of points, over all variates."""
         return self.n_variates * self.n_points
 
     @property
@@ -123,7 +125,7 @@ class FactorDesign:
 
     @property
     def targets(self) -> dict[str, Array]:
-        """What plain moments should average to: the lowest level keeps the noise."""
+        """The expectations that the moment estimates should have. The lowest includes the noise."""
         if self.noise_variance and self.correlation:
             raise ValueError("With correlated replicates there is no fixed nugget: drop the noise.")
         noisy = self.covariances["replicate"] + self.noise_variance * np.eye(self.n)
@@ -131,7 +133,7 @@ class FactorDesign:
 
     @property
     def sources(self) -> dict[str, Array]:
-        """The matrices of which a bias may be made up."""
+        """The matrices in terms of which a `Bias` is expressed."""
         overall = self._effects.mean(axis=0)
         return {f"K[{name}]": K for name, K in self.covariances.items()} | {
             "noise": self.noise_variance * np.eye(self.n),
@@ -140,16 +142,28 @@ class FactorDesign:
         }
 
     def data(self, draws: Array) -> Array:
-        """The `(C, M, P)` data set made from as many standard normal `draws`; NaN is missing."""
+        """Return a `(C, M, P)` data set from this model, with NaN for missing values.
+
+        Parameters
+        ----------
+        draws : array of C M P numbers
+            Independent standard normal values, of which the data are an affine function.
+        """
         Y = self._effects + (self._root @ np.ravel(draws)).reshape(-1, self.n)
         return np.where(self.observed, Y, np.nan).reshape(self.shape)
 
     def curves(self, Y: Array) -> Curves:
-        """The data set `Y` together with `table`."""
+        """Return a data set as `Curves`, with the factors in `table`.
+
+        Parameters
+        ----------
+        Y : (C, M, P) array
+            A data set, as `data` returns it.
+        """
         return Curves.from_rows(Y, self._table)
 
     @cached_property
-    def _everything(self) -> pd.DataFrame:
+    def _full_table(self) -> pd.DataFrame:
         """The table before any curve is left out."""
         rng, counts = np.random.default_rng([self.seed, 2]), (*self.counts, self.n_replicates)
         codes = np.array(list(product(*map(range, counts)))).T
@@ -163,14 +177,14 @@ class FactorDesign:
 
     @cached_property
     def _table(self) -> pd.DataFrame:
-        return self._everything[self._pattern[0]].reset_index(drop=True)
+        return self._full_table[self._pattern[0]].reset_index(drop=True)
 
     def _indicators(self, columns: list[str]) -> Array:
         """A column for each combination of labels, times any numbers among `columns`."""
         numbers = [name for name in columns if name in ("x", "age")]
-        labels = self._everything[[name for name in columns if name not in numbers]]
+        labels = self._full_table[[name for name in columns if name not in numbers]]
         unit = np.unique([" ".join(row) for row in labels.to_numpy()], return_inverse=True)[1]
-        return np.eye(unit.max() + 1)[unit] * self._everything[numbers].to_numpy().prod(1)[:, None]
+        return np.eye(unit.max() + 1)[unit] * self._full_table[numbers].to_numpy().prod(1)[:, None]
 
     @cached_property
     def _fixed(self) -> Array:
@@ -187,7 +201,7 @@ class FactorDesign:
         return [Z @ Z.T for Z in shared] + [cell @ cell.T * self.rho[np.ix_(j, j)]]
 
     def _separable(self, rows: Mask) -> bool:
-        """Whether these rows determine the effects, and their residuals every level."""
+        """Whether these rows identify the fixed effects and the covariance of every level."""
         X = self._fixed[rows]
         if np.linalg.matrix_rank(X) < np.linalg.matrix_rank(self._fixed):
             return False
@@ -198,7 +212,7 @@ class FactorDesign:
     @cached_property
     def _pattern(self) -> tuple[Mask, Mask]:
         """Which rows are in the table, and which of their points are observed."""
-        rng, C = np.random.default_rng([self.seed, 3]), len(self._everything)
+        rng, C = np.random.default_rng([self.seed, 3]), len(self._full_table)
         listed, seen = np.ones(C, dtype=bool), np.ones((C, self.n), dtype=bool)
         kinds = ["unbalanced"] * self.unbalanced + ["absent"] * self.absent + ["gaps"] * self.gaps
         turns = kinds * max(C // (3 * len(kinds) + 2), 1)

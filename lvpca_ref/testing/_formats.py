@@ -6,17 +6,17 @@ from ._report import Outcome, Report
 
 
 def text(report: Report) -> str:
-    """The table; then the failures in words, the shrunk ones first and the others from small up."""
+    """The table, and then the failures in words: the shrunk ones, then the others by size."""
     failures = sorted(report.failures, key=lambda o: (not o.code, o.problem.n if o.problem else 0))
-    said: dict[str, Outcome] = {}
+    by_message: dict[str, Outcome] = {}
     for outcome in [*failures, *(o for o in report.skipped if o.property == "unsupported")]:
-        said.setdefault(outcome.message, outcome)  # A program often says one thing every time.
-    paragraphs = [report.table(), "\n".join(map(str, said.values())).strip(), report.summary]
+        by_message.setdefault(outcome.message, outcome)  # Show a repeated message only once.
+    paragraphs = [report.table(), "\n".join(map(str, by_message.values())).strip(), report.summary]
     return "\n\n".join(filter(None, paragraphs))
 
 
 def junit(report: Report) -> bytes:
-    """One `testcase` a case, and a failing one more if nothing was judged."""
+    """One `testcase` for each case, and an extra failing one if no case was decided."""
     rows = [(o.name, o.status, o.property, o.message) for o in report.outcomes]
     if not report.passed and not report.failures:
         rows.append(("any_case_judged", "failed", "undecided", report.summary))

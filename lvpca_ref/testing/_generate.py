@@ -1,4 +1,4 @@
-"""Problems from a few plain choices. The strategies and the seeded checks both draw from here."""
+"""Random problems, for both the Hypothesis strategies and the seeded checks."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -29,7 +29,7 @@ def make_problem(
     penalty: PenaltyFactory = SparseGroupPenalty,
     rank: int = 1,
 ) -> FantopeProblem:
-    """A problem of size `10**exponent`, with `alpha` and `lam` relative to its typical entry."""
+    """A problem scaled by `10**exponent`, with `alpha` and `lam` relative to its typical entry."""
     sizes, n = tuple(block_sizes), sum(block_sizes)
     S = _matrix(rng, n, kind) * 10.0**exponent
     entry = float(np.sqrt(np.mean(S**2)))
@@ -75,7 +75,7 @@ def _matrix(rng: np.random.Generator, n: int, kind: str) -> Array:
     if kind in ("covariance", "rank-deficient"):
         X = rng.standard_normal((2 * n if kind == "covariance" else max(1, n // 3), n))
         return X.T @ X / len(X)
-    if kind == "localized":  # What a fit sees: sparse signals, sampling noise, less roughness.
+    if kind == "localized":  # As in a fit: sparse signals, noise, and a roughness penalty.
         signals = rng.standard_normal((2, n)) * (rng.random((2, n)) < 0.5) * [[2.0], [1.0]]
         X = rng.standard_normal((4 * n, 2)) @ signals + rng.standard_normal((4 * n, n)) / 2
         differences = np.diff(np.eye(n), 2, axis=0)

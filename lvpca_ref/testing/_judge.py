@@ -25,7 +25,7 @@ class Limits:
 
     @classmethod
     def of(cls, tol: float, feasibility_tol: float | None = None, zeros: bool = False) -> "Limits":
-        """The references are not sharper than the lower ends; past 1e-2 anything would pass."""
+        """Check the tolerances: not below the references' accuracy, nor so wide that all passes."""
         if not isinstance(tol, Real) or not 1e-8 <= tol <= 1e-2:
             raise ValueError(f"tol must lie between 1e-8 and 1e-2; got {tol!r}.")
         feasibility = tol if feasibility_tol is None else feasibility_tol
@@ -56,7 +56,7 @@ def as_array(name: str, values: object, *shapes: tuple[int, ...]) -> Array:
     """`values` as finite floats of one of these shapes."""
     try:
         X = np.asarray(values)
-    except Exception:  # Ragged lists, tensors on another device, and whatever else there is.
+    except Exception:  # Such as ragged lists, or tensors on another device.
         X = np.asarray(None)
     if X.dtype.kind not in "fiu":
         kind = f"an array of {X.dtype}" if X.ndim else type(values).__name__
@@ -95,35 +95,38 @@ def _orthogonality(problem: FantopeProblem, rows: Array, limit: float) -> Iterat
 def _gap(
     problem: FantopeProblem, reference: Solution, H: Array, tol: float, noise: float = 0.0
 ) -> Outcome:
-    value = _graded_value(problem, reference, H, noise)
+    value = _feasible_objective(problem, reference, H, noise)
     gap = (reference.upper_bound - value) / problem.gap_scale(value)
-    # Our bound lies above the optimum by up to our own gap, which is not the answer's fault.
+    # The reference's bound exceeds the optimum by up to its own gap, so allow for that.
     slack = 2 * max(reference.gap, 0)
     what = (
         f"The objective is {value:.9g} and the optimum {reference.objective:.9g}, a relative gap of"
     )
     outcome = measured("gap", gap, tol + slack, what)
     if outcome.status == "passed" and gap > tol and slack > tol / 4:
-        message = f"Our own answer has a gap of {reference.gap:.2g}, too wide to judge this one."
+        message = f"The reference has a gap of {reference.gap:.2g}, too wide to judge this answer."
         return replace(outcome, status="skipped", message=message)
     return outcome
 
 
-def _graded_value(problem: FantopeProblem, reference: Solution, H: Array, noise: float) -> float:
+def _feasible_objective(
+    problem: FantopeProblem, reference: Solution, H: Array, noise: float
+) -> float:
     """The objective of a feasible matrix next to H, so that infeasibility is counted only once.
 
-    Making H feasible fills in its zeros, which the penalty charges for. That much is given back,
-    up to the objective of H itself. Anything else that H owes to being infeasible is not.
+    Making H feasible fills in its zeros, which raises the penalty. That increase is added back to
+    the objective, but not beyond the objective of H itself. H gets no credit for any other gain
+    from being infeasible.
     """
     feasible = feasible_neighbour(problem, H)
     if noise > 0:  # An error that makes some eigenvalues negative makes others about as positive.
         values, vectors = np.linalg.eigh((H + H.T) / 2)
         cleaned = feasible_neighbour(problem, vectors * (values * (values > noise)) @ vectors.T)
         feasible = max(feasible, cleaned, key=problem.objective)
-    charge = abs(problem.penalty.value(feasible) - problem.penalty.value(H))
-    charge += np.abs(reference.dual * (feasible - H)).sum()
+    allowance = abs(problem.penalty.value(feasible) - problem.penalty.value(H))
+    allowance += np.abs(reference.dual * (feasible - H)).sum()
     value = problem.objective(feasible)
-    return float(np.clip(min(problem.objective(H), reference.objective), value, value + charge))
+    return float(np.clip(min(problem.objective(H), reference.objective), value, value + allowance))
 
 
 def _vectors(
@@ -131,7 +134,7 @@ def _vectors(
 ) -> Iterator[Outcome]:
     """What decides the case, and then the other measures. The vectors are the rows of W."""
     gap = _gap(problem, reference, W.T @ W, limits.gap)
-    if gap.status != "passed":  # They may still be the leading eigenvectors of a right matrix.
+    if gap.status != "passed":  # They may still be the leading eigenvectors of a correct matrix.
         yield judge_component(problem, reference, W, limits.gap, limits.feasibility)
         limit = vector_gap_limit(problem, reference, limits.gap, limits.feasibility)
         gap = _gap(problem, reference, W.T @ W, limit)
@@ -145,7 +148,7 @@ def _vectors(
 def _solution(
     problem: FantopeProblem, reference: Solution, own: Solution, limits: Limits
 ) -> Outcome:
-    """A good H does not excuse a false statement about it: people act on those."""
+    """Judge H and its vectors, and also the objective, bound, gap and rank that are reported."""
     n, d = problem.n, problem.rank
     H = as_array("Solution.H", own.H, (n, n))
     W = as_array("Solution.vector", own.vector, (n,))[None]
@@ -176,7 +179,7 @@ def _claims(
     rounding = max(limits.gap / 100, 1e-8) + problem.rounding / scale
     what = "Solution.objective is not the value of H: relatively, it is off by"
     yield measured("claim", abs(own.objective - value) / scale, rounding, what)
-    what = "Solution.upper_bound is no bound: a feasible point beats it, relatively, by"
+    what = "Solution.upper_bound is no bound: a feasible point exceeds it, relatively, by"
     yield measured("claim", (reference.objective - own.upper_bound) / scale, rounding, what)
     if own.gap < np.inf:
         what = "Solution.gap is less than its own bound and objective give, by"

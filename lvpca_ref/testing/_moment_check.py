@@ -1,4 +1,4 @@
-"""The exact expectation of someone's covariance estimator, without sampling error."""
+"""The exact expectation of a user's covariance estimator, without sampling error."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -55,8 +55,8 @@ def check_moments(
     seed : int
         Chooses the covariances, the effects and what is missing.
     means : "replicate", "common" or "zero"
-        The fixed effects that the estimator is meant to remove. With `factors`, the first brings
-        covariates, and the others only an intercept.
+        The fixed effects that the estimator is meant to remove. With `factors`, "replicate" gives
+        the designs covariates, and the others give them only an intercept.
     unbalanced, gaps : bool
         Whether to add designs that lack some curves, and designs that lack single points.
     factors : bool
@@ -152,7 +152,7 @@ def _judge(
         spread = np.linalg.norm(one - other) / np.linalg.norm(design.covariances[level])
         what = (
             f"The {level} covariance is not quadratic in the data (is it clipped, or is rho "
-            "estimated?): two exact rules for its expectation differ, relatively, by"
+            "estimated?): two computations of its expectation differ, relatively, by"
         )
         outcome = measured("quadratic", float(spread), tol, what)
         if outcome.status == "passed":
@@ -177,7 +177,7 @@ def _data_sets(design: AnyDesign) -> Array:
 
 
 def _shrink(fn: Estimator, design: AnyDesign, failure: Outcome, tol: float) -> Outcome:
-    """Take away one thing at a time. The points stay, since the bias shows its shape on them."""
+    """Simplify the design one step at a time. All points are kept, to show the bias's shape."""
     for change in () if failure.property == "timeout" else _simplifications(design):
         try:
             candidate = replace(design, **change)

@@ -1,6 +1,6 @@
-"""Do a penalty's value, prox and expression describe one convex function?
+"""Check that a penalty's value, prox and expression describe the same convex function.
 
-The certificate trusts the prox, so under a wrong one it can prove what is false.
+The certificate is computed from the prox, so a wrong prox can give a false certificate.
 """
 
 import warnings
@@ -67,8 +67,8 @@ def _comparisons(penalty: Penalty, n: int) -> Iterator[Outcome]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             model.solve(solver=cp.SCS, eps=1e-9, max_iters=2000)
-        # CVXPY only suggests where to look. The evidence is exact: if A is the prox, the penalty
-        # lies everywhere above the plane through A with slope (X - A) / step.
+        # CVXPY only supplies a direction to test. The test itself is exact: if A is the prox, the
+        # penalty lies everywhere above the plane through A with slope (X - A) / step.
         towards = (X if H.value is None else H.value) - A
         along = towards / (np.linalg.norm(towards) or 1.0)
         moves = [towards, A, -A, *(length * along for length in (1e-5, 1e-3, 0.1))]

@@ -18,7 +18,8 @@ from threadpoolctl import threadpool_limits
 
 from ._report import Unusable
 
-# A fork can run any function, even one that holds a C pointer. Elsewhere it is absent or unsafe.
+# A fork can run any function, even one that holds a C pointer. Outside Linux, forking is
+# unavailable or unsafe.
 FORK = sys.platform == "linux"
 
 
@@ -55,7 +56,7 @@ def last_output(path: Path) -> str:
 
 def quoted(output: str) -> str:
     lines = [line.rstrip() for line in output.splitlines() if line.strip()][-8:]
-    return "\n  | ".join([" It said:", *lines]) if lines else ""
+    return "\n  | ".join([" It printed:", *lines]) if lines else ""
 
 
 @contextmanager
@@ -74,7 +75,7 @@ def time_limited(fn: Callable[[Any], Any], timeout: float | None) -> Iterator[Ca
 
 
 class _Worker:
-    """One process serves all calls, so that code is compiled once. A lost one is replaced."""
+    """One process serves all calls, so that code is compiled once. It restarts if it dies."""
 
     def __init__(self, fn: Callable[[Any], Any], timeout: float, log: Path) -> None:
         self.fn, self.timeout, self.log = fn, timeout, log
@@ -127,9 +128,8 @@ def _serve(fn: Callable[[Any], Any], pipe: Any, parents_end: Any, log: Path) -> 
     if hasattr(os, "setpgid"):
         os.setpgid(0, 0)
     faulthandler.disable()
-    threadpool_limits(
-        1, user_api="openmp"
-    )  # After a fork, it would wait for threads that are gone.
+    # After a fork, OpenMP would wait for threads that no longer exist.
+    threadpool_limits(1, user_api="openmp")
     with log.open("a", buffering=1, encoding="utf-8") as output, suppress(EOFError):
         for descriptor in (1, 2):
             os.dup2(output.fileno(), descriptor)

@@ -76,17 +76,17 @@ class Program:
                 process.kill()
                 process.wait()
 
-        said, answer = last_output(log), answers / f"{name}.csv"
+        printed, answer = last_output(log), answers / f"{name}.csv"
         if status is None:
-            raise timed_out(self.timeout, said)
+            raise timed_out(self.timeout, printed)
         if status == NOT_IMPLEMENTED:
-            raise Unusable("unsupported", f"It declined the case.{quoted(said)}", "skipped")
+            raise Unusable("unsupported", f"It declined the case.{quoted(printed)}", "skipped")
         if not 0 <= status <= 128:  # A shell reports signal k as the status 128 + k.
-            raise crashed(status, said)
+            raise crashed(status, printed)
         if status:
-            raise Unusable("refusal", f"It ended with status {status}.{quoted(said)}")
+            raise Unusable("refusal", f"It ended with status {status}.{quoted(printed)}")
         if not answer.exists():
-            raise Unusable("missing", f"It did not write ANSWERS/{answer.name}.{quoted(said)}")
+            raise Unusable("missing", f"It did not write ANSWERS/{answer.name}.{quoted(printed)}")
         return answer
 
 

@@ -1,4 +1,4 @@
-"""What a check found, and how that reads."""
+"""The outcomes of a check, and their text."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from ._bias import Bias
 
 Status = Literal["passed", "failed", "skipped"]
-# No tolerance is wider. The gap of an answer that is further off than this says little.
+# The widest tolerance. A constraint violated by more is reported before the gap, which then means
+# little.
 GROSS = 1e-2
 
 
@@ -24,14 +25,17 @@ class Outcome:
     Attributes
     ----------
     status : "passed", "failed" or "skipped"
-        Skipped means that nothing wrong was found, and that this proves nothing.
+        Skipped means that the case was not decided: the solver declined it, or the answer could be
+        proven neither right nor wrong.
     property : str
-        What broke worst, such as "gap" or "trace"; otherwise what decided the case.
+        The property that is violated most, such as "gap" or "trace", or else the one that decided
+        the case.
     message : str
+        The verdict in words.
     amount, limit : float or None
         The measured violation and the most that was allowed, where the property has a size.
     name : str
-        The case.
+        The name of the case.
     problem : FantopeProblem or None
         The problem that the verdict is about: the shrunk one, if there is `code`.
     code : str
@@ -64,7 +68,7 @@ class Outcome:
 
 
 class Unusable(Exception):
-    """No answer came, or none on which anything can be measured."""
+    """The code under test gave no answer, or one that cannot be measured."""
 
     def __init__(self, property: str, message: str, status: Status = "failed") -> None:
         super().__init__(property, message, status)
@@ -87,7 +91,7 @@ def measured(property: str, amount: float, limit: float, what: str) -> Outcome:
 
 
 def combined(decisive: Outcome, others: Iterable[Outcome]) -> Outcome:
-    """The worst failure among the measures, or else `decisive`; either lists them all."""
+    """Return the worst failure, or else `decisive`, with all the measures attached."""
     worst: dict[str, Outcome] = {}
     for one in sorted([decisive, *others], key=_severity, reverse=True):
         worst.setdefault(one.property, one)
@@ -139,7 +143,7 @@ class Report:
 
     @property
     def skipped(self) -> tuple[Outcome, ...]:
-        """The outcomes that decide nothing."""
+        """The outcomes of the cases that were not decided."""
         return tuple(outcome for outcome in self.outcomes if outcome.status == "skipped")
 
     @property
@@ -153,7 +157,7 @@ class Report:
         return f"{verdict}: {passed} right, {failed} wrong, {skipped} undecided{why}."
 
     def table(self) -> str:
-        """Every measure of every case as text. The worst case, and its worst measure, lead."""
+        """Every measure of every case as text, with the worst cases and measures first."""
         width = max(len(outcome.name) for outcome in self.outcomes)
         lines = [f"{'case':<{width}}    n  result   measures"]
         for o in self._worst_first():

@@ -1,4 +1,4 @@
-"""Which problems a solver says that it handles."""
+"""The features and sizes of the problems that a solver is declared to handle."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

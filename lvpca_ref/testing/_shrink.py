@@ -1,4 +1,4 @@
-"""Make a failing problem as small and as round as it can be, and write it as Python."""
+"""Reduce a failing problem to fewer points and fewer digits, and write it as Python."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -19,7 +19,7 @@ TIMEOUT_COST = 50  # A call that runs into the time limit counts as this many.
 
 
 def shrink(case: Case, failure: Outcome, run: Callable[[Case], Outcome], scope: Scope) -> Outcome:
-    """Take every simplification under which the same property still clearly breaks."""
+    """Apply every simplification under which the same property is still clearly violated."""
     plain, factory = case._origin or (case.problem, None)
     clear = min(failure.amount or 0.0, 100 * (failure.limit or 0.0))
     seen = {_source(plain)}
@@ -46,7 +46,7 @@ def shrink(case: Case, failure: Outcome, run: Callable[[Case], Outcome], scope: 
 
 
 def _kind(outcome: Outcome) -> tuple[str, str, str]:
-    """An error in other words is another error, such as the refusal of a problem too small."""
+    """Identify a failure. Errors with different messages count as different failures."""
     worded = outcome.property in ("exception", "refusal")
     return outcome.status, outcome.property, re.sub(r"[\W\d]", "", outcome.message) * worded
 
@@ -77,7 +77,7 @@ def _rebuilt(
 
 
 def _simplifications(problem: FantopeProblem) -> Iterator[dict[str, Any]]:
-    """Changes to try, those that gain most first."""
+    """The changes to try, with the largest simplifications first."""
     S, V, n = problem.matrix, problem.deflate, problem.n
     parts = _parts(problem)
     exponent = int(np.floor(np.log10(np.abs(S).max() or 1.0)))

@@ -1,4 +1,4 @@
-"""Run someone's solver, or someone's penalty, over the cases."""
+"""Run a user's solver or penalty over the cases."""
 
 import copy
 import inspect
@@ -42,14 +42,14 @@ def check_solver(
     penalty: PenaltyFactory | None = None,
     shrink: bool = True,
 ) -> Report:
-    """Judge a solver. Whatever it does wrong ends up in the report; nothing it raises escapes.
+    """Check a solver against certified answers. Its exceptions are reported as failures.
 
     Parameters
     ----------
     fn : callable or str
         `fn(problem)` returns an `(n, n)` matrix, an `(n,)` unit vector, `(rank, n)` orthonormal
         rows or a `Solution`. It raises `NotImplementedError` to skip a case. It also gets `tol` if
-        it requires that argument, as a `Solver` does. A name is one of our solvers.
+        it requires that argument, as a `Solver` does. A string names one of this package's solvers.
     cases : iterable of Case or FantopeProblem, or a dict of them by name, optional
         By default, `default_cases`. Of your own, those that fit `features` and `sizes` are used.
     features : iterable of str, optional
@@ -59,7 +59,8 @@ def check_solver(
         The smallest and the largest n that it handles.
     timeout : float, optional
         The seconds allowed for a case. With it, `fn` runs in another process, so a hang or a
-        crash in compiled code is a failure too, and what `fn` changes or prints stays there.
+        crash in compiled code is a failure too. Its side effects and output then stay in that
+        process.
     tol : float
         The relative gap that still passes, from 1e-8 to 1e-2.
     feasibility_tol : float, optional
@@ -136,6 +137,7 @@ def assert_case(fn: SolverUnderTest, case: Case | FantopeProblem, **options: Any
     Parameters
     ----------
     case : Case or FantopeProblem
+        The one case to run.
     fn, **options
         As in `check_solver`.
     """
@@ -175,7 +177,7 @@ def run_cases(
         if shrink_within and outcome.status == "failed" and outcome.property not in done:
             done.add(outcome.property)
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # They would be about problems nobody asked for.
+                warnings.simplefilter("ignore")  # They would concern the shrunk problems only.
                 outcomes[index] = shrink_failure(cases[index], outcome, run, shrink_within)
     return Report(tuple(outcomes))
 
@@ -206,10 +208,10 @@ def _attempt(answer: Callable[[FantopeProblem], object], limits: Limits, case: C
 
 
 def _answer(fn: Callable[[FantopeProblem], object], problem: FantopeProblem) -> object:
-    given = copy.deepcopy(problem)  # What the solver does to it must not reach the judge.
+    given = copy.deepcopy(problem)  # So that a solver cannot change what it is judged on.
     try:
         answer = fn(given)
-        before, after = _fingerprint(problem), _fingerprint(given)
+        before, after = _snapshot(problem), _snapshot(given)
     except (Exception, SystemExit) as error:
         if isinstance(error, ValueError) and "read-only" in str(error):
             message = f"It wrote to a read-only array, as the problem's are: {error}"
@@ -220,9 +222,9 @@ def _answer(fn: Callable[[FantopeProblem], object], problem: FantopeProblem) -> 
     return answer
 
 
-def _fingerprint(problem: FantopeProblem) -> dict[str, Any]:
+def _snapshot(problem: FantopeProblem) -> dict[str, Any]:
     names = ("matrix", "block_sizes", "alpha", "lam", "deflate", "rank")
-    # A penalty may keep a cache, so it is known by what it does and not by what it holds.
+    # A penalty may keep a cache, so compare its value on one matrix and not its attributes.
     ramp = np.linspace(1, 2, problem.n)
     state = {"penalty": problem.penalty.value(np.outer(ramp, ramp))}
     return {name: getattr(problem, name) for name in names} | state

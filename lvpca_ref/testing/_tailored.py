@@ -11,7 +11,7 @@ from ._constructed import constructed_case
 from ._generate import EXPONENTS, KINDS, make_problem
 from ._scope import Scope
 
-N_TAILORED = 40
+N_GENERATED = 40
 # Larger cases are all built from their answer, since solving them to 1e-9 would take too long.
 LARGEST_SOLVED = 16
 
@@ -19,7 +19,7 @@ LARGEST_SOLVED = 16
 def tailored_cases(scope: Scope, seed: int) -> list[Case]:
     """40 cases, all penalized if the scope has a penalty."""
     rng, cases = np.random.default_rng(seed), []
-    for index, n in enumerate(islice(_sizes(rng, scope), N_TAILORED)):
+    for index, n in enumerate(islice(_sizes(rng, scope), N_GENERATED)):
         drawn = (_case(rng, scope, index, n) for _ in count())
         # A few entries can by chance all be tiny, which is an extreme scale.
         cases.append(next(case for case in drawn if scope.allows(case.problem)))

@@ -1,4 +1,4 @@
-"""Parts of the designs: their covariances, their checks and their formulas."""
+"""What both kinds of design share: random covariances, argument checks and formulas."""
 
 import re
 from numbers import Integral, Real

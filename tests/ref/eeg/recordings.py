@@ -1,4 +1,4 @@
-"""Made-up recordings whose power is known in closed form."""
+"""Simulated recordings whose power is known in closed form."""
 
 import warnings
 
@@ -37,7 +37,7 @@ def run(*arguments):
     return CliRunner().invoke(main, ["band-power", *map(str, arguments)])
 
 
-def told(recordings, **options):
+def with_warnings(recordings, **options):
     """The table, and all warnings as one text."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

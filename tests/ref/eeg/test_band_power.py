@@ -69,7 +69,7 @@ def test_a_dead_channel_is_left_out_by_name(value):
 
 
 @pytest.mark.parametrize("damage", ["nan", "flat", "annotation"])
-def test_a_damaged_stretch_costs_only_the_bins_whose_wavelets_touch_it(damage):
+def test_only_bins_whose_wavelets_overlap_a_damaged_stretch_are_missing(damage):
     signal = sine()
     signal[1250:1500] = {"nan": np.nan, "flat": 7.0, "annotation": noise(0, 250) * 1e3}[damage]
     recording = raw({"Cz": signal})
@@ -146,7 +146,7 @@ def test_one_recording_is_held_at_a_time(monkeypatch):
     assert alive == [0, 0, 0]
 
 
-def test_doubtful_requests_are_remarked_on():
+def test_doubtful_requests_give_a_warning():
     with pytest.warns(LVPCAWarning, match="'gamma' is so near the Nyquist"):
         band_power(raw({"Cz": sine(100)}, 100))
     with pytest.warns(LVPCAWarning, match="'gamma' reaches past the low-pass filter at 30"):

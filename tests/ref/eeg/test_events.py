@@ -81,7 +81,7 @@ def test_events_are_pooled_only_on_request():
     assert set(conditions) == {"tone/target", "tone/standard"}
 
 
-def test_conditions_in_the_metadata_are_told():
+def test_conditions_in_the_metadata_give_a_warning():
     epochs = cut(planted(), metadata=pd.DataFrame({"load": [1, 1, 2, 2] * 2, "rt": range(8)}))
     with pytest.warns(LVPCAWarning, match=r"differ in their metadata \(load\)"):
         band_power(epochs, n_cycles="f/2")

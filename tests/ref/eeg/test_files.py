@@ -91,7 +91,7 @@ def test_a_slow_channel_within_an_edf_file_keeps_its_own_nyquist_frequency(tmp_p
     assert_allclose(slow["log_power"], log_power_of_sine(5), atol=1e-3)
 
 
-def test_a_truncated_file_is_told(tmp_path):
+def test_a_truncated_file_gives_a_warning(tmp_path):
     write_edf(path := tmp_path / "s1.edf")
     path.write_bytes(path.read_bytes()[:-3000])
     with pytest.warns(LVPCAWarning, match="s1.edf: Number of records"):

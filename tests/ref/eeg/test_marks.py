@@ -10,7 +10,16 @@ from scipy.io import savemat
 from lvpca_ref import LVPCAWarning
 from lvpca_ref.eeg import band_power
 
-from .recordings import ALPHA, log_power_of_sine, mne, noise, raw, sine, told, write_edf_by_hand
+from .recordings import (
+    ALPHA,
+    log_power_of_sine,
+    mne,
+    noise,
+    raw,
+    sine,
+    with_warnings,
+    write_edf_by_hand,
+)
 
 WINDOW = {"bands": ALPHA, "start": 1, "stop": 9, "step": 1}
 
@@ -32,13 +41,13 @@ def test_a_pause_keeps_later_samples_and_events_at_their_true_times(tmp_path, na
     notes = {8: "+23\x14Augen geöffnet\x14\0".encode("latin-1")}
     starts = [*range(5), *range(20, 25)]
     path = write_edf_by_hand(tmp_path / name, {"Cz": signal}, starts=starts, notes=notes)
-    table, said = told(path, bands=ALPHA, step=1)
+    table, said = with_warnings(path, bands=ALPHA, step=1)
     assert bins(table) == {"Cz": [1.5, 2.5, 3.5, 21.5, 22.5, 23.5]}
     assert_allclose(table["log_power"], log_power_of_sine(np.repeat([20, 60], 3)), atol=1e-3)
     assert "nothing was recorded for 15 s" in said
-    table, _ = told(path, bands=ALPHA, events="Augen geöffnet", stop=0.2)
+    table, _ = with_warnings(path, bands=ALPHA, events="Augen geöffnet", stop=0.2)
     assert_allclose(table["log_power"], [log_power_of_sine(60, cycles=5)], atol=1e-3)
-    table, said = told(mne.io.read_raw(path, encoding="latin1", verbose="error"), **WINDOW)
+    table, said = with_warnings(mne.io.read_raw(path, encoding="latin1", verbose="error"), **WINDOW)
     assert "has pauses" in said and 4.5 not in bins(table)["Cz"]
 
 
@@ -54,7 +63,7 @@ def test_bad_spans_and_joins_survive_an_export(tmp_path, suffix):
     parts = [raw({"Cz": sine(seconds=s), "Oz": sine(seconds=s)}) for s in (7, 3)]
     recording = mne.concatenate_raws(parts, verbose="error")
     recording.annotations.append(2.6, 0.3, "BAD_pop", ch_names=[["Oz"]])
-    table, said = told(save(recording, tmp_path / f"a{suffix}"), **WINDOW)
+    table, said = with_warnings(save(recording, tmp_path / f"a{suffix}"), **WINDOW)
     clean = [1.5, 2.5, 3.5, 4.5, 5.5, 8.5]
     spoiled = [1.5, 4.5, 5.5, 8.5]
     # EEGLAB has no place for the channel of an annotation.
@@ -65,17 +74,17 @@ def test_bad_spans_and_joins_survive_an_export(tmp_path, suffix):
 @pytest.mark.parametrize("name", ["New Segment/", "boundary", "-99", "32766"])
 def test_each_formats_name_for_a_join_is_known(name):
     recording = raw({"Cz": sine()}).set_annotations(mne.Annotations([0, 5], [0, 3], name))
-    assert bins(told(recording, **WINDOW)[0]) == {"Cz": [1.5, 2.5, 3.5, 6.5, 7.5, 8.5]}
+    assert bins(with_warnings(recording, **WINDOW)[0]) == {"Cz": [1.5, 2.5, 3.5, 6.5, 7.5, 8.5]}
 
 
 def test_biosemis_status_bit_marks_a_pause():
     status = np.where(np.arange(2500) % 1250 < 100, 2**16, 0) * 1e6
     recording = raw({"Cz": sine(), "Status": status}, kinds=["eeg", "stim"])
-    assert bins(told(recording, **WINDOW)[0]) == {"Cz": [1.5, 2.5, 3.5, 6.5, 7.5, 8.5]}
+    assert bins(with_warnings(recording, **WINDOW)[0]) == {"Cz": [1.5, 2.5, 3.5, 6.5, 7.5, 8.5]}
 
 
 @pytest.mark.parametrize("saved", [False, True])
-def test_a_bad_span_inside_an_epoch_costs_that_epoch_and_channel(tmp_path, saved):
+def test_a_bad_span_inside_an_epoch_removes_only_that_epoch_and_channel(tmp_path, saved):
     loud = sine(seconds=20) * np.where(np.arange(5000) > 2500, 3, 1)
     recording = raw({"Cz": loud, "Oz": loud}).crop(1)
     recording.set_annotations(mne.Annotations([14], [0.5], ["BAD_pop"], ch_names=[["Oz"]]))
@@ -83,12 +92,12 @@ def test_a_bad_span_inside_an_epoch_costs_that_epoch_and_channel(tmp_path, saved
     options = {"baseline": None, "reject_by_annotation": False, "decim": 2, "verbose": "error"}
     epochs = mne.Epochs(recording, events, tmin=-2, tmax=2, **options)
     source = save(epochs, tmp_path / "a-epo.fif") if saved else epochs
-    table, said = told(source, bands=ALPHA, start=0, stop=0.4, step=0.4)
+    table, said = with_warnings(source, bands=ALPHA, start=0, stop=0.4, step=0.4)
     assert_allclose(table["log_power"], log_power_of_sine(np.sqrt([2000, 400])), atol=1e-3)
     assert "1 of 2 trials" in said
 
 
-def test_eeglab_epochs_go_by_their_event_at_time_zero_and_by_their_marks(tmp_path):
+def test_eeglab_epochs_are_named_by_their_event_at_time_zero_and_keep_their_marks(tmp_path):
     data = np.stack([[sine(seconds=4, microvolts=m)] * 2 for m in (20, 20, 90, 90, 40)], axis=-1)
     kinds = [["go", "press"], ["cue", "go"], ["go", "boundary"], ["go"], ["stop"]]
     latencies = [501, 600, 1400, 1501, 2501, 2520.5, 3501, 4501]
@@ -98,7 +107,7 @@ def test_eeglab_epochs_go_by_their_event_at_time_zero_and_by_their_marks(tmp_pat
     fields["epoch"] = np.array([(np.array(k, dtype=object),) for k in kinds], [("eventtype", "O")])
     fields["reject"] = {"rejmanual": [0, 0, 0, 1, 0]}
     savemat(tmp_path / "a.set", {"EEG": fields}, appendmat=False)
-    table, _ = told(tmp_path, bands=ALPHA, start=0, stop=0.2)
+    table, _ = with_warnings(tmp_path, bands=ALPHA, start=0, stop=0.2)
     assert table["condition"].tolist() == ["go", "go", "stop", "stop"]
     assert_allclose(table["log_power"], log_power_of_sine(np.repeat([20, 40], 2)), atol=1e-3)
 
@@ -116,24 +125,27 @@ def test_bids_sidecars_give_bad_channels_types_events_and_bad_spans(tmp_path, in
     for name, text in sidecars.items():
         with open(f"{prefix}_{name}.tsv", "w") as file:
             file.write(text.replace(" ", "\t"))
-    table, said = told(tmp_path, bands=ALPHA, events="go", stop=0.2, trials=True)
+    table, said = with_warnings(tmp_path, bands=ALPHA, events="go", stop=0.2, trials=True)
     assert table[["subject", "trial", "electrode"]].to_numpy().tolist() == [
         ["sub-01", 1, "Cz"],
         ["sub-01", 1, "Oz"],
         ["sub-01", 2, "Cz"],
     ]
     assert "F4 (marked as bad)" in said
-    assert "F4, which is bad in channels.tsv" in told(mne.io.read_raw(path, verbose="error"))[1]
+    assert (
+        "F4, which is bad in channels.tsv"
+        in with_warnings(mne.io.read_raw(path, verbose="error"))[1]
+    )
 
 
 def test_a_projector_is_applied_without_the_dead_channel():
     signals = {"Fz": sine(microvolts=10), "Cz": sine(microvolts=20), "Oz": sine(microvolts=90)}
     recording = raw(signals | {"Pz": np.zeros(2500)})
     recording.set_eeg_reference(projection=True, verbose="error")
-    table, said = told(recording, **WINDOW)
+    table, said = with_warnings(recording, **WINDOW)
     assert_allclose(table["log_power"], log_power_of_sine(np.repeat([30, 20, 50], 8)), atol=1e-4)
     assert "projectors" in said and not recording.proj
-    one, _ = told(recording, channels=["Oz"], **WINDOW)
+    one, _ = with_warnings(recording, channels=["Oz"], **WINDOW)
     assert_allclose(one["log_power"], log_power_of_sine(50), atol=1e-4)
 
 
@@ -153,7 +165,7 @@ def test_a_split_recording_is_read_once(tmp_path, name, naming, epoched):
             band_power(max(files), **WINDOW)
 
 
-def test_a_file_that_continues_another_is_told(tmp_path):
+def test_a_file_that_continues_another_gives_a_warning(tmp_path):
     for name, began in (("a", 1e9), ("b", 1e9 + 10), ("c", 1e9 + 10)):
         save(raw({"Cz": sine()}).set_meas_date(began), tmp_path / f"{name}.fif")
-    assert told(tmp_path, **WINDOW)[1].count("begins when") == 1
+    assert with_warnings(tmp_path, **WINDOW)[1].count("begins when") == 1

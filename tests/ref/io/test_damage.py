@@ -173,7 +173,7 @@ def test_a_small_table_that_would_spread_into_a_huge_array_is_refused(file):
         ({"Y": Y}, {"subject": "id"}, "plain numbers"),
     ],
 )
-def test_an_array_in_doubt_is_refused(file, stored, options, message):
+def test_an_ambiguous_array_is_refused(file, stored, options, message):
     with pytest.raises(FileError, match=message):
         read_curves(file(saved(lambda to: np.savez(to, **stored)), "a.npz"), **options)
 

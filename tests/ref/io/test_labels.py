@@ -1,4 +1,4 @@
-"""What R, MATLAB, NumPy and Excel know about their data reaches the curves."""
+"""Labels and attributes in R, MATLAB, NumPy and Excel files are kept in the curves."""
 
 import io
 import re

@@ -1,4 +1,4 @@
-"""Tables that are unusual are read rightly, and those in doubt are refused or remarked on."""
+"""Unusual tables are read correctly, and ambiguous ones give an error or a warning."""
 
 import numpy as np
 import openpyxl
@@ -50,7 +50,7 @@ LONG = "subject,time,value\n"
         (LONG + "a,1,5\na,2,5\nb,1,5\nb,2,5\nc,1,5", "line 6: the file seems cut short"),
     ],
 )
-def test_a_table_in_doubt_is_refused_with_its_file_line_and_cause(file, text, message):
+def test_a_faulty_table_is_refused_with_its_file_line_and_cause(file, text, message):
     with pytest.raises(ValueError, match=f"data.csv.*{message}"):
         read_curves(file(text))
 
@@ -144,7 +144,7 @@ def test_numbered_covariates_can_be_left_out_of_a_wide_table(file):
         (LONG + "".join(f"a,{t},0.125\n" for t in range(20)) + "a,20,0.1", "line 22.*cut short"),
     ],
 )
-def test_a_likely_mistake_is_remarked_on(file, content, message):
+def test_a_likely_mistake_gives_a_warning(file, content, message):
     with pytest.warns(LVPCAWarning, match=message):
         read_curves(file(content))
 
@@ -165,7 +165,7 @@ def test_a_named_encoding_is_used(file):
     assert read_curves(path, encoding="cp1250").subjects == ("Łukasz",)
 
 
-def test_ids_stay_text_and_amounts_become_numbers(file):
+def test_ids_stay_text_and_measurements_become_numbers(file):
     text = "Subject,code,site,age,score\n1.10,007,3,21,NA\n1.1,012,4,30,2.5\n"
     table = read_table(file(text), labels=["site"])
     assert table[["Subject", "code", "site"]].to_numpy().tolist() == [
@@ -183,7 +183,7 @@ def test_ids_stay_text_and_amounts_become_numbers(file):
         (["EU", "US", "NA"], "'NA' is kept as a label"),
     ],
 )
-def test_a_covariate_whose_kind_is_in_doubt_stays_text_with_a_warning(file, cells, message):
+def test_a_covariate_of_ambiguous_type_stays_text_with_a_warning(file, cells, message):
     text = "id,x\n" + "".join(f"s{k},{cell}\n" for k, cell in enumerate(cells))
     with pytest.warns(LVPCAWarning, match=f"line 4, column 'x': {message}"):
         assert read_table(file(text))["x"].tolist() == cells

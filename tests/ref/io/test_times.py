@@ -107,7 +107,7 @@ def test_times_are_read_as_they_were_meant(file, layout, names, times, unit):
         (long, "20231230|20231231|20240101", [0, 1, 2]),
     ],
 )
-def test_a_reading_that_rests_on_a_guess_is_announced(file, layout, names, times):
+def test_a_guessed_time_format_gives_a_warning(file, layout, names, times):
     with pytest.warns(LVPCAWarning, match="read as|past midnight"):
         curves = read_curves(layout(file, names))
     assert_allclose(curves.times[0], times)
@@ -174,7 +174,7 @@ def test_days_in_utc_are_pointed_out(file):
         read_curves(long(file, "2024-01-01T08:00:00Z|2024-01-01T09:00:00Z"), days=True)
 
 
-def test_days_need_to_know_when_a_day_starts(file):
+def test_days_need_times_that_locate_midnight(file):
     text = "id,time,value\na,0,1\na,720,2\na,1440,3\na,2160,4\n"
     with pytest.raises(ValueError, match="--days needs time stamps"):
         read_curves(file(text), days=True)

@@ -17,7 +17,7 @@ def test_the_reference_encloses_the_closed_form(case):
         assert abs(ours.vector @ case.vector) == pytest.approx(1, abs=1e-8)
 
 
-def test_every_default_reference_is_far_sharper_than_the_tolerance():
+def test_every_default_reference_has_a_gap_far_below_the_tolerance():
     assert max(case.reference.gap for case in default_cases()) < 5e-8
 
 

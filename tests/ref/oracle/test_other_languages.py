@@ -90,7 +90,7 @@ def test_a_case_needs_a_name_that_can_be_its_folder(tmp_path, names):
 
 
 @needs_r
-def test_a_slip_in_the_r_solver_is_caught(written, tmp_path):
+def test_a_fault_in_the_r_solver_is_caught(written, tmp_path):
     cases = subset(written, tmp_path, ["plain_pca", "unequal_blocks"])
     (cases / "slip.R").write_text(R_SOLVER.read_text().replace("sqrt(sizes)", "sizes"))
     subprocess.run(["Rscript", "slip.R", ".", "answers"], cwd=cases, check=True)
@@ -153,7 +153,7 @@ def test_answers_that_decide_nothing_do_not_pass(written, tmp_path):
         ("second_component/deflate.csv", lambda text: "", "damaged"),
     ],
 )
-def test_damaged_cases_are_not_blamed_on_the_solver(cases, name, edit, words):
+def test_damaged_cases_are_an_input_error_and_not_a_failure(cases, name, edit, words):
     (cases / name).write_text(edit((cases / name).read_text()))
     result = oracle("check", cases)
     assert result.exit_code == 2 and words in result.stderr

@@ -40,8 +40,8 @@ def test_a_new_penalty_is_judged_by_its_own_optimum():
     assert failure.amount == pytest.approx(2 * 0.01**2 / 2, rel=1e-3)
 
 
-def test_the_papers_penalty_agrees_with_itself():
-    class Weighted(SparseGroupPenalty):  # A subclass is not taken on trust.
+def test_the_papers_penalty_is_consistent():
+    class Weighted(SparseGroupPenalty):  # A subclass is checked too.
         def __init__(self, sizes, alpha, lam):
             super().__init__(sizes, alpha, lam, np.arange(len(sizes)), np.arange(sum(sizes)) % 3)
 
@@ -102,7 +102,7 @@ class WrongOrder(SparseGroupPenalty):
         (NoNorm, "is_norm"),
     ],
 )
-def test_a_penalty_at_odds_with_itself_certifies_nothing(penalty, words):
+def test_an_inconsistent_penalty_fails(penalty, words):
     report = check_solver("admm", [catalogue()["many_blocks"]], penalty=penalty, shrink=False)
     (failure,) = report.failures
     assert failure.property == "penalty" and words in failure.message

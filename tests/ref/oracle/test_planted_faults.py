@@ -34,7 +34,7 @@ def test_a_named_case_catches_the_fault(name):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", [name for name in FAULTS_WITH_OPTIONS if name != "a hang"])
-def test_an_option_catches_its_fault_for_what_it_is(name):
+def test_an_option_catches_its_fault_under_the_right_property(name):
     assert first_properties(name, cases_of(faults.WRONG[name])) == [FAULTS_WITH_OPTIONS[name][2]]
 
 

@@ -1,4 +1,4 @@
-"""One way for an oracle to be useless: it fails an answer that is right."""
+"""The oracle passes every correct answer."""
 
 from dataclasses import replace
 
@@ -89,7 +89,7 @@ def test_any_optimum_of_a_tie_passes(name, answer):
     assert check_solver(lambda p: answer, [catalogue()[name]]).passed
 
 
-def test_a_weak_reference_is_not_held_against_the_answer():
+def test_an_inaccurate_reference_does_not_fail_the_answer():
     case = Case("weak", catalogue()["curves"].problem)
     case.__dict__["reference"] = solve(case.problem, "admm", 1e-3)
     report = check_solver("admm", [case])

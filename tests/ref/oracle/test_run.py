@@ -40,7 +40,7 @@ def test_a_right_program_passes_on_cases_made_to_fit():
         ("exit 77", "unsupported", 0),
     ],
 )
-def test_how_a_program_ends_is_a_verdict_in_its_own_words(tmp_path, script, property, status):
+def test_the_verdict_gives_a_programs_exit_status_and_output(tmp_path, script, property, status):
     script = f'if [ -d "$1/diagonal" ]; then echo "my own words" >&2; {script}; fi; {COPY}'
     options = some(tmp_path, "diagonal", "pair_cut")
     result = shell(script, *options, "--timeout", 2, "--no-shrink", "--junit", tmp_path / "j.xml")
@@ -74,7 +74,7 @@ def test_the_folders_can_stand_anywhere_in_the_command(tmp_path):
         (["--moments", "--zeros", "--", "true"], "does not go with"),
     ],
 )
-def test_bad_options_are_not_blamed_on_the_program(arguments, words):
+def test_bad_options_are_a_usage_error_and_not_a_failure(arguments, words):
     result = oracle("run", *arguments)
     assert result.exit_code == 2 and words in result.stderr
 
@@ -105,7 +105,7 @@ def test_the_r_estimator_passes_and_declines_gaps():
 
 
 @needs_r
-def test_a_slip_in_the_r_estimator_is_measured(tmp_path):
+def test_a_fault_in_the_r_estimator_is_measured(tmp_path):
     slip = (EXAMPLES / "moments.R").read_text().replace(" * rho[label, label]", " * diag(nrow(R))")
     (tmp_path / "slip.R").write_text(slip)
     result = oracle("run", "--moments", "--no-shrink", "--", "Rscript", tmp_path / "slip.R")

@@ -53,7 +53,7 @@ def decline():
         (lambda: (x for x in "ab"), "type", "generator"),
     ],
 )
-def test_whatever_ends_a_case_is_its_verdict(misbehave, property, words):
+def test_the_verdict_says_how_the_solver_ended(misbehave, property, words):
     outcome = verdicts(misbehave)
     assert outcome.property == property and words in outcome.message
 

@@ -1,4 +1,4 @@
-"""The other way for an oracle to be useless: it passes an answer that is wrong."""
+"""The oracle fails wrong answers, and names what is wrong."""
 
 import sys
 from dataclasses import replace
@@ -84,8 +84,8 @@ def test_a_slight_infeasibility_does_not_hide_a_gross_gap():
     assert "relative gap of 0.333" in str(report) and "trace differs" in str(report)
 
 
-def test_a_negative_eigenvalue_cannot_pay_for_a_gap():
-    # The second point is 1e-3 short of the first, and the tolerated -1e-6 on the third earns 1e-3.
+def test_a_tolerated_negative_eigenvalue_does_not_hide_a_gap():
+    # The second point is 1e-3 short of the first, and the tolerated -1e-6 on the third adds 1e-3.
     problem = FantopeProblem(np.diag([1, 0.999, -1000]), [3])
     report = check_solver(lambda p: np.diag([0, 1 + 1e-6, -1e-6]), [problem], tol=2e-6)
     assert report.failures[0].property == "gap"
