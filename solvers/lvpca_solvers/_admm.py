@@ -23,8 +23,9 @@ def solve_admm(
                 (1 - alpha sqrt(P_m P_l) / (tau ||T||_F))_+ T,  T = soft(H + C, lam / tau)[m, l]
         3.  C = C + H - A
 
-    Two standard changes speed this up (Boyd et al., 2011, section 3.4): steps 2 and 3 use an
-    over-relaxed H, and tau is adjusted by residual balancing.
+    Two standard changes speed this up (Boyd et al., 2011, section 3.4): steps 2 and 3 use the
+    over-relaxed `1.6 H - 0.6 A`, and after iterations 10, 22, 37, ... tau is doubled or halved if
+    one relative residual is more than twice the other.
     """
     S, tau = problem.matrix, problem.unit
     A = np.zeros_like(S) if start is None else start.H

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import null_space
+from scipy.optimize import brentq
 
 SOLVERS = ("cvxpy", "admm", "fast")
 
@@ -22,9 +23,38 @@ def literal_objective(problem, H):
     return np.sum(problem.matrix * H - entry_weights(problem) * np.abs(H)) - problem.alpha * groups
 
 
+def complement(V):
+    return null_space(V) if len(V) else np.eye(V.shape[1])
+
+
 def top_deflated(problem, X):
-    B = null_space(problem.deflate) if len(problem.deflate) else np.eye(problem.n)
+    B = complement(problem.deflate)
     return np.linalg.eigvalsh(B.T @ X @ B)[-1]
+
+
+def literal_projection(X, V, trace_weights=1.0):
+    """The nearest semidefinite G with `V G = 0` whose weighted trace is 1."""
+    B, N = complement(V), np.eye(len(X)) * trace_weights
+
+    def positive_part(shift):
+        values, vectors = np.linalg.eigh(B.T @ (X - shift * N) @ B)
+        return (B @ vectors * values.clip(0)) @ (B @ vectors).T
+
+    return positive_part(brentq(lambda s: np.vdot(N, positive_part(s)) - 1, -1e6, 1e6, xtol=1e-14))
+
+
+def literal_prox(problem, X, tau):
+    """Step 2 of the paper's ADMM."""
+    A = np.sign(X) * np.maximum(np.abs(X) - entry_weights(problem) / tau, 0)
+    for at, weight in blocks(problem):
+        if A[at].any():
+            A[at] *= max(1 - problem.alpha * weight / tau / np.linalg.norm(A[at]), 0)
+    return A
+
+
+def vector_penalty(problem, v):
+    H = np.outer(v, v)
+    return np.vdot(problem.matrix, H) - literal_objective(problem, H)
 
 
 def literal_bound(problem, dual):

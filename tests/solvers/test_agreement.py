@@ -8,6 +8,7 @@ from scipy.linalg import null_space
 from lvpca_ref.testing import problems
 from lvpca_solvers import FantopeProblem, certify, solve
 
+from .examples import bumps, thirty_points
 from .literal import SOLVERS, literal_bound, literal_objective, literal_scale
 
 
@@ -58,14 +59,6 @@ def test_solvers_agree_under_weights(problem):
     check_agreement(problem)
 
 
-def thirty_points(tight, depth, scale):
-    rng = np.random.default_rng(depth)
-    X, spike = rng.normal(size=(30, 40)), np.r_[rng.normal(size=8), np.zeros(22)]
-    S = X @ X.T / 40 + (3 * np.outer(spike, spike) if tight else 0)
-    V = np.linalg.qr(rng.normal(size=(30, depth)))[0].T
-    return FantopeProblem(scale * S, [14, 10, 6], 0.03 * scale, 0.12 * scale, V)
-
-
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("scale", [1e-12, 1.0, 1e8])
 @pytest.mark.parametrize("depth", [0, 2])
@@ -75,17 +68,6 @@ def test_thirty_points_reach_the_stated_gap_in_any_unit(solver, scale, depth, ti
     solution = solve(problem, solver, tol)
     check_contract(problem, solution, tol)
     assert (solution.rank == 1) == tight
-
-
-def bumps(gamma, alpha, lam, deflate=None):
-    """Large enough for the fast solver to track a subspace, and stiff like real problems."""
-    rng, t = np.random.default_rng(0), np.linspace(0, 1, 45)
-    shapes = np.zeros((3, 2, 45))
-    shapes[0, 0], shapes[1, 1] = np.maximum(1 - 60 * (t - 0.3) ** 2, 0) ** 2, np.sin(6 * t)
-    shapes[2] = np.maximum(t - 0.7, 0) * 3
-    Y = rng.normal(size=(60, 3)) * [3, 1, 1] @ shapes.reshape(3, 90) + rng.normal(size=(60, 90))
-    Q = np.kron(np.eye(2), np.diff(np.eye(45), 2, axis=0))
-    return FantopeProblem(Y.T @ Y / 60 - gamma * Q.T @ Q, [45, 45], alpha, lam, deflate)
 
 
 @pytest.mark.parametrize("gamma", [0, 30, 1e4])

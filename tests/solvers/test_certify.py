@@ -9,8 +9,8 @@ from lvpca_ref.testing import problems
 from lvpca_solvers import ConvergenceWarning, FantopeProblem, Solution, certify, solve
 from lvpca_solvers._fantope import project
 
+from .examples import Ridge, thirty_points
 from .literal import SOLVERS, literal_objective
-from .test_agreement import thirty_points
 
 PROBLEM = thirty_points(True, 2, 1.0)
 
@@ -96,22 +96,6 @@ def test_a_users_solver_goes_where_a_name_goes():
         solve(FantopeProblem(np.diag([1.0, 2]), [2], deflate=[[0, 1]]), eigenvector)
 
 
-class Ridge:
-    def __init__(self, strength):
-        self.strength = strength
-
-    def value(self, H):
-        return self.strength * np.sum(H**2) / 2
-
-    def prox(self, X, step=1.0):
-        return X / (1 + step * self.strength)
-
-    def expression(self, H):
-        import cvxpy as cp
-
-        return self.strength * cp.sum_squares(H) / 2
-
-
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_penalty_that_is_no_norm_is_solved_and_certified(solver):
     # On a diagonal matrix the answer is the point of the simplex nearest to the diagonal over 4.
@@ -126,3 +110,50 @@ def test_a_tolerance_below_rounding_is_given_up_on(solver):
     with pytest.warns(ConvergenceWarning):
         solution = solve(FantopeProblem([[2, 1], [1, 3.0]], [2], lam=0.1), solver, tol=1e-20)
     assert not solution.converged and solution.gap < 1e-10 and solution.n_iter < 50_000
+
+
+DIAGONAL = FantopeProblem(np.diag([4.0, 3, 2]), [3], lam=1.0)
+
+
+def test_only_the_symmetric_parts_enter_the_bound():
+    skew, H = np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 0]]), np.diag([0.625, 0.375, 0])
+    assert certify(DIAGONAL, [1, 0, 0], np.eye(3) / 2 + skew).upper_bound == pytest.approx(3.5)
+    ridge = FantopeProblem(np.diag([3.0, 2, -1]), [3], penalty=Ridge(4))
+    assert certify(ridge, H + skew, 4 * H).upper_bound == pytest.approx(1.5625)
+
+
+@pytest.mark.parametrize(
+    ("H", "value"), [([0.4, 0.1, 0], 2.8), ([0.9, 0.3, -0.2], 2.7), ([0, 0, 0], 0)]
+)
+def test_the_gap_is_that_of_h_at_the_right_trace_if_that_is_the_worse(H, value):
+    assert certify(DIAGONAL, np.diag(H), np.eye(3)).gap == pytest.approx((3 - value) / 4)
+
+
+def test_a_verdict_prints_every_measure_and_every_failure():
+    verdict = certify(DIAGONAL, np.diag([0, 1.25, 0]), np.eye(3), feasibility_tol=0.25)
+    assert str(verdict).splitlines() == [
+        "NOT ok: objective 2.5, upper bound 3",
+        "gap 0.25, symmetry 0, trace 0.25, semidefinite 0, at_most_identity 0.25, orthogonality 0",
+        "The gap is 0.25, above tol = 1e-06.",
+    ]
+
+
+@pytest.mark.parametrize(("tol", "asked"), [(1e-2, 5e-8), (1e-8, 5e-10)])
+@pytest.mark.parametrize("share", [0.45, 0.55])
+def test_a_dual_that_uses_over_half_of_tol_is_warned_of(monkeypatch, recwarn, tol, asked, share):
+    def imprecise(problem, tol):
+        assert tol == pytest.approx(asked, abs=0)
+        return replace(solve(problem), gap=gap)
+
+    gap = share * tol
+    monkeypatch.setattr("lvpca_solvers._certify.solve_fast", imprecise)
+    assert certify(DIAGONAL, [1, 0, 0], tol=tol).ok
+    assert [each.filename for each in recwarn] == [__file__] * (share > 0.5)
+
+
+def test_a_dual_or_rows_of_the_wrong_shape_are_refused():
+    with pytest.raises(ValueError, match=r"dual must have shape \(3, 3\)"):
+        certify(DIAGONAL, [1, 0, 0], np.eye(2))
+    for rank, words in ((1, r"\(3,\) for a vector"), (2, r"\(2, 3\) for 2 vectors")):
+        with pytest.raises(ValueError, match=words):
+            certify(FantopeProblem(np.eye(3), [3], rank=rank), [1, 0])

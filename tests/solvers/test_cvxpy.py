@@ -12,8 +12,8 @@ import scs
 
 from lvpca_solvers import certify, cvxpy_model, solve
 
+from .examples import thirty_points
 from .literal import literal_objective
-from .test_agreement import thirty_points
 
 PROBLEM = thirty_points(True, 2, 1.0)
 

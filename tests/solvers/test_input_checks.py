@@ -28,6 +28,14 @@ GOOD = {"matrix": np.eye(3), "block_sizes": [1, 2]}
         ({"deflate": [[2, 0, 0]]}, "orthonormal"),
         ({"deflate": [[0, 0, 0]]}, "orthonormal"),
         ({"matrix": 1e-310 * np.eye(3)}, "limits of floating point"),
+        ({"matrix": 1e306 * np.eye(3)}, "limits of floating point"),
+        ({"matrix": np.ones(3)}, "square"),
+        ({"matrix": np.ones((0, 0))}, "square"),
+        ({"block_sizes": []}, "positive whole"),
+        ({"block_sizes": [[1, 2]]}, "positive whole"),
+        ({"alpha": np.inf}, "alpha must be"),
+        ({"alpha": "1"}, "alpha must be"),
+        ({"rank": True}, "rank must be"),
         ({"rank": 0}, "rank must be"),
         ({"rank": 1.5}, "rank must be"),
         ({"rank": 3, "deflate": [[1, 0, 0]]}, "from 1 to 2"),
@@ -39,13 +47,6 @@ GOOD = {"matrix": np.eye(3), "block_sizes": [1, 2]}
 def test_a_bad_problem_names_its_fault(change, message):
     with pytest.raises(ValueError, match=message):
         FantopeProblem(**GOOD | change)
-
-
-def test_asymmetry_is_found_in_any_strip_of_a_large_matrix():
-    S = np.eye(150)
-    S[140, 70] = 0.1
-    with pytest.raises(ValueError, match="symmetric"):
-        FantopeProblem(S, [150])
 
 
 def test_asymmetry_from_rounding_is_accepted():
@@ -70,6 +71,9 @@ def test_a_problem_cannot_be_changed_even_after_pickling():
     ("arguments", "message"),
     [
         ({"solver": "scs"}, "'fast', 'admm', 'cvxpy'"),
+        ({"tol": np.inf}, "tol must be"),
+        ({"tol": "1"}, "tol must be"),
+        ({"start": solve(FantopeProblem([[1]], [1]))}, "start must be"),
         ({"tol": 0}, "tol must be"),
         ({"start": np.eye(3)}, "start must be"),
         ({"max_points": 2}, "past the limit of 2"),
@@ -92,3 +96,37 @@ def test_each_limit_says_how_to_get_past_it(solver, limit):
     check_size(limit + 1, solver, max_points=limit + 1)
     with pytest.raises(ValueError, match="bin the curves.*raise the limit"):
         check_size(limit + 1, solver)
+
+
+@pytest.mark.parametrize("at", [(0, 1), (63, 64), (64, 65), (128, 129), (0, 129)])
+def test_asymmetry_is_measured_against_the_largest_entry(at):
+    S = 50 * np.eye(130)
+    S[at] = 0.9 * 50e-6
+    assert FantopeProblem(S, [130]).matrix[at] == S[at] / 2
+    S[at] = 1.1 * 50e-6
+    with pytest.raises(ValueError, match="by 1.1e-06 of its largest"):
+        FantopeProblem(S, [130])
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        lambda error: [[(1 + error) ** 0.5, 0, 0]],
+        lambda error: [[0.6, (0.64 + error) ** 0.5, 0]],
+        lambda error: [[-1, 0, 0], [error, 0.6, 0.8]],
+    ],
+)
+def test_rows_must_be_orthonormal_to_1e_6(rows):
+    assert FantopeProblem(**GOOD, deflate=rows(0.9e-6)).deflate.tolist() == rows(0.9e-6)
+    with pytest.raises(ValueError, match="off by 1.1e-06"):
+        FantopeProblem(**GOOD, deflate=rows(1.1e-6))
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [([1, 1], "must be 3 numbers"), ([1, -0.5, 1], "non-negative; got -0.5"), (np.nan, "finite")],
+)
+def test_weights_must_be_non_negative_and_one_for_each_point(weights, message):
+    assert SparseGroupPenalty([3], point_weights=[0, 0.5, 1]).point_weights.tolist() == [0, 0.5, 1]
+    with pytest.raises(ValueError, match=message):
+        SparseGroupPenalty([3], point_weights=weights)
