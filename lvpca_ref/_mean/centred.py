@@ -25,7 +25,9 @@ class Effects:
     terms: FixedTerms
     X: Array
     values: Array
-    bandwidths: tuple[float, ...] = ()  # Of each variate, under sparse sampling.
+    bandwidths: tuple[float, ...] = ()
+    mean_bandwidths: tuple[float, ...] = ()
+    by_replicate: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag
 
 from .._base.arrays import Array, Indices, Mask
 from .._data.design import indicator
 from .centred import Centred
-from .kernel import Kernel
 from .regression import distinct_columns, sums_of_rows
+from .smoothing import smoothed_errors
 from .terms import FixedTerms
 
 
@@ -40,19 +39,16 @@ class FittedMean:
         """
         assert (effects := centred._effects) is not None
         levels, seen = centred.design.correlated(covariance), centred.flat(centred.seen)
-        scale: Array = np.ones(1)
+        variances = [(level, signal[level.name].clip(0)) for level in levels]
         if effects.bandwidths:
-            pairs = zip(centred.curves.times, effects.bandwidths, strict=True)
-            kernel = block_diag(*(Kernel([grid], width).powers[0][0] for grid, width in pairs))
-            weights, squares, pattern = seen @ kernel, seen @ kernel**2, np.arange(len(kernel))
-        elif long and centred.has_gaps:
+            return cls(effects.terms, effects.values, smoothed_errors(centred, variances, noise))
+        scale: Array = np.ones(1)
+        if long and centred.has_gaps:
             first, pattern, scale = _similar_points(seen, centred.regression.cells)
-            weights = squares = seen[:, first].astype(float)
+            patterns = seen[:, first]
         else:
             patterns, pattern = distinct_columns(seen)
-            weights = squares = patterns.astype(float)
-        variances = [(level, signal[level.name].clip(0)) for level in levels]
-        errors = centred.regression.standard_errors(weights, squares, pattern, variances, noise)
+        errors = centred.regression.standard_errors(patterns, pattern, variances, noise)
         return cls(effects.terms, effects.values, errors * scale)
 
     def table(self, variates: Sequence[str], times: Sequence[Array]) -> pd.DataFrame:

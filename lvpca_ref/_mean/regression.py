@@ -90,36 +90,61 @@ class Regression:
 
     def standard_errors(
         self,
-        weights: Array,
-        squares: Array,
+        patterns: Mask,
         pattern: Indices,
         variances: Sequence[tuple[Grouping, Array]],
         noise: Array,
     ) -> Array:
-        """The errors of the effects, shape (p, n); NaN where a point cannot show an effect.
+        """The standard errors of `fit`, shape (p, n); NaN where an effect is not estimable.
 
-        `weights` (C, k) has how much each curve counts under each pattern, `squares` the same
-        for its noise, and `variances` each level's variance at the n points.
+        Parameters
+        ----------
+        patterns : (C, k) array of bool
+            Which curves are observed, under each pattern of missing values.
+        pattern : (n,) array of int
+            The pattern of each point.
+        variances : sequence of (Grouping, (n,) array)
+            Each level, with its variance at each point.
+        noise : (n,) array
+            The noise variances.
         """
-        total, inverse = np.zeros((self.basis.shape[1], len(pattern))), self._inverse(weights)
-        effect = self._to_effects
-        step = max(4_000_000 // self.basis.size, 1)
-        for start in range(0, len(inverse), step):
+        weights = patterns.astype(float)
+        total, solvers = np.zeros((self.basis.shape[1], len(pattern))), self.solvers(weights)
+        step = max(8 * _VALUES_PER_CHUNK // self.basis.size, 1)
+        for start in range(0, len(solvers), step):
             batch = slice(start, start + step)
-            at = (pattern >= start) & (pattern < start + step)
+            at = pattern // step == start // step
             local = pattern[at] - start
-            # Shape (C, k, p): what each curve adds to each effect.
-            influence = np.tensordot(self.basis, inverse[batch] @ effect.T, (1, 1))
-            total[:, at] = (
-                np.einsum("ck,ckp->pk", squares[:, batch], influence**2)[:, local] * noise[at]
-            )
+            # Shape (C, k, p): the weight of each curve in each effect.
+            influence = np.tensordot(self.basis, solvers[batch], (1, 1))
             influence *= weights[:, batch, None]
+            total[:, at] = np.einsum("ckp,ckp->pk", influence, influence)[:, local] * noise[at]
             for level, variance in variances:
                 share = np.einsum("ckp,ckp->pk", influence, level.times(influence))
                 total[:, at] += share[:, local] * variance[at]
-        bias = effect - effect @ inverse @ self._normal(weights)
-        not_estimable = np.linalg.norm(bias, axis=2) > 1e-6 * np.linalg.norm(effect, axis=1)
-        return np.where(not_estimable[pattern].T, np.nan, np.sqrt(total.clip(0)))
+        return np.where(self.estimable(weights)[pattern].T, np.sqrt(total.clip(0)), np.nan)
+
+    def solvers(self, weights: Array) -> Array:
+        """Shape (k, p, p): each takes `(weights * y) @ basis` to the effects.
+
+        Parameters
+        ----------
+        weights : (C, k) array
+            k sets of weights of the curves.
+        """
+        return self._inverse(weights) @ self._to_effects.T
+
+    def estimable(self, weights: Array) -> Mask:
+        """Shape (k, p): whether the curves with weight determine each effect.
+
+        Parameters
+        ----------
+        weights : (C, k) array
+            k sets of weights of the curves.
+        """
+        effects = self._to_effects
+        bias = effects - effects @ self._inverse(weights) @ self._normal(weights)
+        return np.linalg.norm(bias, axis=2) <= 1e-6 * np.linalg.norm(effects, axis=1)
 
     def _normal(self, weights: Array) -> Array:
         return self._normal_of_counts(indicator(self.cells) @ weights)
