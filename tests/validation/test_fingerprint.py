@@ -8,14 +8,24 @@ import pytest
 
 from lvpca_ref import LVPCA, simulate
 from lvpca_ref.steps import PAPER, unbiased_moments
-from validation.study.fingerprint import NOT_NUMERICAL, PACKAGES, full_digest, library_digest
+from validation.study.fingerprint import NOT_NUMERICAL, PACKAGES, library_digest
 from validation.study.measures import measure
 from validation.study.registry import ESTIMATORS, SETTINGS
+from validation.study.run_key import RunKey
 from validation.study.studies import STUDIES
 
 from .test_harness import cell
 
 PLAIN = "def f(x):\n    return [2 * y for y in x] if x else g(x, 1)\n"
+CACHED = "import functools\n@functools.cache\ndef g(): return {}\ndef f(): return g()"
+FACTORY = """
+from dataclasses import dataclass, field
+def sizes(): return [{}]
+@dataclass
+class Options:
+    sizes: list = field(default_factory=sizes)
+def f(): return Options()
+"""
 DRESSED = '''"""A module."""
 def f(x):
     """A function."""
@@ -26,6 +36,10 @@ def f(x):
         else g(x, 1,)
     )
 '''
+
+
+def full_digest(*things):
+    return RunKey(*things).key
 
 
 def test_the_library_digest_sees_numerical_changes_and_no_others(tmp_path):
@@ -51,8 +65,13 @@ def test_numerical_modules_import_nothing_that_the_digest_leaves_out():
                 assert node.module.partition(".")[0] not in NOT_NUMERICAL, path
 
 
-def test_a_function_keeps_its_digest_through_comments_and_layout():
-    assert full_digest(cell(PLAIN)["f"]) == full_digest(cell(DRESSED)["f"]) is not None
+def test_a_function_keeps_its_digest_when_the_rest_of_its_cell_changes():
+    longer = cell(f"seeds = 10\n{PLAIN}def other(): pass")
+    assert full_digest(cell(PLAIN)["f"]) == full_digest(longer["f"]) is not None
+
+
+def test_a_value_that_cannot_be_pickled_gives_no_digest():
+    assert full_digest(cell("def f(): return next(g)", g=(x for x in "ab"))["f"]) is None
 
 
 def test_everything_that_a_function_depends_on_changes_its_digest():
@@ -68,6 +87,11 @@ def test_everything_that_a_function_depends_on_changes_its_digest():
         cell("def f(x): return g(x, a=1)")["f"],
         cell("def f(x): return g(x, b=1)")["f"],
         *cell("both = lambda x: 1, lambda x: 2")["both"],
+        *(cell(f"def f(x): return [y + C for y in x]\nC = {c}")["f"] for c in (1, 2)),
+        *(cell(CACHED.format(c))["f"] for c in (1, 2)),
+        *(cell(FACTORY.format(c))["f"] for c in (1, 2)),
+        closing_over({"a": 1, "b": 2}),
+        closing_over({"b": 2, "a": 1}),
         closing_over(PAPER),
         closing_over(replace(PAPER, moments=unbiased_moments)),
         closing_over(LVPCA(alpha=1)),

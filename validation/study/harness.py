@@ -28,6 +28,7 @@ from lvpca_solvers import ConvergenceWarning
 from ..pages import write_atomically
 from . import fingerprint
 from .measures import Estimate, Split, measure
+from .run_key import RunKey, source
 
 Setting = Callable[[int], Simulation | Split]
 Estimator = Callable[[Any], LVPCA | Estimate]
@@ -46,18 +47,19 @@ class _Run:
     setting: Setting
     estimator: Estimator
     seed: int
-    imported: tuple[FunctionType, ...]
-    code: str
+    sources: dict[FunctionType, str]
+    library: str
 
     def __call__(self) -> dict[str, float]:
-        if fingerprint.source_digest(self.imported) != self.code:
+        same = all(source(function) == text for function, text in self.sources.items())
+        if not same or self.library != fingerprint.LOADED:
             raise RuntimeError(
                 f"{self.label}: this worker has other code, or other versions of Python, numpy or "
                 "scipy, than the process that started the study. Restart both from one checkout."
             )
         try:
             with _ONE_AT_A_TIME, threadpool_limits(1), warnings.catch_warnings():
-                # Thousands of fits would repeat these. The measure "certified" keeps count.
+                # Thousands of fits would repeat these. The measure "certified" records it.
                 warnings.simplefilter("ignore", LVPCAWarning)
                 warnings.simplefilter("ignore", ConvergenceWarning)
                 data = self.setting(self.seed)
@@ -116,19 +118,21 @@ def run_study(
     for design, setting in designs.items():
         sample = _sample(design, setting)
         for method, estimator in methods.items():
-            if (key := fingerprint.full_digest(setting, sample, estimator, measure)) is None:
+            hashed = RunKey(measure, setting, estimator, sample)
+            if hashed.key is None:
                 warnings.warn(
                     f"The runs of {method!r} on {design!r} cannot be reused: the source of a "
-                    "function is unknown, or its file has changed since it was imported. Define it "
-                    "in a file or a notebook, and restart Python after editing a file.",
+                    "function is unknown, its file has changed since it was imported, or a value "
+                    "that it uses cannot be pickled. Define it in a file or a notebook, and "
+                    "restart Python after editing a file.",
                     stacklevel=2,
                 )
-            cell = Path(folder, key or uuid4().hex)
-            imported = fingerprint.imported_functions(setting, estimator, measure)
-            label, code = f"{method!r} on {design!r}", fingerprint.source_digest(imported)
+            cell, label = Path(folder, hashed.key or uuid4().hex), f"{method!r} on {design!r}"
             for seed in numbers:
                 rows[design, method, seed] = path = cell / f"{seed}.json"
-                runs[path] = _Run(label, setting, estimator, seed, imported, code)
+                runs[path] = _Run(
+                    label, setting, estimator, seed, hashed.imported, fingerprint.LOADED
+                )
 
     # Seed by seed, so that an interrupted study has as many runs of one method as of another.
     missing = sorted((path for path in runs if _read(path) is None), key=lambda p: runs[p].seed)
