@@ -73,11 +73,10 @@ def test_a_refresh_touches_only_its_block(tmp_path):
 
 def test_every_study_is_complete_and_each_table_stands_once_in_the_docs():
     assert set(ESTIMATORS) == set(SETTINGS) == set(STUDIES)
-    names = [name for name in STUDIES if name != "tiny"]
-    blocks = [f"{name} {key}" for name in names for key in (*STUDIES[name].tables, "source")]
-    assert sorted(re.findall("<!-- begin (.*?) -->", PAGE.read_text())) == sorted(
-        [*blocks, "recipes", "real", "recovery"]
-    )
+    for name in set(STUDIES) - {"tiny"}:
+        page = (ROOT / "docs" / STUDIES[name].page).read_text()
+        found = re.findall(f"<!-- begin {name} (.*?) -->", page)
+        assert sorted(found) == sorted([*STUDIES[name].tables, "source"])
 
 
 def like_the_paper():

@@ -40,7 +40,7 @@ def main(
 ) -> None:
     """Run the named studies, or all those of the recommended recipe, and print their tables.
 
-    A study of full size also refreshes validation/results and docs/validation.md. Run the command
+    A study of full size also refreshes validation/results and its page in docs/. Run the command
     again to continue after an interruption.
     """
     if publish and (first_seed or (seeds or FEWEST_SEEDS) < FEWEST_SEEDS):
@@ -86,8 +86,8 @@ def save_results(name: str, runs: pd.DataFrame, blocks: dict[str, str], root: Pa
     write_atomically(results / f"{name}.csv", summary)
     write_atomically(results / f"{name}.md", _page(name, blocks))
     shown = {f"{name} {key}": blocks[key] for key in (*STUDIES[name].tables, "source")}
-    shown["recipes"] = markdown(three_recipes(results))
-    refresh_page(root / "docs" / "validation.md", shown)
+    refresh_page(root / "docs" / STUDIES[name].page, shown)
+    refresh_page(root / "docs" / "validation.md", {"recipes": markdown(three_recipes(results))})
     if name == "paper":
         save_figure(methods_figure(ESTIMATORS[name], paper_setting(0)), root, "methods.png")
 

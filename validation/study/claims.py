@@ -1,4 +1,4 @@
-"""What the paper concludes from its simulation, each put to a test on our runs."""
+"""What the paper concludes from its simulation, each tested on our runs."""
 
 from collections.abc import Iterator
 
@@ -44,7 +44,7 @@ def _errors(runs: pd.DataFrame) -> Iterator[Row]:
             claim = f"Both penalties beat {words} on {component} (error ratio below 1)"
             yield claim, theirs, f"{ours:.2f}", verdict([ours], high=1)
     theirs, ours = _ratio(runs, NO_RHO, BOTH, "z3")
-    claim = "Ignoring ρ ruins z3 (error ratio above 2)"
+    claim = "Ignoring ρ raises the error of z3 (error ratio above 2)"
     yield claim, theirs, f"{ours:.2f}", verdict([ours], low=2)
 
 

@@ -1,4 +1,4 @@
-"""The recommended recipe with one of its ideas taken away at a time."""
+"""The recommended recipe with one step left out at a time (an ablation)."""
 
 from contextlib import ExitStack
 from functools import partial
@@ -29,9 +29,9 @@ IDEAS: dict[str, dict[str, Any]] = {
     "no removal of nuisance directions": {"refit.MIN_SEPARABLE_FRACTION": 2},
     "no test of the covariances": {"localization._CovarianceTest.p_value": lambda self: 1.0},
     "a test for each component": {"localization.MOST_TESTED": 1},
-    "no limit on the mass": {"localization.MOST_MASS": 2},
+    "no limit on the mass set to zero": {"localization.MOST_MASS": 2},
     "no rule for ties": {"localization.TIE": -1e9},
-    "no significant stretches": {"supports.FALSE_STRETCH_RATE": 0},
+    "no significant intervals added": {"supports.FALSE_STRETCH_RATE": 0},
 }
 for label, changes in IDEAS.items():
     estimator(label, "ideas")(partial(_patched, changes=changes))

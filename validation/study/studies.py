@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from . import estimators, ideas, settings, truth_tables  # noqa: F401  (they register functions)
+from . import estimators, ideas, resolution, settings, truth_tables  # noqa: F401  (they register functions)
 from .claims import claims
 from .tables import (
     against_best_row,
@@ -27,16 +27,17 @@ FEWEST_SEEDS = 50
 
 @dataclass(frozen=True)
 class Study:
-    """Its estimators and settings enter themselves; see `registry`.
+    """A study's size and tables. Its estimators and settings are listed in `registry`.
 
-    `tables` go into the manual, and with `details` into validation/results. A study that is not
-    `routine` runs only when it is named.
+    `tables` go into the manual's `page`, and with `details` into validation/results. A study that
+    is not `routine` runs only when it is named.
     """
 
     n_seeds: int
     tables: dict[str, Table]
     details: dict[str, Table] = field(default_factory=dict)
     routine: bool = True
+    page: str = "validation.md"
 
 
 _SCORES = {f"scores_{level}{r}": f"{level}{r}" for level in "zw" for r in (1, 2, 3)}
@@ -61,6 +62,7 @@ STUDIES = {
     "others": Study(50, {"ratio": error_ratios}, _ERRORS),
     "missing": Study(50, {"cost": cost_of_gaps}),
     "sparse": Study(50, {"mean": mean_errors}, _ERRORS),
+    "resolution": Study(50, {"ratio": resolution.against_full}, _ERRORS, page="speed.md"),
     "paper": Study(200, {}, _AS_IN_PAPER, routine=False),
     "authors": Study(200, {}, {"error": against_best_row}, routine=False),
     "tiny": Study(6, {}, _ERRORS, routine=False),

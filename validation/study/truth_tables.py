@@ -47,7 +47,7 @@ def components(runs: pd.DataFrame) -> pd.DataFrame:
             "mass set to zero": lambda cell: f"{by_component(cell, 'zeroed').mean():.1%}",
             "largest error of ρ": _mean("rho_error"),
             "noise within 20%": _mean("noise_within", spec=".0%"),
-            "false notes": _mean("wrongly_named", spec=".0%"),
+            "false outlier warnings": _mean("wrongly_named", spec=".0%"),
         },
     )
 
@@ -82,8 +82,8 @@ def counts(runs: pd.DataFrame) -> pd.DataFrame:
             "subject components": span("count_z"),
             "replicate components": span("count_w"),
             "both right": right,
-            "names the bad subject": _mean("rightly_named", spec=".0%"),
-            "names another": _mean("wrongly_named", spec=".0%"),
+            "outlier reported": _mean("rightly_named", spec=".0%"),
+            "other subject reported": _mean("wrongly_named", spec=".0%"),
         },
     )
 

@@ -108,7 +108,7 @@ def _covariance(shapes: Array, variances: ArrayLike, correlation: float = 0.0) -
     return scaled.T @ (correlation + (1 - correlation) * np.eye(len(shapes))) @ scaled
 
 
-def _bump(t: Array, centre: float, width: float) -> Array:
+def bump(t: Array, centre: float, width: float) -> Array:
     return np.where(np.abs(t - centre) < width / 2, np.cos(np.pi * (t - centre) / width) ** 2, 0)
 
 
@@ -124,7 +124,7 @@ def local(
     """Three bumps a level, each in its own variate. With `correlation` the components mix them."""
     t, levels = np.linspace(0, 1, P), []
     for places in (((0, 0.25), (1, 0.5), (2, 0.75)), ((1, 0.25), (2, 0.4), (0, 0.7))):
-        shapes = [np.kron(np.eye(3)[m], _bump(t, centre, width)) for m, centre in places]
+        shapes = [np.kron(np.eye(3)[m], bump(t, centre, width)) for m, centre in places]
         levels.append(_covariance(np.array(shapes), variances, correlation))
     return draw(seed, levels[0], levels[1], 3, **design)
 
@@ -196,7 +196,7 @@ def blink(seed: int, base: Callable[..., Truth] = local, height: float = 60, **m
     truth, rng = base(seed, **more), np.random.default_rng([seed, 2])
     i, j = map(int, rng.integers(truth.Y.shape[:2]))
     Y = truth.Y.copy()
-    Y[i, j] += height * _bump(truth.times[0], rng.uniform(0.1, 0.9), 0.2)
+    Y[i, j] += height * bump(truth.times[0], rng.uniform(0.1, 0.9), 0.2)
     return replace(truth, Y=Y, complete=Y.copy(), contaminated=(i, j))
 
 
