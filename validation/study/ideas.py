@@ -31,7 +31,7 @@ IDEAS: dict[str, dict[str, Any]] = {
     "a test for each component": {"localization.MOST_TESTED": 1},
     "no limit on the mass set to zero": {"localization.MOST_MASS": 2},
     "no rule for ties": {"localization.TIE": -1e9},
-    "no significant intervals added": {"supports.FALSE_STRETCH_RATE": 0},
+    "no significant stretches added": {"supports.FALSE_STRETCH_RATE": 0},
 }
 for label, changes in IDEAS.items():
     estimator(label, "ideas")(partial(_patched, changes=changes))

@@ -54,7 +54,7 @@ class RunKey(NumpyHasher):
         file = Path(getattr(sys.modules.get(name), "__file__", None) or "")
         closure = [cell.cell_contents for cell in getattr(obj, "__closure__", None) or ()]
         folders = (*fingerprint.PACKAGES, *_INSTALLED)
-        if name in sys.builtin_module_names or any(file.is_relative_to(x) for x in folders):
+        if name in sys.builtin_module_names or any(file.is_relative_to(str(x)) for x in folders):
             release = getattr(sys.modules.get(name.partition(".")[0]), "__version__", "")
             return name, getattr(obj, "__qualname__", ""), str(release), closure
         if not isinstance(obj, FunctionType):
@@ -63,7 +63,7 @@ class RunKey(NumpyHasher):
             factories = {key: field.default_factory for key, field in declared.items()}
             return getattr(obj, "__bases__", ()), members, factories
         text = source(obj)
-        if name != "__main__" and getattr(sys.modules.get(name), obj.__name__, None) is obj:
+        if name != "__main__" and obj is getattr(sys.modules.get(name), obj.__name__, ""):
             self.imported[obj] = text
         steps = [step for code in _nested(obj.__code__) for step in dis.get_instructions(code)]
         used = [obj.__globals__.get(x.argval) for x in steps if x.opname in _READS_A_GLOBAL]
