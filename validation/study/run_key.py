@@ -62,8 +62,8 @@ class RunKey(NumpyHasher):
             declared = vars(obj).get("__dataclass_fields__", {})
             factories = {key: field.default_factory for key, field in declared.items()}
             return getattr(obj, "__bases__", ()), members, factories
-        text = source(obj)
-        if name != "__main__" and obj is getattr(sys.modules.get(name), obj.__name__, ""):
+        text, by_name = source(obj), obj is getattr(sys.modules.get(name), obj.__name__, None)
+        if by_name and name != "__main__":
             self.imported[obj] = text
         steps = [step for code in _nested(obj.__code__) for step in dis.get_instructions(code)]
         used = [obj.__globals__.get(x.argval) for x in steps if x.opname in _READS_A_GLOBAL]
