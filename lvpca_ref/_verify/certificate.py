@@ -1,6 +1,6 @@
-"""Prove one certificate again from its arrays, with NumPy alone.
+"""Recompute one certificate from its arrays, with NumPy alone.
 
-No function of the solvers is called here, so a mistake in them cannot confirm itself.
+No function of the solvers is called here, so that the check is independent of them.
 """
 
 from collections.abc import Iterator
@@ -14,48 +14,48 @@ from .._base.arrays import Array, Mask
 
 EPS = float(np.finfo(float).eps)
 FEASIBILITY = 1e-9
-# A certificate says too little if rounding alone could account for this relative gap.
-MOST_ROUNDING = 1e-2
+# A certificate is refused if its rounding error is above this relative gap.
+MAX_ROUNDING = 1e-2
 # Older fits divided a gap by at least 1e-5 ||S||, and warned if the true gap was above this.
-MOST_OLDER_GAP = 1e-3
+MAX_OLDER_GAP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Maximize `<S, H> - penalty(H)` over `H >= 0` with trace 1 and `V H = 0`.
 
-    The penalty is `sum(entry_costs * |H|) + sum(block_costs * norms of H's blocks)`.
+    The penalty is `sum(entry_weights * |H|) + sum(block_weights * norms of H's blocks)`.
     """
 
     S: Array
     V: Array
     sizes: tuple[int, ...]
-    entry_costs: Array
-    block_costs: Array
+    entry_weights: Array
+    block_weights: Array
 
     @classmethod
     def of(cls, stored: Any) -> "Problem":
         """Copy the numbers out of a `FantopeProblem` that has the paper's penalty."""
         p, sizes = stored.penalty, stored.block_sizes
         g, w = p.variate_weights * np.sqrt(sizes), p.point_weights
-        costs = p.lam * np.outer(w, w), p.alpha * np.outer(g, g)
-        return cls(stored.matrix, stored.deflate, sizes, *costs)
+        weights = p.lam * np.outer(w, w), p.alpha * np.outer(g, g)
+        return cls(stored.matrix, stored.deflate, sizes, *weights)
 
     @cached_property
     def support(self) -> Mask:
-        """The points that no row of V sets to zero on its own."""
+        """The points that are not fixed at zero by a row of V with a single entry."""
         return ~self.V[np.count_nonzero(self.V, axis=1) == 1].any(axis=0)
 
     def objective(self, H: Array) -> float:
-        entries, blocks = self.entry_costs * np.abs(H), self.block_costs * self._block_norms(H)
+        entries, blocks = self.entry_weights * np.abs(H), self.block_weights * self._block_norms(H)
         return float(np.sum(self.S * H) - entries.sum() - blocks.sum())
 
     def bound(self, dual: Array) -> float:
         """Weak duality: if `<U, H> <= penalty(H)` for all H, no objective exceeds this."""
         U = (dual + dual.T) / 2
-        entries = np.clip(U, -self.entry_costs, self.entry_costs)
+        entries = np.clip(U, -self.entry_weights, self.entry_weights)
         norms = self._block_norms(U - entries)
-        factors = np.minimum(norms, self.block_costs) / np.where(norms > 0, norms, 1)
+        factors = np.minimum(norms, self.block_weights) / np.where(norms > 0, norms, 1)
         blocks = (U - entries) * factors.repeat(self.sizes, axis=0).repeat(self.sizes, axis=1)
         return self.top_eigenvalue(self.S - entries - blocks)
 
@@ -69,8 +69,8 @@ class Problem:
     def rounding(self, H: Array) -> float:
         """How far two correct computations of an objective or a bound can differ."""
         inside = np.linalg.norm(self.S[np.ix_(self.support, self.support)])
-        costs = np.linalg.norm(self.entry_costs) + np.linalg.norm(self.block_costs)
-        return float(32 * EPS * (inside + costs + np.abs(self.S * H).sum()))
+        weights = np.linalg.norm(self.entry_weights) + np.linalg.norm(self.block_weights)
+        return float(32 * EPS * (inside + weights + np.abs(self.S * H).sum()))
 
     @cached_property
     def _basis(self) -> Array | None:
@@ -93,8 +93,8 @@ class Proof:
     older_rule: bool = False  # The gap is within tol only as older fits measured it.
 
 
-def prove(problem: Problem, solution: Any, tol: float, strict: bool) -> Proof:
-    """Check all that a stored `Solution` says. Unless `strict`, an older fit keeps its own rule."""
+def recompute(problem: Problem, solution: Any, tol: float, strict: bool) -> Proof:
+    """Recompute a stored `Solution`. Unless `strict`, an older fit's gap is scaled as it was."""
     H, dual, v, n = solution.H, solution.dual, solution.vector, len(problem.S)
     shaped = np.shape(H) == np.shape(dual) == (n, n) and np.shape(v) == (n,)
     if not (shaped and all(np.abs(X).max() < 1e150 for X in (H, dual, v))):
@@ -104,12 +104,12 @@ def prove(problem: Problem, solution: Any, tol: float, strict: bool) -> Proof:
     objective, bound, rounding = problem.objective(H), problem.bound(dual), problem.rounding(H)
     scale = max(abs(objective), abs(problem.top_eigenvalue(problem.S)), np.finfo(float).tiny)
     gap, allowed = (bound - objective) / scale, tol * scale + rounding
-    widest = max(scale, 1e-5 * float(np.linalg.norm(problem.S)))
-    older = min(tol * widest, MOST_OLDER_GAP * scale) + rounding
+    older_scale = max(scale, 1e-5 * float(np.linalg.norm(problem.S)))
+    older = min(tol * older_scale, MAX_OLDER_GAP * scale) + rounding
     if older_rule := not strict and solution.gap <= tol and allowed < bound - objective <= older:
         allowed = older
     faults = list(_constraints(problem, H, v))
-    if rounding > MOST_ROUNDING * scale:
+    if rounding > MAX_ROUNDING * scale:
         faults.append(f"Rounding alone allows a gap of {rounding / scale:.2g}. Lower gamma.")
     if not bound - objective <= allowed:
         faults.append(f"The gap is {gap:.3g}, above tol = {tol:g}. Fit again, or loosen --tol.")
@@ -123,7 +123,11 @@ def prove(problem: Problem, solution: Any, tol: float, strict: bool) -> Proof:
     margin = slack + 32 * EPS * float(np.linalg.norm(problem.S) + np.linalg.norm(dual))
     if not -slack <= solution.upper_bound - bound <= margin:
         faults.append(f"The stored bound is {solution.upper_bound:.12g}, not {bound:.12g}.")
-    if not (bound - objective) / widest - slack / scale <= solution.gap <= gap + margin / scale:
+    if (
+        not (bound - objective) / older_scale - slack / scale
+        <= solution.gap
+        <= gap + margin / scale
+    ):
         faults.append(f"The stored gap is {solution.gap:.3g}, not {gap:.3g}.")
     return Proof(objective, bound, gap, tuple(faults), older_rule)
 
@@ -143,7 +147,7 @@ def _constraints(problem: Problem, H: Array, v: Array) -> Iterator[str]:
 
 
 def _not_leading(H: Array, v: Array, tol: float) -> Iterator[str]:
-    """A vector that is not optimal itself must be H's leading one, but for its exact zeros."""
+    """A vector that is not optimal itself must be H's leading one, up to its exact zeros."""
     residual = H @ v - np.linalg.eigvalsh(H)[-1] * v
     # Restoring orthogonality may move a vector 100 times as far as setting the zeros did.
     allowed = min(2e-6 + 200 * np.linalg.norm(residual[v == 0]), 3 * np.sqrt(tol))

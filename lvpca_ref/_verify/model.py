@@ -12,7 +12,7 @@ from .._base.arrays import Array
 from .._base.settings import by_label
 from .._components.geometry import Geometry
 from .._resolution.bins import bin_geometry, lift
-from .certificate import EPS, FEASIBILITY, Problem, Proof, prove
+from .certificate import EPS, FEASIBILITY, Problem, Proof, recompute
 
 if TYPE_CHECKING:
     from .._model.estimator import LVPCA
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Checked:
-    """One component: what its certificate is for, the proof, and all that is wrong."""
+    """One component: the problem certified, the recomputed certificate, and all faults found."""
 
     level: str
     component: int
@@ -31,7 +31,7 @@ class Checked:
 
 
 def check_model(model: LVPCA, tol: float | None) -> Iterator[Checked]:
-    """Every component of every level, in order. Without `tol`, the fit's own holds."""
+    """Every component of every level, in order. By default `tol` is the fit's own."""
     grid = model.resolution_
     if not all(np.array_equal(a, b) for a, b in zip(grid.data_times, model.times_, strict=True)):
         raise ValueError("The resolution is for other times than those of the model.")
@@ -55,7 +55,7 @@ def check_model(model: LVPCA, tol: float | None) -> Iterator[Checked]:
         certified = lift(grid, sought) if grid.reduced else sought
         for r, solution in enumerate(level.solutions):
             problem = Problem.of(level.problems[r])
-            proof = prove(problem, solution, tol or model.tol, strict=tol is not None)
+            proof = recompute(problem, solution, tol or model.tol, strict=tol is not None)
             faults = [
                 *proof.faults,
                 *_component(vectors[: r + 1], certified[r], 1e-10 if grid.reduced else 1e-13),
@@ -86,12 +86,12 @@ def _component(vectors: Array, certified: Array, slack: float) -> Iterator[str]:
 
 
 def _constraints(problem: Problem, earlier: Array, refitted: bool) -> Iterator[str]:
-    """V must exclude the earlier components and, but for a refit's support, nothing else."""
+    """V must exclude the earlier components and nothing else, apart from a refit's support."""
     inside = problem.support if refitted else slice(None)
     V, earlier = problem.V[:, inside], earlier[:, inside]
-    left_in = earlier - (earlier @ V.T) @ V
+    not_deflated = earlier - (earlier @ V.T) @ V
     dimensions = earlier.any(axis=1).sum()
-    if not np.abs(left_in).max(initial=0) <= 1e-6 or V.any(axis=1).sum() > dimensions:
+    if not np.abs(not_deflated).max(initial=0) <= 1e-6 or V.any(axis=1).sum() > dimensions:
         yield "The problem does not deflate exactly the earlier components."
 
 
@@ -117,17 +117,17 @@ def _penalty(model: LVPCA, level: Level, r: int, geometry: Geometry) -> Iterator
 
 
 def _matrix(problem: Problem, level: Level, r: int, geometry: Geometry) -> Iterator[str]:
-    """The matrix must be `K - gamma D`, but for the changes that the recommended recipe makes."""
+    """The matrix must be `K - gamma D`, up to the changes that the recommended recipe makes."""
     K = geometry.weigh(level.sought_covariance)
     change = problem.S - geometry.smooth(K, level.gamma[r])
     noise = 32 * EPS * float(np.linalg.norm(problem.S)) + 1e-11 * float(np.linalg.norm(K))
-    # The fit may even out the nugget, which changes the diagonal but not its sum. A refit also
-    # removes the covariance of the component with one other direction: rank 2, and trace 0.
+    # The fit may equalize the noise variances, which changes the diagonal but not its sum. A refit
+    # also removes the covariance of the component with one other direction: rank 2, and trace 0.
     rank = 2 if level.refitted[r] else 0
     # That term has no entry between two points that are both off the support.
     outside = np.triu(change, 1)[np.ix_(~problem.support, ~problem.support)]
-    stray = max(abs(np.trace(change)), np.abs(outside).max(initial=0))
-    if not (stray <= noise and _off_diagonal_rank(change, noise) <= rank):
+    unexplained = max(abs(np.trace(change)), np.abs(outside).max(initial=0))
+    if not (unexplained <= noise and _off_diagonal_rank(change, noise) <= rank):
         yield "The problem's matrix does not follow from the level's covariance and gamma."
 
 

@@ -1,4 +1,4 @@
-"""Whether the files that people read say what the model does."""
+"""Check that components.csv and summary.json agree with the model."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Regressions of an outcome on a fit's scores, corrected for their number."""
+"""Regressions of an outcome on a fit's scores, corrected for multiple testing."""
 
 from .corrections import group_bh
 from .outcomes import associate

@@ -1,4 +1,4 @@
-"""Adjusted p-values that aim at the false discovery rate."""
+"""Benjamini-Hochberg adjustments of p-values, for the false discovery rate."""
 
 from collections.abc import Mapping
 
@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from ..._base.arrays import Array
 from ..._base.notices import notify
 
-# With no true effect, each further group is another chance of about alpha to reject something.
-# Only signals that fill large groups make up for that.
+# Under the global null, each group adds a probability of about alpha of a false rejection. The
+# procedure's guarantee is asymptotic in the size of the groups.
 _SMALL_GROUP = 10
 
 
@@ -23,14 +23,14 @@ def check_alpha(alpha: float) -> None:
 def group_bh(p_values: ArrayLike, groups: ArrayLike, alpha: float = 0.05) -> Array:
     """Adjust p-values by the two-stage adaptive group Benjamini-Hochberg procedure.
 
-    This is the procedure of Hu, Zhao and Zhou (2010). A first pass estimates each group's share
-    of true nulls; the second favours the groups that seem to hold effects. Its control of the
-    false discovery rate is asymptotic: with small groups the rate is several times `alpha`, and
-    a warning says so.
+    The first stage estimates each group's proportion pi of true null hypotheses. The second applies
+    Benjamini-Hochberg to the weighted p-values `p * pi / (1 - pi)`. Control of the false discovery
+    rate is asymptotic: with small groups the rate is several times `alpha`, and a warning says so.
 
     Parameters
     ----------
     p_values : array of shape (m,)
+        The unadjusted p-values.
     groups : array of shape (m,)
         A label for the group of each p-value.
     alpha : float
@@ -39,8 +39,19 @@ def group_bh(p_values: ArrayLike, groups: ArrayLike, alpha: float = 0.05) -> Arr
     Returns
     -------
     ndarray of shape (m,)
-        Adjusted p-values: 1 in a group where the first pass rejects nothing, and 0 in one where
+        Adjusted p-values: 1 in a group where the first stage rejects nothing, and 0 in one where
         it rejects everything.
+
+    References
+    ----------
+    Hu, Zhao and Zhou (2010). False discovery rate control with groups. Journal of the American
+    Statistical Association 105, 1215-1227.
+
+    Examples
+    --------
+    >>> p_values = [0.001] * 5 + [0.5] * 15
+    >>> group_bh(p_values, ["frontal"] * 10 + ["occipital"] * 10)[[0, 5, 10]].round(5).tolist()
+    [0.00105, 0.2625, 1.0]
     """
     check_alpha(alpha)
     p, labels = np.asarray(p_values, dtype=float), np.asarray(groups, dtype=object)
@@ -58,7 +69,7 @@ def group_bh(p_values: ArrayLike, groups: ArrayLike, alpha: float = 0.05) -> Arr
 
 
 def warn_of_small_groups(labels: ArrayLike) -> None:
-    """Say that group BH is liberal, if the groups are too small for its guarantee."""
+    """Warn that group BH is liberal, if the groups are too small for its guarantee."""
     sizes = pd.Series(np.asarray(labels, dtype=object)).value_counts()
     if len(sizes) > 1 and sizes.min() < _SMALL_GROUP:
         notify(
@@ -71,9 +82,9 @@ def warn_of_small_groups(labels: ArrayLike) -> None:
 def split_group_bh(tests: pd.DataFrame, groups: Mapping[str, str], alpha: float) -> Array:
     """Adjust one family as in section 6.2.1 of the paper: each component gets an equal share.
 
-    `tests` has the columns level, component, replicate and p_value. The first pass runs at
+    `tests` has the columns level, component, replicate and p_value. The first stage runs at
     `alpha` itself and the result is multiplied by the number of components, since that, and not
-    a first pass at the share, gives the values in the paper's table.
+    a first stage at the share, gives the values in the paper's table.
     """
     p, replicates = tests["p_value"].to_numpy(), tests["replicate"].to_numpy()
     adjusted = np.empty(len(p))
@@ -89,21 +100,27 @@ def split_group_bh(tests: pd.DataFrame, groups: Mapping[str, str], alpha: float)
 
 def _two_stages(p: Array, labels: np.ndarray, alpha: float) -> Array:
     codes = pd.factorize(labels)[0]
-    null_share = np.ones(len(p))
+    null_proportion = np.ones(len(p))
     for code in np.unique(codes):
         members = codes == code
-        null_share[members] = np.mean(_step_up(p[members], members.sum()) > alpha / (1 + alpha))
+        null_proportion[members] = np.mean(
+            _step_up(p[members], members.sum()) > alpha / (1 + alpha)
+        )
 
     # A group in which nothing was rejected has infinite weight, and only counts among the tests.
-    hopeful = null_share < 1
+    has_rejections = null_proportion < 1
     adjusted = np.ones(len(p))
-    weighted = p[hopeful] * null_share[hopeful] / (1 - null_share[hopeful])
-    adjusted[hopeful] = _step_up(weighted, len(p)) * (1 - null_share.mean()) * (1 + alpha)
+    weighted = (
+        p[has_rejections] * null_proportion[has_rejections] / (1 - null_proportion[has_rejections])
+    )
+    adjusted[has_rejections] = (
+        _step_up(weighted, len(p)) * (1 - null_proportion.mean()) * (1 + alpha)
+    )
     return np.minimum(adjusted, 1.0)
 
 
 def _step_up(p: Array, n_tests: int) -> Array:
-    """Adjust the smallest of `n_tests` values by BH. Unlike a library's, it lets them pass 1."""
+    """Adjust the smallest of `n_tests` values by BH. The results are not capped at 1."""
     order = np.argsort(p)
     ratios = p[order] * n_tests / np.arange(1, len(p) + 1)
     return np.minimum.accumulate(ratios[::-1])[::-1][np.argsort(order)]

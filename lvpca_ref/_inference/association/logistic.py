@@ -10,8 +10,9 @@ from ..._base.arrays import Array
 
 # Where the likelihood has a maximum, Newton's method needs about ten steps.
 _STEPS, _FIRTH_STEPS = 25, 500
-# Near separation Wald's statistic falls as the effect grows (Hauck and Donner, 1977).
-_WALD_SHORTFALL = 3.0
+# Near separation Wald's statistic falls as the effect grows (Hauck and Donner, 1977). It is not
+# used if the likelihood ratio statistic is more than this multiple of it, and of 1.
+_MAX_RATIO_TO_WALD = 3.0
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Logistic:
     p_values: Array
     intervals: Array  # (tested, 2)
     separated: bool
-    without: list[Array]  # The fitted probabilities when that column's coefficient is 0.
+    null_probabilities: list[Array]  # Fitted with that column's coefficient at 0.
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,12 @@ def fit_logistic(X: Array, y: Array, tested: int, alpha: float) -> Logistic | No
         nulls = [_maximize(X, y, False, k) for k in columns]
         beta, errors = full.beta[:tested], np.sqrt(np.diag(full.covariance))[:tested]
         ratios = np.array([2 * (full.likelihood - null.likelihood) for null in nulls])
-        if np.all(ratios <= _WALD_SHORTFALL * np.maximum((beta / errors) ** 2, 1)):
+        if np.all(ratios <= _MAX_RATIO_TO_WALD * np.maximum((beta / errors) ** 2, 1)):
             half = special.ndtri(1 - alpha / 2) * errors
             p_values = 2 * special.ndtr(-np.abs(beta / errors))
             intervals = np.column_stack([beta - half, beta + half])
-            without = [special.expit(X @ null.beta) for null in nulls]
-            return Logistic(beta, errors, p_values, intervals, False, without)
+            fitted = [special.expit(X @ null.beta) for null in nulls]
+            return Logistic(beta, errors, p_values, intervals, False, fitted)
     except np.linalg.LinAlgError:
         pass  # The likelihood has no maximum.
     try:
@@ -61,8 +62,8 @@ def fit_logistic(X: Array, y: Array, tested: int, alpha: float) -> Logistic | No
         return None
     ratios = np.array([2 * (full.likelihood - null.likelihood) for null in nulls])
     errors = np.sqrt(np.diag(full.covariance))[:tested]
-    without = [special.expit(X @ null.beta) for null in nulls]
-    return Logistic(full.beta[:tested], errors, stats.chi2.sf(ratios, 1), intervals, True, without)
+    fitted = [special.expit(X @ null.beta) for null in nulls]
+    return Logistic(full.beta[:tested], errors, stats.chi2.sf(ratios, 1), intervals, True, fitted)
 
 
 def _maximize(
@@ -77,7 +78,7 @@ def _maximize(
         weights, residuals = p * (1 - p), y - p
         information = (X.T * weights) @ X
         curvature = information
-        if firth:  # Each subject counts as its leverage more, half as a yes and half as a no.
+        if firth:  # Add half of each subject's leverage to its count of both outcomes.
             leverage = weights * np.sum(X @ np.linalg.inv(information) * X, axis=1)
             residuals = residuals + leverage * (0.5 - p)
             curvature = (X.T * (weights * (1 + leverage))) @ X

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..._base.checks import check_count
 from ..._base.notices import collect_notes, notify
 from .corrections import check_alpha, warn_of_small_groups
-from .regressions import spread_follows_moderator
+from .regressions import is_heteroscedastic
 from .scores import Scores, subject_scores
 from .subjects import (
     Matched,
@@ -50,7 +51,7 @@ def associate(
     n_permutations: int = 9999,
     random_state: int | None = 0,
 ) -> pd.DataFrame:
-    """Fit ``outcome ~ score * moderator`` for each score, and correct for their number.
+    """Fit ``outcome ~ score * moderator`` for each score, and correct for multiple testing.
 
     There is a score for each subject-level component, and for each component of a lower level
     under each of its labels, such as a replicate. Subjects are matched by ID; a warning lists
@@ -87,8 +88,10 @@ def associate(
         The column of IDs, if it cannot be found.
     alpha : float
         The level of significance, and one minus that of the (unadjusted) intervals.
-    n_permutations, random_state : int
-        The number and the seed of the permutations for ``"max-t"``.
+    n_permutations : int
+        The number of permutations for ``"max-t"``.
+    random_state : int, optional
+        The seed of those permutations.
 
     Returns
     -------
@@ -97,6 +100,11 @@ def associate(
         std_error, ci_low, ci_high, t, p_value, p_adjusted, significant, n``. Its ``attrs`` hold
         the settings, and the subjects ``without_covariates``, ``without_scores``,
         ``without_data`` and ``incomplete``.
+
+    References
+    ----------
+    Freedman and Lane (1983). A nonstochastic interpretation of reported significance levels.
+    Journal of Business and Economic Statistics 1, 292-298.
 
     Examples
     --------
@@ -132,7 +140,7 @@ def associate(
         without_data = [
             s for s, has in zip(scores.subjects, scores.observed, strict=True) if not has
         ]
-        _tell_who_is_left_out(matched, without_data)
+        _warn_of_excluded_subjects(matched, without_data)
         rows = matched.rows.drop(index=without_data, errors="ignore")
         predictors = build_predictors(rows, y, v, others, transform, family)
         _warn_of_clusters(scores, rows)
@@ -143,11 +151,11 @@ def associate(
         at = pd.Index(scores.subjects).get_indexer(rows.index)
         values = {name: score[at] for name, score in scores.values.items()}
         tests = run_tests(values, predictors, alpha, robust)
-        # In every regression, since a true interaction that one leaves out looks like variance.
+        # All regressions must show it: an omitted interaction also gives unequal variances.
         if (
             linear
             and not robust
-            and all(spread_follows_moderator(f, predictors) for f, _ in tests.sources if f)
+            and all(is_heteroscedastic(f, predictors) for f, _ in tests.sources if f)
         ):
             notify(
                 f"The spread of {y!r} seems to depend on {v!r}, which can make p-values far too "
@@ -186,7 +194,7 @@ def _checked_correction(correction: str, groups: object, alpha: float, n_permuta
         raise ValueError(f"correction must be 'bh', 'group-bh' or 'max-t'; got {correction!r}.")
     if groups is not None and name != "group-bh":
         notify(f"The groups are not used: only the correction 'group-bh' has any, not {name!r}.")
-    if name == "max-t" and (n_permutations + 1) * alpha < 1:
+    if name == "max-t" and (check_count(n_permutations, "n_permutations", 1) + 1) * alpha < 1:
         raise ValueError(
             f"With {n_permutations} permutations no p-value can reach alpha = {alpha:g}. "
             f"Use at least {np.ceil(1 / alpha - 1):.0f}, and better thousands."
@@ -219,7 +227,7 @@ def _groups(scores: Scores, groups: Mapping[str, str] | Sequence[str] | None) ->
 
 
 def _reference(moderator: pd.Series) -> str:
-    """Say for whom the score's own coefficient is the slope."""
+    """The value of the moderator at which the score's coefficient is the slope."""
     value = moderator.sort_values().iloc[0] if moderator.dtype == "category" else 0
     return f"{moderator.name} = {value}"
 
@@ -234,7 +242,7 @@ def _warn_of_clusters(scores: Scores, rows: pd.DataFrame) -> None:
             )
 
 
-def _tell_who_is_left_out(matched: Matched, without_data: list[str]) -> None:
+def _warn_of_excluded_subjects(matched: Matched, without_data: list[str]) -> None:
     for subjects, reason in (
         (without_data, "with no data in the model"),
         (matched.without_covariates, "with no row in the covariates"),

@@ -20,8 +20,8 @@ def max_t(
     column, so that true effects of the other columns stay out of the null distribution. Every
     regression gets the same permutations, which keeps the correlation between the scores.
 
-    Residuals of unequal variance cannot trade places. For robust regressions they stay with their
-    subjects and get random signs instead, which is the wild bootstrap. For logistic regressions
+    Residuals of unequal variance are not exchangeable. For robust regressions they are not
+    permuted but get random signs, which is the wild bootstrap. For logistic regressions
     the residuals are Pearson's, so that the statistic is that of the score test.
     """
     statistics = [_Statistic(regression, column) for regression, column in tests]
@@ -29,20 +29,20 @@ def max_t(
     unchanged = np.ones((1, N), dtype=np.intp) if robust else np.arange(N)[None]
     observed = np.array([statistic(unchanged)[0] for statistic in statistics])
     rng = np.random.default_rng(random_state)
-    reached = np.zeros(len(tests))
+    exceedances = np.zeros(len(tests))
     for done in range(0, n_permutations, _BATCH):
         draws = np.repeat(unchanged, min(_BATCH, n_permutations - done), axis=0)
         draws = rng.choice([-1, 1], draws.shape) if robust else rng.permuted(draws, axis=1)
         largest = np.max([statistic(draws) for statistic in statistics], axis=0)
-        reached += (largest[:, None] >= observed - _TIE).sum(axis=0)
-    return (1 + reached) / (1 + n_permutations)  # The observed order counts as one of them.
+        exceedances += (largest[:, None] >= observed - _TIE).sum(axis=0)
+    return (1 + exceedances) / (1 + n_permutations)  # The observed order counts as one of them.
 
 
 def restrict(orders: Indices, used: Mask) -> Indices:
     """Turn permutations of all subjects into permutations of some, by skipping the others.
 
     Following each cycle to the next subject in use keeps the result uniform, and changes as few
-    pairings as can be, so that regressions on different subjects stay correlated.
+    pairings as possible, so that regressions on different subjects stay correlated.
     """
     if used.all():
         return orders
@@ -53,11 +53,11 @@ def restrict(orders: Indices, used: Mask) -> Indices:
 
 
 class _Statistic:
-    """The size of one coefficient's t, for many draws at once."""
+    """The absolute t statistic of one coefficient, for many draws at once."""
 
     def __init__(self, regression: Regression, column: int) -> None:
         X, y = regression.under_null(column)
-        # With the tested column last, the last basis vector is what it adds to the others.
+        # With the tested column last, the last basis vector is its part orthogonal to the others.
         self.basis = np.linalg.qr(np.column_stack([np.delete(X, column, axis=1), X[:, column]]))[0]
         others = self.basis[:, :-1]
         residual = y - others @ (others.T @ y)
@@ -78,5 +78,5 @@ class _Statistic:
             variance = (1 - (coordinates**2).sum(axis=1)) / df
         t_squared = coordinates[:, -1] ** 2 / np.maximum(variance, np.finfo(float).eps)
         # Wallace's normal equivalent of t. It orders regressions of equal df exactly as |t| does,
-        # and keeps the heavy tails of a small one from deciding the maximum for all.
+        # and keeps the heavy tails of one with few df from dominating the maximum.
         return np.sqrt(df * np.log1p(t_squared / df)) * (8 * df + 1) / (8 * df + 3)

@@ -44,16 +44,16 @@ class Regression:
     logistic: Logistic | None = None
 
     def under_null(self, column: int) -> tuple[Array, Array]:
-        """A design and an outcome whose errors have one variance if this coefficient is 0."""
+        """A design and an outcome whose errors have equal variances if this coefficient is 0."""
         if self.logistic is None:
             return self.design, self.outcome
-        p = self.logistic.without[column]
-        spread = np.sqrt(np.maximum(p * (1 - p), 1e-12))
-        return self.design * spread[:, None], (self.outcome - p) / spread
+        p = self.logistic.null_probabilities[column]
+        deviation = np.sqrt(np.maximum(p * (1 - p), 1e-12))
+        return self.design * deviation[:, None], (self.outcome - p) / deviation
 
 
 def unit_columns(design: Array) -> tuple[Array, Array] | None:
-    """Scale the columns so that units cannot decide the rank; None if they cannot be told apart."""
+    """The columns at unit length, and their lengths. None if collinear, or with too few rows."""
     lengths = np.linalg.norm(design, axis=0)
     if len(design) <= design.shape[1] or not lengths.all():
         return None
@@ -92,10 +92,10 @@ def regress(score: Array, predictors: Predictors, robust: bool, alpha: float) ->
 
 
 def _robust_df(design: Array) -> Array | None:
-    """Give each coefficient's HC2 error its degrees of freedom, after Bell and McCaffrey.
+    """The Bell-McCaffrey degrees of freedom of each coefficient's HC2 standard error.
 
-    Such an error rests on few subjects, so with the usual degrees of freedom the smallest of many
-    p-values would be too small. None if a subject is always fitted exactly, and so shows no spread.
+    That error can depend on few subjects, so with the usual degrees of freedom the smallest of many
+    p-values would be too small. None if a subject has leverage 1.
     """
     Q = np.linalg.qr(design)[0]
     leverage = (Q**2).sum(axis=1)
@@ -109,7 +109,7 @@ def _robust_df(design: Array) -> Array | None:
     return np.array(df)
 
 
-def spread_follows_moderator(fit: Regression, predictors: Predictors) -> bool:
+def is_heteroscedastic(fit: Regression, predictors: Predictors) -> bool:
     """Test the residuals' variance against the moderator, by Koenker's Breusch-Pagan test."""
     from statsmodels.stats.diagnostic import het_breuschpagan
 

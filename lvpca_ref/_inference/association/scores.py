@@ -22,7 +22,7 @@ class Scores:
     """The scores of N subjects. That of a unit without data is a prediction, and is NaN here."""
 
     subjects: Sequence[str]
-    observed: Mask  # (N,): who has any data
+    observed: Mask  # (N,): whether the subject has any data
     values: dict[ScoreName, Array]
     replicates: dict[str, str]  # The replicate in each label of the lowest level.
     key: list[str] = field(default_factory=list)  # The model's columns that name a subject.
@@ -61,10 +61,12 @@ def _of_any_levels(model: "LVPCA", level: str | None) -> Scores:
     units = {name: each.units.astype(object).map(label_text) for name, each in levels.items()}
     terms = {name: list(table) for name, table in units.items() if name != "replicate"}
     if level is None:
-        of_subjects = (name for name in terms if _names_units(units[name], roles.get("subject")))
+        of_subjects = (
+            name for name in terms if _identifies_units(units[name], roles.get("subject"))
+        )
         level = next(of_subjects, next(iter(levels)))
     own = units[level]
-    single = [column for column in (roles.get("subject"), *own) if _names_units(own, column)]
+    single = [column for column in (roles.get("subject"), *own) if _identifies_units(own, column)]
     key = [str(column) for column in single[:1] or own]
     subjects = pd.Index(_joined(own, key))
     factors = [*(column for term in terms.values() for column in term), roles.get("replicate")]
@@ -82,11 +84,11 @@ def _of_any_levels(model: "LVPCA", level: str | None) -> Scores:
                 f"{':'.join(key)} each, under labels that the others share."
             )
             continue
-        who = subjects.get_indexer(_joined(table, key))
+        subject_index = subjects.get_indexer(_joined(table, key))
         distinct = pd.Index(sorted(set(labels), key=natural_key))
         codes = distinct.get_indexer(labels)
         wide = np.full((scores.shape[1], len(distinct), len(subjects)), np.nan)
-        wide[:, codes, who] = scores.T
+        wide[:, codes, subject_index] = scores.T
         for r, component in enumerate(wide, start=1):
             values |= {(name, r, at): score for at, score in zip(distinct, component, strict=True)}
         if name == "replicate":
@@ -98,7 +100,7 @@ def _of_any_levels(model: "LVPCA", level: str | None) -> Scores:
     return Scores(list(subjects), levels[level].observed, values, replicates, key, above)
 
 
-def _names_units(units: pd.DataFrame, column: Any) -> bool:
+def _identifies_units(units: pd.DataFrame, column: Any) -> bool:
     return column in units and units[column].is_unique
 
 

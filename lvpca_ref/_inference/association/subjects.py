@@ -20,7 +20,7 @@ _ADVICE = (
 
 @dataclass(frozen=True)
 class Matched:
-    """The complete rows, indexed by subject in the model's order, and who is not among them."""
+    """The complete rows, indexed by subject in the model's order, and the subjects left out."""
 
     rows: pd.DataFrame
     id_column: str
@@ -37,20 +37,20 @@ def as_label(value: Any) -> str | None:
 
 
 def find_column(frame: pd.DataFrame, name: str, role: str) -> Any:
-    """Find a column by its name, forgiving letter case and stray spaces."""
+    """Find a column by its name, ignoring letter case and stray spaces."""
     found = [column for column in frame.columns if column == name] or [
-        column for column in frame.columns if _plain(column) == _plain(name)
+        column for column in frame.columns if _normalized(column) == _normalized(name)
     ]
     if len(found) != 1:
         raise ValueError(
             f"The {role} {name!r} is {'more than one' if found else 'not a'} column of the "
-            f"covariates, which has {_some([str(column) for column in frame.columns], 20)}."
+            f"covariates, which has {_quoted([str(column) for column in frame.columns], 20)}."
         )
     return found[0]
 
 
 def with_index_as_column(frame: pd.DataFrame) -> pd.DataFrame:
-    """Let an index serve as the ID, unless it is pandas' own count of the rows."""
+    """Let an index serve as the ID, unless it is numeric and has no name."""
     if not isinstance(frame, pd.DataFrame):
         raise ValueError(
             f"covariates must be a pandas DataFrame; got {type(frame).__name__}. "
@@ -82,13 +82,13 @@ def match_subjects(
     known = ids.isin(subjects)
     if not known.any():
         raise ValueError(
-            f"No ID in column {key!r} ({_some(ids.dropna().tolist())}) is a subject of the model "
-            f"({_some(subjects)}). {_ADVICE}"
+            f"No ID in column {key!r} ({_quoted(ids.dropna().tolist())}) is a subject of the model "
+            f"({_quoted(subjects)}). {_ADVICE}"
         )
     by_subject = frame.loc[known, columns].groupby(ids[known])
-    clashes = by_subject.nunique().gt(1).stack()
-    if clashes.any():
-        subject, column = clashes.idxmax()
+    conflicts = by_subject.nunique().gt(1).stack()
+    if conflicts.any():
+        subject, column = conflicts.idxmax()
         raise ValueError(
             f"Subject {subject!r} has several rows with different values of {column!r}. "
             "Keep one row for each subject."
@@ -96,14 +96,14 @@ def match_subjects(
     rows = by_subject.first()
     rows = rows.loc[[subject for subject in subjects if subject in rows.index]]
     complete = rows.notna().all(axis=1)
-    nameless = ids.isna() & frame[columns].notna().any(axis=1)
+    without_id = ids.isna() & frame[columns].notna().any(axis=1)
     return Matched(
         rows=rows[complete],
         id_column=str(key),
         without_covariates=[subject for subject in subjects if subject not in rows.index],
         without_scores=[
             *ids[~known].dropna().unique(),
-            *(f"(row {row + 1}, no ID)" for row in frame.index[nameless]),
+            *(f"(row {row + 1}, no ID)" for row in frame.index[without_id]),
         ],
         incomplete=rows.index[~complete].tolist(),
     )
@@ -112,28 +112,30 @@ def match_subjects(
 def _find_ids(frame: pd.DataFrame, subjects: Sequence[str]) -> Any:
     """Find the one column that holds the subjects."""
     labels = {column: _labels(values) for column, values in frame.items()}
-    hits = {column: ids.where(ids.isin(subjects), "") for column, ids in labels.items()}
+    matches = {column: ids.where(ids.isin(subjects), "") for column, ids in labels.items()}
     named = [
-        c for c in labels if _plain(c) and _ID_NAME.fullmatch(re.sub(r"[_.#-]", "", _plain(c)))
+        c
+        for c in labels
+        if _normalized(c) and _ID_NAME.fullmatch(re.sub(r"[_.#-]", "", _normalized(c)))
     ]
-    # Numbers prove nothing: ages, ranks and row numbers look like the subjects 1, 2, 3 too.
+    # A numeric column needs an ID-like name: ages and row numbers also match the subjects 1, 2, 3.
     found = [
         column
-        for column, ids in hits.items()
-        if any(hit and (column in named or not hit.isdigit()) for hit in ids)
+        for column, ids in matches.items()
+        if any(match and (column in named or not match.isdigit()) for match in ids)
     ]
-    if found and all(hits[column].equals(hits[found[0]]) for column in found):
+    if found and all(matches[column].equals(matches[found[0]]) for column in found):
         return found[0]
     if found:
         raise ValueError(
-            f"The columns {_some(found)} could each hold the subjects' IDs. "
+            f"The columns {_quoted(found)} could each hold the subjects' IDs. "
             "Name one with id_column= (--id)."
         )
     if named:
         return named[0]  # It matches nobody, which is reported with examples of both.
     raise ValueError(
-        f"No column of the covariates ({_some(list(labels), 12)}) is recognizably the ID of the "
-        f"subjects {_some(subjects)}. Rows are never matched by position. {_ADVICE}"
+        f"No column of the covariates ({_quoted(list(labels), 12)}) is recognizably the ID of the "
+        f"subjects {_quoted(subjects)}. Rows are never matched by position. {_ADVICE}"
     )
 
 
@@ -141,9 +143,9 @@ def _labels(values: pd.Series) -> pd.Series:
     return pd.Series([as_label(value) for value in values], index=values.index, dtype=object)
 
 
-def _plain(name: Any) -> str:
+def _normalized(name: Any) -> str:
     return "".join(str(name).split()).casefold()
 
 
-def _some(items: Sequence[Any], limit: int = 3) -> str:
+def _quoted(items: Sequence[Any], limit: int = 3) -> str:
     return ", ".join(map(repr, items[:limit])) + (", ..." if len(items) > limit else "")

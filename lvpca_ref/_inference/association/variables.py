@@ -19,7 +19,7 @@ _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "."}
 def tidy_column(values: pd.Series) -> pd.Series:
     """Read a column as numbers if it holds numbers, and else as categories.
 
-    Among numbers, ``NA`` and its like mean missing. Among words they are a category, and only an
+    Among numbers, codes such as ``NA`` mean missing. Among words they are a category, and only an
     empty cell is missing. A mixture is refused, since one mistyped age would otherwise turn every
     age into a category.
     """
@@ -105,20 +105,20 @@ def build_predictors(
 
 def _outcome(values: pd.Series, transform: str | None, family: str) -> tuple[Array, str | None]:
     """The outcome as numbers and, if the regression is to be logistic, the value coded as 1."""
-    kinds, categories = values.nunique(), values.dtype == "category"
-    if categories and kinds > 2:
+    n_values, categories = values.nunique(), values.dtype == "category"
+    if categories and n_values > 2:
         raise ValueError(
-            f"The outcome {values.name!r} must be numbers or two categories, but holds {kinds}, "
+            f"The outcome {values.name!r} must be numbers or two categories, but holds {n_values}, "
             f"such as {values.iloc[0]!r}. Merge them into two, or leave some subjects out."
         )
     if transform is not None and (categories or family == "logistic"):
         raise ValueError(f"A yes/no outcome such as {values.name!r} takes no transform.")
-    if family == "logistic" and kinds > 2:
+    if family == "logistic" and n_values > 2:
         raise ValueError(
-            f"Logistic regression needs an outcome with two values; {values.name!r} has {kinds}."
+            f"Logistic regression needs an outcome with two values; {values.name!r} has {n_values}."
         )
     y = _code(values)[0][:, 0]
-    if kinds == 2 and family != "linear" and transform is None:
+    if n_values == 2 and family != "linear" and transform is None:
         return (y == y.max()).astype(float), as_label(values.iloc[int(y.argmax())])
     if transform is None:
         return y, None

@@ -1,4 +1,4 @@
-"""How sure a fit is, from fits to random halves of its units."""
+"""The uncertainty of a fit, from fits to random halves of its units."""
 
 from .result import Bootstrap, LevelUncertainty
 from .run import bootstrap

@@ -1,4 +1,4 @@
-"""Which units are independent for each level, and how they are dealt into two halves."""
+"""Which units are independent for each level, and how they are split into two halves."""
 
 from __future__ import annotations
 
@@ -15,25 +15,27 @@ from ..._data.design import Design, Grouping
 
 # A half needs two units to have a variance.
 FEWEST_UNITS = 4
-# A replicate that fewer units have could end up in one half, unless it is dealt on purpose.
+# A replicate that fewer units have could fall in one half only, so the halves are stratified by it.
 _RARE = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Halving:
-    """One kind of unit to halve, and the levels whose uncertainty that shows.
+    """One kind of unit to halve, and the levels whose uncertainty it estimates.
 
     Attributes
     ----------
     unit : Grouping
+        The units that are split.
     levels : tuple of str
+        The names of the levels.
     members : array of int
         The units that have data.
     strata : tuple of arrays of int
-        Labels of the members. Those of the last array are shared out evenly, and within them
-        those of the one before.
+        Labels of the members. The halves are balanced on the last array, and within its labels
+        on the one before.
     within : tuple of str
-        What the strata are made of.
+        The names of the factors that define the strata.
     """
 
     unit: Grouping
@@ -61,17 +63,17 @@ def find_halvings(
 
     Crossed levels each get a halving of their own, which keeps all the units of the other.
     """
-    served: dict[str, tuple[Grouping, list[str]]] = {}
+    by_unit: dict[str, tuple[Grouping, list[str]]] = {}
     groups = Grouping("replicate group", (), design.groups)
     for level in design.levels:
         codes = independent_units(design, level, keep_groups)
         if len(np.unique(codes[present])) < FEWEST_UNITS:
             codes = groups.codes if keep_groups and level is design.levels[-1] else level.codes
         unit = next(g for g in (*design.levels, groups) if _same_units(g, Grouping("", (), codes)))
-        served.setdefault(unit.name, (unit, []))[1].append(level.name)
+        by_unit.setdefault(unit.name, (unit, []))[1].append(level.name)
     return [
         Halving(unit, tuple(names), *_strata(design, unit, present, covariates))
-        for unit, names in served.values()
+        for unit, names in by_unit.values()
     ]
 
 
@@ -105,7 +107,7 @@ def _strata(
 
 
 def take(curves: Curves, rows: Mask) -> Curves:
-    """Some of the curves, under the same replicate labels. An array gives whole subjects."""
+    """Some of the curves, under the same replicate labels. Of an array, whole subjects only."""
     table = curves.design[rows].reset_index(drop=True)
     if curves.values.ndim == 2:
         return curves._with_rows(curves.values[rows], table)._replace(replicates=curves.replicates)

@@ -18,16 +18,16 @@ from .matching import Matched, cosines
 from .result import LevelUncertainty
 
 # Eigenvalues tie if they are less than this many standard errors apart.
-_APART = 2.0
-# Halves lose a support more often than the whole does, and a few of those would decide a band. So
-# a half counts as at most this many times as far from the component as the median one.
-_FARTHEST = 3.0
-# Where a component is not zero, the band without zeros is at most this multiple of its own.
-_ON_SUPPORT = 1.5
+_TIE_STANDARD_ERRORS = 2.0
+# Halves miss the support more often than the whole sample does, and a few of those would dominate a
+# band. So deviations are winsorized: their norm is capped at this multiple of the median.
+_WINSORIZE_AT = 3.0
+# On the support, the unpenalized band is at most this many times as wide as the component's.
+_MAX_WIDTH_RATIO = 1.5
 
 
 def t_quantile(confidence: float, n_pairs: float, n_units: int) -> float:
-    """Complementary halves deviate in opposite ways, so a pair is one degree of freedom."""
+    """Student's quantile. Complementary halves are dependent: a pair is one degree of freedom."""
     return float(t.ppf((1 + confidence) / 2, 1 / (1 / n_pairs + 1 / (n_units - 1))))
 
 
@@ -44,7 +44,7 @@ def level_uncertainty(
     weights: Array,
     block_sizes: Sequence[int],
 ) -> LevelUncertainty:
-    """A pair has only one half if the fit of the other failed."""
+    """A level's bands and intervals. A pair has only one half if the fit of the other failed."""
     halves = [half for pair in pairs for half in pair]
     chosen = np.array([half.components != 0 for half in halves])
     variates = [chosen[..., block].any(axis=2).mean(axis=0) for block in block_slices(block_sizes)]
@@ -67,8 +67,8 @@ def level_uncertainty(
     )
 
 
-def unknown(R: int, block_sizes: Sequence[int]) -> LevelUncertainty:
-    """For a level that has no components, or that could not be halved."""
+def nan_uncertainty(R: int, block_sizes: Sequence[int]) -> LevelUncertainty:
+    """All NaN, for a level that has no components or that could not be halved."""
     n, M = sum(block_sizes), len(block_sizes)
     *arrays, last = (np.full((R, *rest), np.nan) for rest in [[n]] * 3 + [[M], [2], [2], [], []])
     lower, upper, selected, variates, eigenvalues, fve, agreement = arrays
@@ -87,16 +87,17 @@ def ties_with_next(whole: Matched, halves: Sequence[Matched]) -> list[int]:
 def _bands(
     components: Array, whole: Matched, halves: Sequence[Matched], quantile: float
 ) -> tuple[Array, Array]:
-    """The smallest band that holds two: one around the component, and one that assumes no zeros.
+    """The envelope of two bands: around the component, and around the unpenalized eigenfunction.
 
-    A false zero or a cut tail is mostly zero in the halves too, so only the second band shows
+    A false zero or a truncated tail is mostly zero in the halves too, so only the second band shows
     that error.
     """
-    moves = np.array([half.components for half in halves]) - components
-    sizes = np.linalg.norm(moves, axis=2, keepdims=True).clip(1e-300)
-    own = quantile * deviation(moves * (_FARTHEST * np.median(sizes, axis=0) / sizes).clip(0, 1), 0)
+    errors = np.array([half.components for half in halves]) - components
+    sizes = np.linalg.norm(errors, axis=2, keepdims=True).clip(1e-300)
+    winsorized = errors * (_WINSORIZE_AT * np.median(sizes, axis=0) / sizes).clip(0, 1)
+    own = quantile * deviation(winsorized, 0)
     dense = quantile * deviation([half.dense for half in halves], whole.dense)
-    dense = np.where(components == 0, dense, np.minimum(dense, _ON_SUPPORT * own))
+    dense = np.where(components == 0, dense, np.minimum(dense, _MAX_WIDTH_RATIO * own))
     return (
         np.minimum(components - own, whole.dense - dense),
         np.maximum(components + own, whole.dense + dense),
@@ -106,14 +107,15 @@ def _bands(
 def _eigenvalues(
     values: Array, whole: Matched, halves: Sequence[Matched], quantile: float
 ) -> Array:
-    """The interval holds for the eigenvalue with its nugget and without.
+    """Intervals that cover each eigenvalue both with and without the noise that it includes.
 
-    A variance that came out too small also looks too precise, so the upper end is set on the
-    scale of logarithms.
+    An underestimated variance also has an underestimated standard error, so the upper limit is
+    computed on the log scale.
     """
-    reach = quantile * deviation([half.eigenvalues for half in halves], values)
+    half_width = quantile * deviation([half.eigenvalues for half in halves], values)
     low, high = np.sort([values, values - whole.nuggets], axis=0)
-    return np.column_stack([(low - reach).clip(0), high * np.exp(np.minimum(reach / high, 30))])
+    upper = high * np.exp(np.minimum(half_width / high, 30))
+    return np.column_stack([(low - half_width).clip(0), upper])
 
 
 def _complete(pairs: Sequence[Sequence[Matched]]) -> list[Sequence[Matched]]:
@@ -129,7 +131,7 @@ def _agreement(tables: Sequence[Array], members: tuple[int, ...]) -> float:
 
 def _tied(values: Array, halves: Array, r: int, s: int) -> bool:
     error = deviation(halves[:, r] / values[r] - halves[:, s] / values[s], 0)
-    return bool(abs(np.log(values[r] / values[s])) < _APART * error)
+    return bool(abs(np.log(values[r] / values[s])) < _TIE_STANDARD_ERRORS * error)
 
 
 def _ties(values: Array, halves: Array) -> tuple[tuple[int, ...], ...]:

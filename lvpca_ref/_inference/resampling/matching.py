@@ -1,4 +1,4 @@
-"""Line the components of a refit up with the model's, by order and sign."""
+"""Match the order and the signs of a refit's components to the model's."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def match(refit: LevelRefit, components: Array, weights: Array) -> Matched:
 
 
 def cosines(first: Array, second: Array, weights: Array) -> Array:
-    """Between each row of the one and each row of the other. Rows have mean square 1."""
+    """The cosine of each row of `first` with each of `second`. Rows have mean square 1."""
     return (first * weights) @ second.T / len(weights)
 
 

@@ -1,4 +1,4 @@
-"""Recover how a model was fitted, and make sure that the curves are its own."""
+"""Recover how a model was fitted, and make sure that the curves are the ones it was fitted on."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def own_curves(model: LVPCA, Y: ArrayLike | Curves) -> tuple[Curves, Design]:
             Y = Curves(Y, model.subjects_, model.replicates_, model.variates_, model.times_)
         curves, design = arrange(as_curves(Y), model.levels)
     except ValueError as error:
-        raise _refusal(str(error).rstrip(".")) from None
+        raise _mismatch_error(str(error).rstrip(".")) from None
     same = {
         "variates": curves.variates == model.variates_,
         "times": len(curves.times) == len(model.times_)
@@ -50,15 +50,15 @@ def own_curves(model: LVPCA, Y: ArrayLike | Curves) -> tuple[Curves, Design]:
         "levels": [level.name for level in design.levels] == list(model.levels_),
     }
     if other := next((name for name, equal in same.items() if not equal), None):
-        raise _refusal(f"Their {other} differ")
+        raise _mismatch_error(f"Their {other} differ")
     return curves, design
 
 
 def check_refit(model: LVPCA, whole: Refit, curves: Curves) -> list[str]:
-    """A refit of all the curves must give the model again. Returns what to warn of."""
+    """A refit of all the curves must give the model again. Returns warnings."""
     size = max(np.nanmax(curves.values), -np.nanmin(curves.values))
     if np.abs(whole.mean - model.mean_).max() > 1e-8 * size:
-        raise _refusal("Their mean differs")
+        raise _mismatch_error("Their mean differs")
     agree = [
         _close(refit.eigenvalues, model.levels_[name].eigenvalues)
         for name, refit in whole.levels.items()
@@ -68,13 +68,13 @@ def check_refit(model: LVPCA, whole: Refit, curves: Curves) -> list[str]:
     if model._predictor is None and find_recipe(model.recipe).scores != "paper":
         return [
             "The model is from an earlier release, whose components differ from those of a new "
-            "fit. The halves are fitted as today, so the bands are wider than need be. Fit again."
+            "fit. The halves are fitted by this release, so the bands are too wide. Fit again."
         ]
     # Folds from an unknown seed give other components, but the same moments.
     moments_only = not agree or not isinstance(model.random_state, Integral)
     if moments_only and _same_shares(whole.variance_shares, model.variance_shares_):
         return []
-    raise _refusal("They give another fit, or the model's settings have been changed since")
+    raise _mismatch_error("They give another fit, or the model's settings have been changed since")
 
 
 def _close(first: ArrayLike, second: ArrayLike) -> bool:
@@ -85,7 +85,7 @@ def _same_shares(first: Mapping[str, float], second: Mapping[str, float]) -> boo
     return all(abs(first[name] - share) < 1e-6 for name, share in second.items())
 
 
-def _refusal(reason: str) -> ValueError:
+def _mismatch_error(reason: str) -> ValueError:
     return ValueError(
         f"These are not the curves that the model was fitted on. {reason}. Pass the same curves, "
         "prepared in the same way, or fit the model again."

@@ -55,7 +55,7 @@ class Refit:
 
 
 def refit(settings: LVPCA, curves: Curves, counts: Mapping[str, int]) -> Refit:
-    """Fit so many components at each of the levels in `counts`, without a word."""
+    """Fit `counts[name]` components at each level in `counts`, with warnings suppressed."""
     with _quiet_and_single_threaded(), muted():
         estimates, geometry, found, points = find_components(
             settings, curves, lambda fraction, text: None, counts

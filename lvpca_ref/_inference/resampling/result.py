@@ -7,7 +7,7 @@ from ..._base.arrays import Array
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LevelUncertainty:
-    """How sure the R components of one level are. All is NaN if it has too few units to halve.
+    """The uncertainty of one level's R components. All is NaN if it has too few units to halve.
 
     Attributes
     ----------
@@ -18,7 +18,7 @@ class LevelUncertainty:
     variates_selected : (R, M) array
         The share in which some point of the variate is not zero.
     eigenvalues, fve : (R, 2) arrays
-        The two ends of each interval.
+        The confidence limits of each eigenvalue and fraction of variance explained.
     agreement : (R,) array
         The median cosine between the component in one half and in the other half.
     ties : tuple of tuples of int
@@ -54,12 +54,13 @@ class Bootstrap:
     variance_shares : dict
         The interval `(low, high)` for each of the model's `variance_shares_`.
     confidence : float
+        The confidence level of the bands and intervals.
     n_resamples, n_failed : int
         How many halves were fitted, and how many of those fits failed.
     resampled : str
         Which units were halved, as a sentence.
     notes : tuple of str
-        Ties, failures, and whatever else limits the result.
+        Messages on ties, failed fits and other limits of the result.
     """
 
     levels: dict[str, LevelUncertainty]

@@ -1,4 +1,4 @@
-"""Check the input, spread the refits over the workers, and gather what they show."""
+"""Check the input, fit the halves in parallel, and summarize the fits."""
 
 from __future__ import annotations
 
@@ -21,13 +21,13 @@ from ..._data.design import is_identity
 from ..._model.estimator import LVPCA
 from ..._model.fitting import count_workers, shared_seed
 from .halves import FEWEST_UNITS, Halving, find_halvings, take
-from .intervals import deviation, level_uncertainty, t_quantile, ties_with_next, unknown
+from .intervals import deviation, level_uncertainty, nan_uncertainty, t_quantile, ties_with_next
 from .matching import match
 from .original import check_refit, own_curves, settings_of
 from .refit import Refit, refit
 from .result import Bootstrap, LevelUncertainty
 
-# A half of fewer units is hardly a fit like the whole, and the bands are too wide to say much.
+# With fewer units, a fit to a half differs too much from the whole, and the bands are very wide.
 FEW_UNITS = 30
 
 Pairs = list[list[Refit]]
@@ -44,28 +44,29 @@ def bootstrap(
     progress: Progress | None = None,
     verbose: bool = True,
 ) -> Bootstrap:
-    """Show how sure each component, zero and eigenvalue of a fit is.
+    """Estimate the uncertainty of a fit's components, zeros and eigenvalues, by half-sampling.
 
-    The independent units are dealt into two halves again and again. Each half is fitted as the
-    model was, the choice of the zeros included, with the model's numbers of components.
+    The independent units are repeatedly split into two halves. Each half is fitted as the model
+    was, including the choice of the zeros, with the model's numbers of components. An interval is
+    the estimate plus and minus a t quantile times the root mean square of (half - whole).
 
     Parameters
     ----------
     model : LVPCA
-        Fitted, or loaded.
+        A fitted or loaded model.
     curves : array or Curves
-        Those that the model was fitted on.
+        The curves that the model was fitted on.
     n_resamples : int
         How many halves to fit, rounded up to whole pairs. Crossed levels share them.
     confidence : float
-        Of the bands, which hold point by point, and of the intervals.
+        The confidence level of the pointwise bands and of the intervals.
     n_jobs : int, optional
-        joblib's worker processes. Within ``joblib.parallel_config(backend="dask")`` a cluster
-        does the work. The result depends on neither.
+        The number of joblib's worker processes. Within ``joblib.parallel_config(backend="dask")``
+        a Dask cluster is used. The result depends on neither.
     random_state : int
         The seed of the halves.
     progress : callable, optional
-        Called with the fraction done and a few words, in place of the progress bar.
+        Called with the fraction done and a message, in place of the progress bar.
     verbose : bool
         Show the progress bar on standard error.
 
@@ -76,12 +77,17 @@ def bootstrap(
         which each point is not zero, intervals for the `.eigenvalues`, and the `.agreement`
         between two halves.
 
+    References
+    ----------
+    Shao and Wu (1989). A general theory for jackknife variance estimation. Annals of Statistics 17,
+    1176-1197. Half-sampling is their delete-d jackknife with d = N / 2.
+
     Examples
     --------
     >>> from lvpca_ref import LVPCA, simulate
     >>> Y = simulate(n_points=20, random_state=0).Y
-    >>> sure = bootstrap(LVPCA(n_components=1).fit(Y), Y, n_resamples=10, verbose=False)
-    >>> sure.levels["subject"].lower.shape, bool(sure.levels["subject"].agreement[0] > 0.9)
+    >>> result = bootstrap(LVPCA(n_components=1).fit(Y), Y, n_resamples=10, verbose=False)
+    >>> result.levels["subject"].lower.shape, bool(result.levels["subject"].agreement[0] > 0.9)
     ((1, 60), True)
     """
     n_pairs = (check_count(n_resamples, "n_resamples", 2) + 1) // 2
@@ -103,27 +109,27 @@ def bootstrap(
 
     if model.levels is None:
         settings.n_folds = min(settings.n_folds, len(halvings[0].members) // 2)
-    turns = [halvings[k % len(halvings)] for k in range(max(n_pairs, len(halvings)))]
+    schedule = [halvings[k % len(halvings)] for k in range(max(n_pairs, len(halvings)))]
     jobs = (
         delayed(_fit_half)(settings, data, rows, {name: counts[name] for name in halving.levels})
-        for halving in turns
+        for halving in schedule
         for rows in halving.draw(rng)
     )
     outcomes: list[Refit | str] = []
     with progress_display("Resampling", verbose and progress is None) as show:
         for outcome in Parallel(n_jobs, return_as="generator")(jobs):
             outcomes.append(outcome)
-            done, total = len(outcomes), 2 * len(turns)
+            done, total = len(outcomes), 2 * len(schedule)
             (progress or show)(done / total, f"{done} of {total} halves")
 
     pairs: dict[Halving, Pairs] = {halving: [] for halving in every}
-    for k, halving in enumerate(turns):
+    for k, halving in enumerate(schedule):
         if pair := [each for each in outcomes[2 * k : 2 * k + 2] if isinstance(each, Refit)]:
             pairs[halving].append(pair)
     failures = Counter(each for each in outcomes if isinstance(each, str))
     if not any(pairs.values()):
         raise ValueError(f"No half of the curves could be fitted. {failures.most_common(1)[0][0]}")
-    warned += _shortfalls(pairs, failures, len(outcomes), counts)
+    warned += _warnings(pairs, failures, len(outcomes), counts)
     for message in warned:
         notify(message)
     levels, ties = _levels(model, whole, pairs, float(confidence))
@@ -155,7 +161,7 @@ def _levels(
     for name, level in model.levels_.items():
         halving = next(each for each in pairs if name in each.levels)
         if not (R := len(level.eigenvalues)) or not pairs[halving]:
-            levels[name] = unknown(R, sizes)
+            levels[name] = nan_uncertainty(R, sizes)
             continue
         [own], *matched = (
             [match(fit.levels[name], level.components, model.weights_) for fit in fits]
@@ -184,7 +190,7 @@ def _numbers(indices: Sequence[int]) -> str:
 def _shares(
     shares: Mapping[str, float], whole: Refit, pairs: Mapping[Halving, Pairs], confidence: float
 ) -> dict[str, tuple[float, float]]:
-    """The variances from crossed halvings add up. That of a nested one is in its parent's."""
+    """Intervals for the variance shares. Crossed halvings add variances; nested ones add none."""
     squares = np.zeros(len(shares))
     for halving, found in pairs.items():
         if any(other is not halving and halving.unit.is_within(other.unit) for other in pairs):
@@ -196,12 +202,12 @@ def _shares(
         quantile = t_quantile(confidence, len(found), len(halving.members))
         squares += (quantile * deviation(table[1:], table[0])) ** 2
     return {
-        name: (max(share - reach, 0.0), min(share + reach, 1.0))
-        for (name, share), reach in zip(shares.items(), np.sqrt(squares).tolist(), strict=True)
+        name: (max(share - half_width, 0.0), min(share + half_width, 1.0))
+        for (name, share), half_width in zip(shares.items(), np.sqrt(squares).tolist(), strict=True)
     }
 
 
-def _shortfalls(
+def _warnings(
     pairs: Mapping[Halving, Pairs], failures: Counter[str], total: int, counts: Mapping[str, int]
 ) -> Iterator[str]:
     if failures:
@@ -233,6 +239,6 @@ def _shortfalls(
 
 def _resampled(halvings: Sequence[Halving]) -> str:
     if len(halvings) == 1:
-        return f"Random halves were drawn of {halvings[0].describe()}."
+        return f"Random halves were drawn from {halvings[0].describe()}."
     parts = (f"{each.describe()} (for {' and '.join(each.levels)})" for each in halvings)
-    return f"Random halves were drawn in turn of {'; '.join(parts)}."
+    return f"Random halves were drawn in turn from {'; '.join(parts)}."
