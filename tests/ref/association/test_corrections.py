@@ -1,3 +1,4 @@
+import warnings
 from collections import Counter
 from itertools import permutations, product
 
@@ -44,7 +45,14 @@ def test_group_bh_rejects_what_the_literal_procedure_rejects(seed, m, alpha):
 
 @pytest.mark.parametrize(
     ("p", "groups", "message"),
-    [([0.1, 0.2], [1], "equally long"), ([np.nan], [1], "between 0"), ([0.1], [None], "missing")],
+    [
+        ([1.1], [1], "between 0"),
+        ([-0.1], [1], "between 0"),
+        ([[0.1]], [[1]], "equally long"),
+        ([0.1, 0.2], [1], "equally long"),
+        ([np.nan], [1], "between 0"),
+        ([0.1], [None], "missing"),
+    ],
 )
 def test_group_bh_refuses_bad_input(p, groups, message):
     with pytest.raises(ValueError, match=message):
@@ -128,3 +136,21 @@ def test_under_the_null_only_group_bh_is_far_above_its_level():
     rates = error_rates(Scenario(n_subjects=30, reach=0.7), runs=80, seed=1).mean()
     # 0.125 is three standard errors above 0.05, even if the two effects erred together.
     assert max(rates["bh"], rates["max-t"]) < 0.125 < rates["group-bh"]
+
+
+@pytest.mark.parametrize(("sizes", "warns"), [([10, 10], False), ([10, 9], True), ([3], False)])
+def test_several_groups_are_warned_of_if_one_has_fewer_than_ten(sizes, warns):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        group_bh(np.linspace(0, 1, sum(sizes)), np.repeat(range(len(sizes)), sizes))
+    assert len(caught) == warns
+
+
+@pytest.mark.parametrize(("p", "adjusted"), [(0.0476, 0), (0.0477, 1)])
+def test_the_first_stage_runs_at_alpha_over_one_plus_alpha(p, adjusted):
+    assert group_bh([p], ["a"]).tolist() == [adjusted]
+
+
+def test_a_level_of_0_or_1_is_refused():
+    for alpha in (0, 1):
+        with pytest.raises(ValueError, match="alpha must"):
+            group_bh([0.5], ["a"], alpha)

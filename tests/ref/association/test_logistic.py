@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 from lvpca_ref import LVPCAWarning, associate
+from lvpca_ref._inference.association.logistic import fit_logistic
 from validation.error_rates import Scenario, error_rates
 
 from .study import score_of, study
@@ -93,3 +94,55 @@ def test_few_cases_are_warned_of():
 def test_under_the_null_the_corrections_hold_their_level():
     rates = error_rates(Scenario(reach=0.7, risks=(0.35, 0.65)), runs=20, seed=1).mean()
     assert max(rates["bh"], rates["max-t"]) < 0.2  # Three standard errors above 0.05.
+
+
+def penalized_likelihood(X, y, beta):
+    p = special.expit(X @ beta)
+    information = (X.T * p * (1 - p)) @ X
+    return stats.bernoulli.logpmf(y, p).sum() + np.log(np.linalg.det(information)) / 2
+
+
+def test_firths_fit_maximizes_the_likelihood_with_jeffreys_prior():
+    X = np.column_stack([*np.random.default_rng(0).normal(size=(2, 14)), np.ones(14)])
+    y = (X[:, 0] > 0.2).astype(float)
+
+    def maximum(fixed=None, value=0.0):
+        def full(free):
+            return free if fixed is None else np.insert(free, fixed, value)
+
+        start = np.zeros(3 if fixed is None else 2)
+        best = optimize.minimize(lambda free: -penalized_likelihood(X, y, full(free)), start)
+        return full(best.x), -best.fun
+
+    fit, (beta, top) = fit_logistic(X, y, 2, 0.1), maximum()
+    p = special.expit(X @ beta)
+    assert fit.separated and fit.estimates == pytest.approx(beta[:2], rel=1e-4)
+    assert fit.errors**2 == pytest.approx(np.diag(np.linalg.inv(X.T * p * (1 - p) @ X))[:2], 1e-3)
+    for k in (0, 1):
+        ratios = [2 * (top - maximum(k, value)[1]) for value in (0, *fit.intervals[k])]
+        assert_allclose(stats.chi2.sf(ratios, 1), [fit.p_values[k], 0.1, 0.1], rtol=1e-4)
+        assert fit.intervals[k, 0] < beta[k] < fit.intervals[k, 1]
+        assert_allclose(fit.null_probabilities[k], special.expit(X @ maximum(k)[0]), atol=1e-4)
+
+
+@pytest.mark.parametrize("agreeing", [5, 20, 40, 45, 60])
+def test_walds_test_is_dropped_where_the_likelihood_ratio_is_three_times_as_large(agreeing):
+    # A 2 x 2 table with one subject in each cell off the diagonal.
+    table = np.array([[agreeing, 1], [1, agreeing]])
+    x, y = (np.repeat(cells, table.ravel()) for cells in ([0.0, 0, 1, 1], [0.0, 1, 0, 1]))
+    wald = (2 * np.log(agreeing)) ** 2 / np.sum(1 / table)
+    ratio = stats.chi2_contingency(table, False, "log-likelihood").statistic
+    fit = fit_logistic(np.column_stack([x, np.ones_like(x)]), y, 1, 0.05)
+    assert fit.separated == (ratio > 3 * wald)
+
+
+def test_collinear_columns_give_no_fit():
+    assert fit_logistic(np.ones((4, 2)), np.array([0.0, 1, 0, 1]), 1, 0.05) is None
+
+
+def test_max_t_is_never_below_the_unadjusted_p_value_and_robust_is_not_used():
+    model, sheet = cases(N=30)
+    model.subject_.scores, model.replicate_ = model.subject_.scores[:, :1], None
+    with pytest.warns(LVPCAWarning, match="robust is not used"):
+        table = associate(model, sheet, "y", correction="max-t", robust=True, n_permutations=999)
+    assert table["p_adjusted"][0] == table["p_value"][0] and not table.attrs["robust"]
