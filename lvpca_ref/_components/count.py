@@ -28,7 +28,7 @@ _NUGGET_ERROR = 0.2
 _LARGEST_ERROR = 1 / 3
 # The error into directions above the noise, over the fraction of that variance explained.
 _LARGEST_RATIO = 0.8
-_UNSTABLE = "would differ in other subjects"
+_UNSTABLE = "is not expected to reproduce in other subjects"
 _ONE_UNIT = "rests on a single subject or unit"
 
 

@@ -50,7 +50,7 @@ def test_the_error_beyond_two_neighbours_must_be_under_a_third(factor):
     signal = [900, 10, 9.9, 9.8, 6]
     m = brentq(lambda m: anderson(signal, 1, 1, 4, m).sum() - factor / 3, 5, 1e4)
     found = _Spectrum(spiked(signal, below=1.0, n_curves=m)).why_not(1, 2)
-    assert found == ("would differ in other subjects" if factor > 1 else "")
+    assert found == ("is not expected to reproduce in other subjects" if factor > 1 else "")
 
 
 @pytest.mark.parametrize("factor", [BELOW, ABOVE])
