@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from lvpca_ref import simulate
 from validation.pages import ROOT, refresh_page
-from validation.study import Estimate, settings, summarize
+from validation.study import Estimate, settings, summarize, truth_tables
 from validation.study.__main__ import main
 from validation.study.claims import claims
 from validation.study.published import PUBLISHED
@@ -112,6 +112,17 @@ def test_the_cost_of_gaps_compares_each_data_set_with_itself():
     whole = pd.DataFrame(sizes, columns=names)
     runs = pd.concat([whole.assign(setting="a"), (0.8 * whole).assign(setting="b")])
     assert cost_of_gaps(runs.assign(estimator="e")).w2.tolist() == ["0.80", "20.0%", "100%"]
+
+
+def test_a_rare_failure_to_localize_shows_in_the_mean_error_and_not_in_the_median():
+    common = {"setting": "local", "seed": range(10), "specificity_w1": 0.8, "zeroed_z1": 0}
+    ours = {"estimator": "recommended", "error_z1": [1] * 9 + [11]}
+    ours["specificity_z1"] = [1] * 9 + [0.7]
+    smooth = {"estimator": "smoothing alone", "error_z1": 4}
+    runs = pd.concat([pd.DataFrame(common | part) for part in (ours, smooth)], ignore_index=True)
+    row = truth_tables.components(runs).iloc[0]
+    assert row["error ratio"].startswith("0.25")
+    assert (row["ratio of mean errors"], row["levels not localized"]) == ("0.50", "5%")
 
 
 def test_the_settings_are_what_their_labels_say():

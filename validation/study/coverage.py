@@ -1,4 +1,4 @@
-"""How often the bands and intervals of `bootstrap` hold the truth.
+"""How often the bands and intervals of `bootstrap` cover the truth.
 
 python -m validation.study.coverage
 """

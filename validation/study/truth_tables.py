@@ -11,6 +11,9 @@ from .tables import by_component, of
 
 Column = Callable[[pd.DataFrame], str]
 
+# Their sines and cosines are exactly zero at a few grid points, but are not localized.
+_ONLY_ZERO_CROSSINGS = ("Di et al., case 1", "Di et al., case 2", "Chen and Lei, not localized")
+
 
 def _table(runs: pd.DataFrame, columns: Mapping[str, Column]) -> pd.DataFrame:
     cells = of(runs, "recommended").groupby("setting", sort=False)
@@ -34,16 +37,30 @@ def _medians(*measures: str) -> Column:
     return column
 
 
+def _levels_not_localized(cell: pd.DataFrame) -> str:
+    """The share of levels whose components find under 75% of their true zeros on average."""
+    if cell.setting.iloc[0] in _ONLY_ZERO_CROSSINGS:
+        return ""
+    levels = [cell.filter(regex=f"^specificity_{letter}").mean(axis=1) for letter in "zw"]
+    found = pd.concat(levels).dropna()
+    return f"{(found < 0.75).mean():.0%}" if len(found) else ""
+
+
 def components(runs: pd.DataFrame) -> pd.DataFrame:
-    def ratio(cell: pd.DataFrame) -> str:
+    def errors(cell: pd.DataFrame) -> list[np.ndarray]:
         smooth = of(runs[runs.setting == cell.setting.iloc[0]], SMOOTHING)
-        errors = (by_component(part, "error") for part in (cell, smooth))
-        return f"{bootstrap(error_ratio, *errors):.2f}"
+        return [by_component(part, "error") for part in (cell, smooth)]
+
+    def ratio_of_means(cell: pd.DataFrame) -> str:
+        ours, smooth = errors(cell)
+        return f"{ours.mean() / smooth.mean():.2f}"
 
     return _table(
         runs,
         {
-            "error ratio": ratio,
+            "error ratio": lambda cell: f"{bootstrap(error_ratio, *errors(cell)):.2f}",
+            "ratio of mean errors": ratio_of_means,
+            "levels not localized": _levels_not_localized,
             "mass set to zero": lambda cell: f"{by_component(cell, 'zeroed').mean():.1%}",
             "largest error of ρ": _mean("rho_error"),
             "noise within 20%": _mean("noise_within", spec=".0%"),
