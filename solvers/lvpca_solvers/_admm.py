@@ -6,13 +6,13 @@ from ._checks import Matrix
 from ._fantope import project
 from ._problem import FantopeProblem
 from ._solution import Solution
-from ._stopping import StoppingRule
+from ._stopping import MAX_ITER, StoppingRule
 
 RELAXATION = 1.6  # Over-relaxation. The paper's algorithm has 1.
 
 
 def solve_admm(
-    problem: FantopeProblem, *, tol: float, start: Solution | None = None, max_iter: int = 200_000
+    problem: FantopeProblem, *, tol: float, start: Solution | None = None, max_iter: int = MAX_ITER
 ) -> Solution:
     """Maximize `<S, H> - penalty(A)` subject to `H = A`, with H in the deflated Fantope.
 

@@ -7,6 +7,9 @@ from scipy.sparse.csgraph import connected_components
 from ._checks import Matrix, Vector
 from ._problem import FantopeProblem
 
+# In a unit vector, an entry up to this size is rounding error.
+ZERO = 1e-12
+
 
 def components(problem: FantopeProblem, leading: Matrix, H: Matrix, dual: Matrix) -> Matrix:
     """The `(rank, n)` leading eigenvectors of `H`, with exact zeros.
@@ -16,12 +19,13 @@ def components(problem: FantopeProblem, leading: Matrix, H: Matrix, dual: Matrix
     """
     A = problem.penalty.prox(H + dual / problem.unit, 1 / problem.unit)
     distance = float(np.linalg.norm(H - A))
-    threshold = np.full(problem.n, np.clip(distance, 1e-12, 1e-5))
+    error = np.clip(distance, ZERO, 1e-5)
+    threshold = np.full(problem.n, error)
     if len(leading) > 1:
         # In a semidefinite matrix a zero on the diagonal implies a zero row: the rest is error.
         threshold[A.diagonal() == 0] = 1e-5
         # H determines only their span. Rotate to principal axes within each diagonal block of A.
-        linked = (np.abs(A) > np.clip(distance, 1e-12, 1e-5)) | (problem.penalty.value(H) == 0)
+        linked = (np.abs(A) > error) | (problem.penalty.value(H) == 0)
         group = connected_components(linked)[1]
         within = leading @ np.where(group[:, None] == group, problem.matrix, 0) @ leading.T
         leading = np.linalg.eigh(within)[1].T[::-1] @ leading
@@ -29,9 +33,16 @@ def components(problem: FantopeProblem, leading: Matrix, H: Matrix, dual: Matrix
     for v in leading:
         support = (A @ v != 0) & (np.abs(v) > threshold)
         if distance > 0.01 or not support.any():  # Far from the optimum, A's zeros are unreliable.
-            support = np.abs(v) > 1e-12
+            support = np.abs(v) > ZERO
         V = np.vstack([V, orthogonal_within(v, support, V)])
     return V[len(problem.deflate) :].copy()
+
+
+def thresholded(rows: Matrix, V: Matrix, threshold: float = ZERO) -> Matrix:
+    """`rows` without their entries up to `threshold`, orthonormal and orthogonal to V's rows."""
+    for v in rows:
+        V = np.vstack([V, orthogonal_within(v, np.abs(v) > threshold, V)])
+    return V[-len(rows) :]
 
 
 def orthogonal_within(v: Vector, support: NDArray[np.bool_], V: Matrix) -> Vector:

@@ -116,10 +116,12 @@ class SparseGroupPenalty:
         H : (n, n) array
             The matrix at which it is evaluated.
         """
-        g, w = self._g, self.point_weights
-        by_variates = g @ self._block_norms(H) @ g if self.alpha else 0.0
-        by_points = w @ np.abs(H) @ w if self.lam else 0.0
-        return float(self.alpha * by_variates + self.lam * by_points)
+        g, w, total = self._g, self.point_weights, 0.0
+        if self.alpha:
+            total += self.alpha * float(g @ self._block_norms(H) @ g)
+        if self.lam:
+            total += self.lam * float(w @ np.abs(H) @ w)
+        return total
 
     def at_vectors(self, rows: Matrix) -> Vector:
         """The penalty at `vv'` for several vectors v, without forming those matrices.

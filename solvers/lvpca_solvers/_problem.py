@@ -79,7 +79,7 @@ class FantopeProblem:
         d = _checks.rank(rank, len(S) - len(V))
         # `_shared` caches what does not depend on the penalty. `with_penalty` passes it on.
         self.__dict__.update(matrix=S, block_sizes=sizes, deflate=V, rank=d, _shared={})
-        if not 1e-280 < (self._norm or 1.0) < 1e305:
+        if self._norm and not 1e-280 < self._norm < 1e305:
             raise ValueError(
                 f"matrix has a norm of {self._norm:.2g}, too near the limits of floating point to "
                 "certify an answer. Multiply it and the penalties by one constant."

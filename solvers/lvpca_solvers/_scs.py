@@ -12,14 +12,14 @@ from ._cvxpy import cvxpy_model
 from ._fantope import feasible_neighbour
 from ._problem import FantopeProblem
 from ._solution import Solution
-from ._stopping import PRACTICAL_GAP_LIMIT
+from ._stopping import MAX_ITER, PRACTICAL_GAP_LIMIT
 
 # With a tolerance below the rounding error, SCS would use all the iterations it is given.
 LIMIT_IF_UNREACHABLE = 5000
 
 
 def solve_cvxpy(
-    problem: FantopeProblem, *, tol: float, start: Solution | None = None, max_iter: int = 200_000
+    problem: FantopeProblem, *, tol: float, start: Solution | None = None, max_iter: int = MAX_ITER
 ) -> Solution:
     """Convergence is judged by the duality gap and not by SCS's status. `start` is not used."""
     n, unit = problem.n, problem.unit

@@ -6,6 +6,7 @@ from ._bounds import relative_gap, smallest_gap, upper_bound
 from ._checks import Matrix
 from ._problem import FantopeProblem
 
+MAX_ITER = 200_000
 CHECK_EVERY = 10
 # The rounding errors of the iterates keep most gaps above this.
 PRACTICAL_GAP_LIMIT = 1e-13

@@ -7,7 +7,7 @@ from scipy.linalg import qr
 
 from ._bounds import relative_gap
 from ._checks import Matrix, Vector
-from ._component import orthogonal_within
+from ._component import thresholded
 from ._penalty import SparseGroupPenalty
 from ._problem import FantopeProblem
 from ._solution import Solution
@@ -31,7 +31,9 @@ def break_tie(problem: FantopeProblem, solution: Solution, tol: float) -> Soluti
     rows = _best_orthogonal(problem, _candidates(solution.H, solution.rank))
     if len(rows) < problem.rank or loss(rows) > 1000 * TIED:
         return solution
-    rows = min((_thresholded(problem, rows, threshold) for threshold in THRESHOLDS), key=loss)
+    rows = min(
+        (thresholded(rows, problem.deflate, threshold) for threshold in THRESHOLDS), key=loss
+    )
     if loss(rows) > TIED:
         return solution
     single = Solution.from_iterates(
@@ -68,10 +70,3 @@ def _values(problem: FantopeProblem, rows: Matrix) -> Vector:
     if type(problem.penalty) is SparseGroupPenalty:
         return np.sum(rows @ problem.matrix * rows, axis=1) - problem.penalty.at_vectors(rows)
     return np.array([problem.objective(np.outer(v, v)) for v in rows])
-
-
-def _thresholded(problem: FantopeProblem, rows: Matrix, threshold: float) -> Matrix:
-    V = problem.deflate
-    for v in rows:
-        V = np.vstack([V, orthogonal_within(v, np.abs(v) > threshold, V)])
-    return V[len(problem.deflate) :]

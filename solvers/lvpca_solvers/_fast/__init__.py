@@ -11,10 +11,11 @@ from scipy.linalg import norm
 
 from .._bounds import is_converged, relative_gap, rounding_allowance
 from .._checks import Matrix, Vector
-from .._component import orthogonal_within
+from .._component import thresholded
 from .._penalty import SparseGroupPenalty
 from .._problem import FantopeProblem
 from .._solution import Solution
+from .._stopping import MAX_ITER
 from .duals import duals, is_positive_definite
 from .matrix import solve_matrix
 from .newton import polish
@@ -27,7 +28,7 @@ ROUNDS = ((12, 60), (40, 20))
 
 
 def solve_fast(
-    problem: FantopeProblem, *, tol: float, start: Solution | None = None, max_iter: int = 200_000
+    problem: FantopeProblem, *, tol: float, start: Solution | None = None, max_iter: int = MAX_ITER
 ) -> Solution:
     """Solve to a relative duality gap of `tol`, trying the cheapest method first."""
     # A subclass may have changed the penalty, and the rank-one problem assumes the paper's.
@@ -47,7 +48,7 @@ def solve_fast(
     if found is None:
         v, U = reduced.spectrum.vectors[:, 0], np.zeros_like(problem.matrix)
     else:
-        v = _thresholded(problem, found.v)
+        (v,) = thresholded(found.v[None], problem.deflate)
         objective = _objective(reduced, v)
         for U in duals(reduced, found):
             rounding = rounding_allowance(problem, float(norm(U.ravel(), check_finite=False)))
@@ -111,7 +112,7 @@ def _polished(
     found = polish(reduced, solution.vector, solution.dual @ solution.vector / reduced.unit, 20)
     if found is None or not found.satisfies_kkt:
         return solution
-    v = _thresholded(problem, found.v)
+    (v,) = thresholded(found.v[None], problem.deflate)
     objective = _objective(reduced, v)
     if objective < solution.objective:
         return solution
@@ -119,10 +120,6 @@ def _polished(
         problem, v, solution.dual, objective, solution.upper_bound, tol, solution.n_iter
     )
     return replace(polished, method=solution.method)
-
-
-def _thresholded(problem: FantopeProblem, v: Vector) -> Vector:
-    return orthogonal_within(v, np.abs(v) > 1e-12, problem.deflate)
 
 
 def _objective(reduced: RankOne, v: Vector) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .._bounds import is_converged, relative_gap
-from .._component import orthogonal_within
+from .._component import thresholded
 from .._problem import FantopeProblem
 from .._solution import Solution
 from .duals import is_positive_definite
@@ -20,24 +20,24 @@ def solve_unpenalized(problem: FantopeProblem, tol: float) -> Solution:
         values, vectors = eigh(X, subset_by_index=(len(X) - 1,) * 2, check_finite=False)
         # LAPACK's drivers for a subset can miss clustered eigenvalues, so check the result.
         if len(values):
-            margin = (problem.noise + 1e-14 * abs(values[0])) / 4
-            if is_positive_definite(-X, values[0] + margin):
+            (top,) = values
+            shift = top + (problem.noise + 1e-14 * abs(top)) / 4
+            if is_positive_definite(-X, shift):
                 problem.cached("top", lambda: values)
-                bound, vectors = values[0] + margin, problem.lift(vectors)
+                bound, vectors = shift, problem.lift(vectors)
     if bound is None:
         vectors = Spectrum.of(problem).vectors[:, :d]
         bound = problem.leading_eigenvalues.sum()
 
-    kept, V = np.flatnonzero(complement.kept), complement.rest
-    for v in vectors[kept].T:
-        V = np.vstack([V, orthogonal_within(v, np.abs(v) > 1e-12, V)])
-    rows, block = np.zeros((d, problem.n)), V[-d:].T @ V[-d:]
-    rows[:, kept] = V[-d:]
+    kept = np.flatnonzero(complement.kept)
+    W = thresholded(vectors[kept].T, complement.rest)
+    rows, block = np.zeros((d, problem.n)), W.T @ W
+    rows[:, kept] = W
     H = block
     if len(kept) < problem.n:
         H = np.zeros(problem.matrix.shape)  # Zeros that were never written to take up no memory.
         H[np.ix_(kept, kept)] = block
-    objective = float(np.vdot(V[-d:] @ problem.submatrix, V[-d:]))
+    objective = float(np.vdot(W @ problem.submatrix, W))
     bound = float(bound) + problem.rounding
     gap = relative_gap(problem, objective, bound)
     converged, dual = is_converged(problem, objective, gap, tol), np.zeros(H.shape)

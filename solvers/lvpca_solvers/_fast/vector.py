@@ -51,7 +51,7 @@ def _steps(problem: RankOne, w: Vector, y: Vector, margin: float, steps: int) ->
         a, b = resolvent * Qw, resolvent * Qy
         aa, ab = a @ a, a @ b
         discriminant = ab * ab - aa * (b @ b - 1)
-        if not (aa > 0 and discriminant > 0 and ab + sqrt(discriminant) > 0):
+        if not (discriminant > 0 and ab + sqrt(discriminant) > 0):
             return None
         c = (ab + sqrt(discriminant)) / aa
         Qv = c * a - b
