@@ -41,7 +41,7 @@ solve_case <- function(S, sizes, alpha, lam, V, variate_weights, point_weights, 
     value <- sum(S * H) - penalty(H)
     bound <- sum(spectrum(S - tau * C)$values[1:d])
     if (bound - value <= 1e-6 * scale) return(H)
-    if (iteration >= next_balance) { # Keep the two residuals in step, ever more rarely.
+    if (iteration >= next_balance) { # Residual balancing, at growing intervals.
       next_balance <- 1.2 * iteration + 10
       primal <- norm(H - A, "F") * norm(C, "F")
       dual <- norm(A - previous, "F") * norm(H, "F")

@@ -31,7 +31,7 @@ function H = solve_case(S, costs, d, scale)
     if bound - sum(sum(S .* H - costs .* abs(H))) <= 1e-6 * scale
       return
     end
-    if iteration >= next_balance % Keep the two residuals in step, ever more rarely.
+    if iteration >= next_balance % Residual balancing, at growing intervals.
       next_balance = 1.2 * iteration + 10;
       primal = norm(H - A, "fro") * norm(C, "fro");
       dual = norm(A - previous, "fro") * norm(H, "fro");

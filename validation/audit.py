@@ -38,7 +38,7 @@ def audit(curves: Path, result: Path) -> pd.DataFrame:
 
 
 def _check_same_problem(level: str, K: Array, S: Array, theirs: dict[str, Any]) -> None:
-    """A gap on another matrix would mean nothing. Their eigenvalues pin K, and their FVE pins S."""
+    """Check that the fit used our matrices: its eigenvalues depend on K, and its FVE on S."""
     phi = np.array(theirs["components"])
     variances = np.diag(phi @ K @ phi.T) / len(K)
     ours = {

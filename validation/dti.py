@@ -23,7 +23,7 @@ from lvpca_ref._data.grid import block_slices
 from lvpca_ref.io import read_curves
 
 DESIGN = {"rho": "independent", "replicate_means": False}
-Hider = Callable[[Curves, np.random.Generator], Mask]
+MaskMaker = Callable[[Curves, np.random.Generator], Mask]
 
 
 def scattered_points(curves: Curves, rng: np.random.Generator) -> Mask:
@@ -48,7 +48,7 @@ def whole_scans(curves: Curves, rng: np.random.Generator) -> Mask:
     return np.broadcast_to(hidden, curves.values.shape)
 
 
-def held_out_errors(curves: Curves, model: LVPCA, hide: Hider) -> dict[str, float]:
+def held_out_errors(curves: Curves, model: LVPCA, hide: MaskMaker) -> dict[str, float]:
     """The root mean square error on the hidden values, of the model and of two means."""
     hidden = hide(curves, np.random.default_rng(0)) & ~np.isnan(curves.values)
     training = curves.with_values(np.where(hidden, np.nan, curves.values))
@@ -91,8 +91,8 @@ def main() -> None:
         parser.error(f"{path} does not exist. Name the file, or set LVPCA_DATA to its folder.")
     curves, model = read_curves(path), LVPCA().set_params(**DESIGN)
     print(against_case(clone(model).fit(curves), path).to_string(float_format="{:.3g}".format))
-    hiders = (scattered_points, stretches, whole_scans)
-    errors = {hide.__name__: held_out_errors(curves, model, hide) for hide in hiders}
+    masks = (scattered_points, stretches, whole_scans)
+    errors = {hide.__name__: held_out_errors(curves, model, hide) for hide in masks}
     print(pd.DataFrame.from_dict(errors, orient="index").to_string(float_format="{:.4f}".format))
 
 

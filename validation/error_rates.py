@@ -40,7 +40,7 @@ ELECTRODES = [
 CORRECTIONS = ("bh", "group-bh", "max-t")
 ALPHA = 0.05
 _COMPONENTS = 4
-_PERMUTATIONS = 199  # With (B + 1) alpha a whole number, so few cost power but not the level.
+_PERMUTATIONS = 199  # The level is exact because (199 + 1) * ALPHA is a whole number.
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Scenario:
     n_subjects: int = 106
     reach: float = 0.0  # Scores correlate as exp(-distance / reach); the head's radius is 1.
     skewed: bool = False  # Exponential errors in place of normal ones.
-    spread: float = 1.0  # The errors' standard deviation in the smaller group, against 1.
+    sd_ratio: float = 1.0  # The errors' standard deviation in the smaller group over the larger.
     robust: bool = False
     risks: tuple[float, float] | None = None  # Of a yes/no outcome, in the two groups.
 
@@ -59,11 +59,11 @@ SCENARIOS = {
     "independent scores": Scenario(),
     "correlated electrodes": Scenario(reach=0.7),
     "correlated, 36 subjects, skewed errors": Scenario(36, reach=0.7, skewed=True),
-    "correlated, errors twice as large in one group": Scenario(reach=0.7, spread=2.0),
-    "the same, with robust standard errors": Scenario(reach=0.7, spread=2.0, robust=True),
-    "yes/no, correlated electrodes": Scenario(reach=0.7, risks=(0.35, 0.65)),
-    "yes/no, rare in one group": Scenario(reach=0.7, risks=(0.1, 0.4)),
-    "yes/no, 36 subjects": Scenario(36, reach=0.7, risks=(0.35, 0.65)),
+    "correlated, errors twice as large in one group": Scenario(reach=0.7, sd_ratio=2.0),
+    "the same, with robust standard errors": Scenario(reach=0.7, sd_ratio=2.0, robust=True),
+    "yes/no (risks 0.35 and 0.65), correlated": Scenario(reach=0.7, risks=(0.35, 0.65)),
+    "the same, with risks 0.1 and 0.4": Scenario(reach=0.7, risks=(0.1, 0.4)),
+    "yes/no (risks 0.35 and 0.65), 36 subjects": Scenario(36, reach=0.7, risks=(0.35, 0.65)),
 }
 
 
@@ -82,13 +82,13 @@ def draw(scenario: Scenario, rng: np.random.Generator) -> tuple[dict[ScoreName, 
         yes = (rng.random(N) < np.take(scenario.risks, group.astype(int))).astype(float)
         return scores, Predictors(yes, group[:, None], ("group",), np.empty((N, 0)), "yes")
     errors = rng.standard_exponential(N) - 1 if scenario.skewed else rng.standard_normal(N)
-    outcome = 1.5 * group + errors * np.where(group, scenario.spread, 1.0)
+    outcome = 1.5 * group + errors * np.where(group, scenario.sd_ratio, 1.0)
     return scores, Predictors(outcome, group[:, None], ("group",), np.empty((N, 0)))
 
 
 def error_rates(scenario: Scenario, runs: int, seed: int) -> pd.DataFrame:
     """Give the share of runs with any rejection, by effect (rows) and correction (columns)."""
-    rng, regions, erred = np.random.default_rng(seed), scalp_regions(ELECTRODES), []
+    rng, regions, any_rejected = np.random.default_rng(seed), scalp_regions(ELECTRODES), []
     for _ in range(runs):
         with warnings.catch_warnings(action="ignore", category=LVPCAWarning):  # Of separation.
             tests = run_tests(*draw(scenario, rng), ALPHA, scenario.robust)
@@ -97,13 +97,13 @@ def error_rates(scenario: Scenario, runs: int, seed: int) -> pd.DataFrame:
             name: adjust(tests, name, regions, ALPHA, _PERMUTATIONS, permutation_seed) <= ALPHA
             for name in CORRECTIONS
         }
-        erred.append(pd.DataFrame(rejected).groupby(tests.table["effect"]).any())
-    return pd.concat(erred).groupby("effect").mean().loc[["score", "interaction"]]
+        any_rejected.append(pd.DataFrame(rejected).groupby(tests.table["effect"]).any())
+    return pd.concat(any_rejected).groupby("effect").mean().loc[["score", "interaction"]]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Error rates of the corrections under the null.")
-    parser.add_argument("--runs", type=int, default=300)
+    parser.add_argument("--runs", type=int, default=800)
     parser.add_argument("--only", default="", help="the scenarios whose name has this text")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()

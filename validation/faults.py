@@ -1,8 +1,8 @@
-"""Show that the oracle catches every planted fault and passes what is right.
+"""Show that the oracle catches every planted fault and passes correct implementations.
 
     python -m validation.faults --seeds 20
 
-Each check is appended to a log as it ends, so a run that is stopped goes on where it was.
+Each check is appended to a log as it ends, so a run that is stopped can be resumed.
 """
 
 import json
@@ -26,7 +26,7 @@ from .planted_moments import FACTOR_FAULTS, MOMENT_FAULTS, factor_moments, momen
 Check = Callable[..., Report]
 
 
-def _remembering(fn: Callable[[FantopeProblem], object]) -> Callable[[FantopeProblem], object]:
+def _cached(fn: Callable[[FantopeProblem], object]) -> Callable[[FantopeProblem], object]:
     """The named cases recur under every seed. They are judged each time, but solved only once."""
     answers: dict[object, object] = {}
 
@@ -71,10 +71,10 @@ RIGHT: dict[str, Check] = {
     "factors: the planted moments": partial(check_factors, factor_moments),
 }
 WRONG: dict[str, Check] = {
-    **{name: partial(check_solver, _remembering(fn)) for name, fn in SOLVER_FAULTS.items()},
+    **{name: partial(check_solver, _cached(fn)) for name, fn in SOLVER_FAULTS.items()},
     **{f"moments: {n}": partial(check_moments, partial(moments, fault=n)) for n in MOMENT_FAULTS},
     **{
-        name: partial(check_solver, _remembering(fn), **options)
+        name: partial(check_solver, _cached(fn), **options)
         for name, (fn, options, _) in FAULTS_WITH_OPTIONS.items()
     },
     **{
@@ -146,7 +146,7 @@ def main(seeds: int, only: tuple[str, ...], log: Path, out: Path | None) -> None
     if out is not None:
         out.parent.mkdir(parents=True, exist_ok=True)
         table.to_csv(out)
-    # With default settings, no fault may depend on a lucky seed.
+    # With default settings, each fault must also fail a case that is the same for all seeds.
     named = (table.on_fixed_cases > 0) | table.index.isin(list(FAULTS_WITH_OPTIONS))
     caught = (table.passed == 0) & named
     if mistaken := list(table.index[~caught.where(table.faulty, table.passed == seeds)]):

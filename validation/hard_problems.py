@@ -1,4 +1,4 @@
-"""Problems on which first-order solvers struggle, and the three solvers' CPU time on each.
+"""Problems that are slow for first-order solvers, and the three solvers' CPU time on each.
 
     python -m validation.hard_problems
 

@@ -1,4 +1,4 @@
-"""Put measured tables into a page of the docs, between markers, and leave its prose alone."""
+"""Put measured tables into a page of the docs, between markers, without changing its prose."""
 
 from __future__ import annotations
 

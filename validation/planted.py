@@ -37,7 +37,7 @@ def admm(p: Problem, fault: str = "", sparse: bool = False) -> Array:
     }.get(fault, np.sqrt(np.outer(P, P)))
     if fault == "no alpha on the diagonal blocks":
         weight = weight * (1 - np.eye(len(P)))
-    # The entries that each penalty sees.
+    # The entries that each penalty applies to.
     seen = 1 - np.eye(n) if fault == "no penalty on the diagonal" else np.ones((n, n))
     cut = lam * (1 - np.eye(n) if fault == HARMLESS else seen)
 
@@ -69,7 +69,7 @@ def admm(p: Problem, fault: str = "", sparse: bool = False) -> Array:
     scale = max(np.abs(np.linalg.eigvalsh(B.T @ S @ B)[-d:]).sum(), 1e-5 * np.linalg.norm(S, 2))
     tau = max(scale, p.alpha, lam) or 1.0
     A = C = np.zeros((n, n))
-    # A faulty iteration may never close its gap. A sound one solves every named case within 300.
+    # A faulty iteration may never close its gap. A correct one solves every named case within 300.
     limit = {"": 100_000, HARMLESS: 100_000, "20 iterations": 20}.get(fault, 300)
     for k in range(1, limit + 1):
         H, previous = project(A - C + S / tau), A
@@ -125,7 +125,7 @@ def _in_place(p: Problem) -> Array:
     return _solved(p).H
 
 
-def _boasting(p: Problem) -> Solution:
+def _false_gap_of_zero(p: Problem) -> Solution:
     solution = _solved(p)
     return replace(solution, upper_bound=solution.objective, gap=0.0)
 
@@ -145,7 +145,7 @@ def _other_variate_weights(p: Problem) -> Array:
     return solve(p.with_penalty(wrong), "admm", max_iter=2000).vector
 
 
-def _leaky(p: Problem) -> Array:
+def _without_exact_zeros(p: Problem) -> Array:
     v = _solved(p).vector
     v = np.where(v == 0, 1e-4, v)
     v -= p.deflate.T @ (p.deflate @ v)
@@ -185,13 +185,13 @@ SOLVER_FAULTS: dict[str, Callable[[Problem], object]] = {
     "only the upper triangle filled": lambda p: np.triu(_solved(p).H),
     "the input scaled in place": _in_place,
     "0/0 without a penalty": _nan_without_penalty,
-    "a Solution that claims a gap of 0": _boasting,
+    "a Solution that claims a gap of 0": _false_gap_of_zero,
     "a Solution whose objective has no lam on the diagonal": _objective_without_diagonal,
     "vector: penalties ignored": lambda p: _solved(p, alpha=0.0, lam=0.0).vector,
     "vector: lam 10% too large": lambda p: _solved(p, lam=1.1 * p.lam).vector,
     "vector: block weight P_m P_l": _other_variate_weights,
     "vector: mean square 1, not length 1": lambda p: np.sqrt(p.n) * _solved(p).vector,
-    "vector: 1e-4 in place of every zero": _leaky,
+    "vector: 1e-4 in place of every zero": _without_exact_zeros,
     "vector: first column of eigh, not last": lambda p: np.linalg.eigh(_solved(p).H)[1][:, 0],
 }
 
@@ -225,7 +225,7 @@ L1_ONLY: dict[str, Any] = {"features": ["lam"], "sizes": (8, 24)}
 RANK: dict[str, Any] = {"features": ["lam", "rank"], "sizes": (3, 12)}
 LOOSE: dict[str, Any] = {"feasibility_tol": 1e-3}
 
-# Those that need arguments of `check_solver`: each with the property that must show it.
+# Faults that need options of `check_solver`, each with the property that it must violate.
 FAULTS_WITH_OPTIONS: dict[str, tuple[Callable[[Problem], object], dict[str, Any], str]] = {
     "L1 only: lam 2% too large": (lambda p: _solved(p, lam=1.02 * p.lam).H, L1_ONLY, "gap"),
     "L1 only: hard thresholding": (_in_admm("hard thresholding"), L1_ONLY, "gap"),

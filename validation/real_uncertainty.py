@@ -1,4 +1,4 @@
-"""Which components and zeros of the default fits to real data hold up.
+"""Which components and zeros of the default fits to real data reproduce.
 
     python -m validation.real_uncertainty [eeg dti erp glucose weather]
 
@@ -45,7 +45,7 @@ def describe(model: LVPCA, sure: Bootstrap) -> Iterator[dict[str, str]]:
 @click.option("--resamples", default=200, type=click.IntRange(2), help="Halves to fit.")
 @click.option("--rfve", is_flag=True, help="Force zeros with select='rfve', and only print.")
 def main(names: tuple[str, ...], resamples: int, rfve: bool) -> None:
-    """Resample the default fit of the named data sets, and print what holds up."""
+    """Resample the default fit of the named data sets, and print what reproduces."""
     if not (folder := os.environ.get("LVPCA_DATA")):
         raise click.UsageError("Set LVPCA_DATA to the folder with the data.")
     warnings.simplefilter("ignore", LVPCAWarning)  # The notes are printed instead.

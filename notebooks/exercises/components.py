@@ -14,11 +14,11 @@ def mark_roughness(answer) -> str:
     for P in (4, 7):
         D = steps.roughness_matrix([np.arange(P)]).toarray()
         first = np.diff(np.eye(P), axis=0)
-        slips = {
-            "these are first differences, which also punish a straight line.": first.T @ first,
+        mistakes = {
+            "these are first differences, which also penalize a straight line.": first.T @ first,
             "this is a quarter of D. A second difference has the weights 1, -2, 1.": D / 4,
         }
-        expect(answer(P), D, f"roughness({P})", slips)
+        expect(answer(P), D, f"roughness({P})", mistakes)
     return "Straight lines cost nothing, so a large gamma leaves only those."
 
 
@@ -44,12 +44,12 @@ def mark_my_penalties(answer) -> str:
 
 def mark_band_shares(answer) -> str:
     component = np.array([3.0, -1, 0, 0, 0, 0, 1, 2, -1])
-    slips = {
+    mistakes = {
         "square the loadings; these are absolute values.": [0.5, 0, 0.5],
         "divide by the total, so that the shares add up to 1.": [10, 0, 6],
         "the bands lie end to end: reshape to (n_bands, -1).": np.array([10, 5, 1]) / 16,
     }
-    expect(answer(component, 3), np.array([10, 0, 6]) / 16, "the shares", slips)
+    expect(answer(component, 3), np.array([10, 0, 6]) / 16, "the shares", mistakes)
     expect(answer(np.array([0, 0, 0, 1.0, 1, 1]), 2), [0, 1], "the shares of two bands")
     return "Try it on model.subject_.components[0]."
 
@@ -58,13 +58,13 @@ def mark_benjamini_hochberg(answer) -> str:
     for p in ([0.04, 0.001, 0.03, 0.6, 0.035], [0.9, 0.2, 0.7]):
         p = np.array(p)
         right = false_discovery_control(p)
-        slips = {
+        mistakes = {
             "return the values in the order in which they came.": np.sort(right),
             "a smaller p-value must never get a larger adjusted one. Take the running minimum, "
             "from the largest down.": p * len(p) / (p.argsort().argsort() + 1),
             "that is Bonferroni's correction. Divide by the rank too.": np.minimum(p * len(p), 1),
         }
-        expect(answer(p.copy()), right, "the adjusted p-values", slips)
+        expect(answer(p.copy()), right, "the adjusted p-values", mistakes)
     return "This is what associate does by default, for each effect."
 
 
@@ -82,4 +82,4 @@ def mark_with_gaps(answer) -> str:
         raise Wrong("two seeds gave the same curves or the same gaps, so the runs would repeat.")
     if not Curves(first.Y).observed.all():
         raise Wrong("whole curves are missing. Remove single points.")
-    return "Add it to the settings of run_study, and see which method minds the gaps."
+    return "Add it to the settings of run_study, and see how the gaps affect each method."

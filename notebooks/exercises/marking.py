@@ -1,4 +1,4 @@
-"""How a marker compares an answer, and how it objects."""
+"""Compare a student's answer with the right one, and explain any difference."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ from lvpca_ref.testing import Report
 
 
 class Wrong(Exception):
-    """Its message tells the student what to mend."""
+    """Its message tells the student what to correct."""
 
 
 def numbers(value, shape: tuple[int, ...], what: str) -> np.ndarray:
@@ -27,13 +27,13 @@ def numbers(value, shape: tuple[int, ...], what: str) -> np.ndarray:
     return array
 
 
-def expect(value, right, what: str, slips: Mapping[str, object] | None = None, tol=1e-7) -> None:
-    """Object unless `value` is `right`. `slips` maps hints to the values of common mistakes."""
+def expect(value, right, what: str, mistakes: Mapping[str, object] | None = None, tol=1e-7) -> None:
+    """Raise `Wrong` unless `value` is `right`. `mistakes` maps hints to common wrong values."""
     found = numbers(value, np.shape(right), what)
     if np.abs(found - right).max() <= tol:
         return
-    for hint, slip in (slips or {}).items():
-        if np.abs(found - slip).max() <= tol:
+    for hint, mistake in (mistakes or {}).items():
+        if np.abs(found - mistake).max() <= tol:
             raise Wrong(hint)
     if found.ndim == 0:
         raise Wrong(f"{what} should be {right:.6g}, but is {found:.6g}.")
@@ -45,7 +45,7 @@ def expect(value, right, what: str, slips: Mapping[str, object] | None = None, t
 
 
 def accept(report: Report) -> str:
-    """The oracle's summary, or its objection."""
+    """Return the oracle's summary, or raise `Wrong` with its report."""
     if not report.passed:
         raise Wrong(f"the oracle says\n{report}")
     return f"The oracle says {report.summary}"

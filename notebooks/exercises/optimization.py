@@ -39,14 +39,14 @@ def mark_block_penalty(answer) -> str:
             raise Wrong("return a convex CVXPY expression, built from cp.norm(block, 'fro').")
         blocks = X.reshape(M, P, M, P).swapaxes(1, 2)
         norms = np.linalg.norm(blocks, axis=(2, 3))
-        slips = {
+        mistakes = {
             "the factor P is missing.": norms.sum(),
             "the blocks off the diagonal count too.": P * np.trace(norms),
             "for a matrix, cp.norm is the spectral norm unless you ask for 'fro'.": P
             * np.linalg.norm(blocks, 2, axis=(2, 3)).sum(),
         }
         right = SparseGroupPenalty([P] * M, alpha=1).value(X)
-        expect(expression.value, right, f"its value on a test matrix of {M} variates", slips)
+        expect(expression.value, right, f"its value on a test matrix of {M} variates", mistakes)
     return "Subtract alpha times this in fantope_pca, and you have the paper's whole problem."
 
 
@@ -69,13 +69,13 @@ def mark_threshold(answer) -> str:
 def mark_weighted_prox(answer) -> str:
     X, w, cut = _symmetric(5, 0), np.array([0.0, 0.5, 1, 2, 3]), 0.4
     cuts = cut * np.outer(w, w)
-    slips = {
+    mistakes = {
         "the weights have no effect.": X - X.clip(-cut, cut),
         "the entries that survive must shrink too.": np.where(np.abs(X) > cuts, X, 0),
         "entry (a, b) has the weight w[a] * w[b]: use np.outer.": X - X.clip(-cut * w, cut * w),
     }
     right = SparseGroupPenalty([5], lam=cut, point_weights=w).prox(X)
-    expect(answer(X.copy(), cut, w), right, "the prox of a test matrix", slips)
+    expect(answer(X.copy(), cut, w), right, "the prox of a test matrix", mistakes)
     return "This is all that LVPCA(point_weights=...) changes in the solver."
 
 
@@ -105,12 +105,12 @@ def mark_relaxed_admm(answer) -> str:
 def mark_DistanceLasso(answer) -> str:
     H, index = _symmetric(4, 1), np.arange(4)
     distance = np.abs(index[:, None] - index)
-    slips = {
+    mistakes = {
         "value ignores the distances.": 0.3 * np.abs(H).sum(),
         "value must divide the distances by n.": 0.3 * np.sum(distance * np.abs(H)),
     }
     right = 0.3 * np.sum(distance / 4 * np.abs(H))
     penalty = answer((4,), 0.0, 0.3)
-    expect(penalty.value(H), right, "value(H) on a test matrix", slips)
+    expect(penalty.value(H), right, "value(H) on a test matrix", mistakes)
     numbers(penalty.prox(H.copy(), 1.0), H.shape, "the result of prox")
     return accept(check_penalty(answer))

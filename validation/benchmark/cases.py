@@ -1,4 +1,4 @@
-"""What is timed. A case prepares its input, and returns the jobs on which the clock runs."""
+"""What is timed. A case prepares its input, and returns the jobs to be timed."""
 
 import os
 import pickle
@@ -17,11 +17,11 @@ from lvpca_solvers import FantopeProblem, solve
 
 from .data import trials, wearable, write_wearable
 
-# A job says whether its answer is certified, or None if it has no certificate to offer.
+# A job says whether its answer is certified, or None if it has no certificate.
 Job = Callable[[], bool | None]
 
-_LADDER = [30, 75, 150, 300, 600]
-SIZES = {"fast": _LADDER, "admm": _LADDER[:-1], "cvxpy": _LADDER[:-2]}
+_ALL_SIZES = [30, 75, 150, 300, 600]
+SIZES = {"fast": _ALL_SIZES, "admm": _ALL_SIZES[:-1], "cvxpy": _ALL_SIZES[:-2]}
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def _cold(problem: FantopeProblem, solver: str) -> Job:
 
 
 def cold_solves(recipe: str) -> list[Job]:
-    """The six problems that the tuning arrives at, each solved again from nothing."""
+    """The six problems that the tuning arrives at, each solved again without a warm start."""
     model = paper_setting(recipe)
     return [
         _cold(problem, "fast") for level in model.levels_.values() for problem in level.problems

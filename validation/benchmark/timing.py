@@ -51,7 +51,7 @@ def counted_routes() -> Iterator[Counter[str]]:
     """Count the fast solver's answers by `Solution.method`.
 
     A counting function given as `solver=` would be a user's solver, whose every answer is graded
-    again. So the count goes behind the name "fast" instead.
+    again. So the solver registered as "fast" is patched instead.
     """
     routes: Counter[str] = Counter()
     fast = _solve._SOLVERS["fast"]

@@ -66,7 +66,7 @@ def main(
 
 
 def written_out(name: str, runs: pd.DataFrame) -> dict[str, str]:
-    """Every table of a study as Markdown, and under "source" how it came about."""
+    """Every table of a study as Markdown, and under "source" its command, size and code."""
     study, count = STUDIES[name], runs.seed.nunique()
     shorter = "" if count == study.n_seeds else f" --seeds {count} --publish"
     source = (

@@ -11,7 +11,7 @@ from lvpca_ref._base.arrays import Array
 
 from .truths import Truth
 
-# A truth may have a hundred eigenfunctions. So many of each level are compared with a fit.
+# A truth may have a hundred eigenfunctions. Only the first three of each level are compared.
 COMPARED = 3
 
 Measures = Iterator[tuple[str, Any]]
@@ -37,10 +37,10 @@ def against_curves(model: LVPCA, truth: Truth) -> Measures:
             yield f"{name}_error", np.sqrt(np.mean((fill - complete)[absent] ** 2))
 
     named = named_subjects(model)
-    culprits = {model.subjects_[truth.contaminated[0]]} if truth.contaminated else set()
-    yield "wrongly_named", bool(named - culprits)
-    if culprits:
-        yield "rightly_named", culprits <= named
+    outliers = {model.subjects_[truth.contaminated[0]]} if truth.contaminated else set()
+    yield "wrongly_named", bool(named - outliers)
+    if outliers:
+        yield "rightly_named", outliers <= named
 
 
 def named_subjects(model: LVPCA) -> set[str]:
@@ -50,7 +50,7 @@ def named_subjects(model: LVPCA) -> set[str]:
 
 
 def _scores(model: LVPCA, name: str, curves: Array, plain: Array) -> Measures:
-    """Means over the components. `plain` stands in for the units' own `curves` in a projection.
+    """Means over the components. The baseline projects `plain`, a simple estimate of `curves`.
 
     A score predicts the mean of the fitted component times the unit's own curve, less the sample's
     mean curve. The model has a mean for each replicate, so that is taken for each replicate too.

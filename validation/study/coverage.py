@@ -23,7 +23,7 @@ from .truths import TRUTHS, Truth, local
 
 # Few, to keep the study short. The t quantile allows for that, and widens the bands by a fifth.
 N_RESAMPLES = 12
-# The harness leaves this folder out of its digest, so the estimators carry it as an argument.
+# The harness leaves this folder out of its digest, so the estimators take its hash as an argument.
 CODE = fingerprint.library_digest([Path(resampling.__file__).parent])
 NAMES = [f"{letter}{r}" for letter in "zw" for r in (1, 2, 3)]
 

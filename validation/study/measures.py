@@ -1,4 +1,4 @@
-"""What is measured of one fit. No estimator grades itself."""
+"""The measures of one fit. They are computed here, never by the estimator."""
 
 from __future__ import annotations
 
@@ -135,7 +135,7 @@ def _covered(
 def _held_out(estimate: Estimate, data: Split) -> Iterator[tuple[str, Any]]:
     """The share of the new subjects' variation that lies in the span of each level's components.
 
-    A subject's mean curve stands for the subject level and the deviations from it for the other,
+    A subject's mean curve represents the subject level, and the deviations from it the other,
     so the measure depends on no estimate but the components.
     """
     residuals = (data.held_out - data.Y.mean(axis=0)).reshape(*data.held_out.shape[:2], -1)

@@ -1,4 +1,4 @@
-"""Which estimators and settings each study has. A decorator enters a function in its tables."""
+"""Which estimators and settings each study has. A decorator adds a function to studies."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -14,17 +14,17 @@ SETTINGS: dict[str, dict[str, Setting]] = defaultdict(dict)
 
 
 def estimator(label: str, *studies: str) -> Callable[[F], F]:
-    """Enter a function from curves to a fitted `LVPCA` or an `Estimate` in these studies."""
-    return _entering(ESTIMATORS, label, studies)
+    """Register a function from curves to a fitted `LVPCA` or an `Estimate` in these studies."""
+    return _decorator(ESTIMATORS, label, studies)
 
 
 def setting(label: str, *studies: str) -> Callable[[F], F]:
-    """Enter a function from a seed to a `Simulation` or a `Split` in these studies."""
-    return _entering(SETTINGS, label, studies)
+    """Register a function from a seed to a `Simulation` or a `Split` in these studies."""
+    return _decorator(SETTINGS, label, studies)
 
 
-def _entering(registry: dict, label: str, studies: tuple[str, ...]) -> Callable[[F], F]:
-    def enter(function: F) -> F:
+def _decorator(registry: dict, label: str, studies: tuple[str, ...]) -> Callable[[F], F]:
+    def register(function: F) -> F:
         for study in studies:
             if label in registry[study]:
                 raise ValueError(
@@ -33,4 +33,4 @@ def _entering(registry: dict, label: str, studies: tuple[str, ...]) -> Callable[
             registry[study][label] = function
         return function
 
-    return enter
+    return register

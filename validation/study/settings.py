@@ -45,7 +45,7 @@ def many_replicates(seed: int) -> Simulation:
 
 @setting("contrasts", "others")
 def contrasts(seed: int) -> Simulation:
-    """Each replicate-level component sums to zero, where the paper's rho sees nothing."""
+    """Each replicate-level component sums to zero, so the paper's estimate of rho misses it."""
 
     def shapes(t: Array) -> Array:
         z, w = paper_components("subject", t), paper_components("replicate", t)

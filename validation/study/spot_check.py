@@ -33,7 +33,7 @@ def main() -> int:
     found = differences(stored, runs)
     print(found.to_string(float_format="{:.1e}".format))
     same = found.max() <= TOLERANCE
-    print("The tables stand." if same else "Run `python -m validation.study paper authors` again.")
+    print("The tables still hold." if same else "Run `python -m validation.study paper authors`.")
     return int(not same)
 
 

@@ -1,4 +1,4 @@
-"""Tables that any study can have. Each takes the runs, and has a row for whatever is in them."""
+"""Tables that any study can have. Each takes the runs and returns a data frame of texts."""
 
 from pathlib import Path
 
@@ -68,7 +68,7 @@ def comparison(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def beside_published(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
-    """Each of our figures above the paper's. Estimators that it does not have stand alone."""
+    """Each of our figures above the paper's. Other estimators have only ours."""
     rows = []
     for (setting, label), cell in runs.groupby(KEYS, sort=False):
         row = {"setting": setting, "estimator": label}

@@ -87,7 +87,7 @@ def counts(runs: pd.DataFrame) -> pd.DataFrame:
         return lambda cell: "{:g} ({:g} to {:g})".format(*cell[measure].quantile([0.5, 0, 1]))
 
     def right(cell: pd.DataFrame) -> str:
-        # Two of three components explain 86%, so that both counts are right.
+        # Two of the three true components explain 86%, so a count of 2 or 3 is right.
         truth = cell.setting.iloc[0]
         allowed = {"pure noise": [0], "Matérn": []}.get(truth, [2, 3])
         found = cell[["count_z", "count_w"]].isin(allowed).all(axis=1)
