@@ -125,6 +125,14 @@ def test_a_rare_failure_to_localize_shows_in_the_mean_error_and_not_in_the_media
     assert (row["ratio of mean errors"], row["levels not localized"]) == ("0.50", "5%")
 
 
+@pytest.mark.parametrize("label", ["recommended", "no rule for ties"])
+def test_the_ablation_assumes_no_more_uncorrelated_pairs_than_its_truths_have(label):
+    truth = SETTINGS["ideas"]["local"](1000)
+    rho = ESTIMATORS["ideas"][label](truth.Y).rho_
+    # Only replicates three apart are uncorrelated. Those two apart correlate by 0.3.
+    assert min(rho[0, 2], rho[1, 3]) > 0.1
+
+
 def test_the_settings_are_what_their_labels_say():
     whole, gaps = settings.paper_setting(3).Y, settings.with_gaps(3).Y
     absent = np.isnan(gaps).all(axis=(2, 3))

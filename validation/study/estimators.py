@@ -37,7 +37,7 @@ for label, options in METHODS.items():
 estimator("paper", "tiny")(partial(fit, recipe="paper"))
 estimator("authors", "authors")(partial(fit, recipe="authors"))
 estimator(SMOOTHING, "others")(partial(fit, alpha=0, lam=0))
-estimator("recommended", "recommended", "ideas", "others", "missing", "tiny")(fit)
+estimator("recommended", "recommended", "others", "missing", "tiny")(fit)
 
 
 def defaults(Y: Array, **options: Any) -> LVPCA:
@@ -45,7 +45,7 @@ def defaults(Y: Array, **options: Any) -> LVPCA:
 
 
 estimator(SMOOTHING, "truths")(partial(defaults, n_components=3, alpha=0, lam=0))
-estimator("recommended", "truths")(partial(defaults, n_components=3))
+estimator("recommended", "truths", "ideas")(partial(defaults, n_components=3))
 estimator("recommended", "defaults")(defaults)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from lvpca_ref import LVPCA
 from lvpca_ref._base.arrays import Array
 
-from .estimators import fit
+from .estimators import defaults
 from .intervals import error_ratio
 from .registry import estimator, setting
 from .tables import by_component, of
@@ -22,7 +22,7 @@ def _patched(Y: Array, changes: dict[str, Any]) -> LVPCA:
     with ExitStack() as stack:
         for name, value in changes.items():
             stack.enter_context(patch(f"lvpca_ref._components.{name}", value))
-        return fit(Y)
+        return defaults(Y, n_components=3)
 
 
 IDEAS: dict[str, dict[str, Any]] = {
