@@ -81,7 +81,14 @@ def _operator(name: str) -> Any:
 
 
 def _computes(node: Any) -> bool:
-    """False inside a type annotation, a decorator or the text of an error."""
+    """False inside a type annotation, a decorator or the text of an error.
+
+    Also false for the `*` of a signature, and for a number so large that adding 1 changes nothing.
+    """
+    if node.type == "number" and float(node.value) + 1 == float(node.value):
+        return False
+    if node.parent is not None and node.parent.type == "parameters":
+        return False
     while (parent := node.parent) is not None:
         annotates = node.get_previous_sibling() in (":", "->")
         if annotates and parent.type in ("tfpdef", "annassign", "funcdef") and node.type != "suite":
