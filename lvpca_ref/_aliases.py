@@ -49,7 +49,7 @@ def forward(old: str) -> Callable[[str], Any]:
 
 
 def install() -> None:
-    """Enter an empty module for each old name. Nothing is imported until a pickle asks."""
+    """Register an empty module for each old name. Nothing is imported until a pickle needs it."""
     for old in MOVED.keys() - _FOLDERS:
         module = ModuleType(f"{__package__}.{old}")
         vars(module)["__getattr__"] = forward(old)

@@ -37,7 +37,7 @@ def real_array(values: Any, name: str, *, allow_nan: bool = False, share: bool =
 
 
 def read_only_view(values: Any) -> Any:
-    """A plain array as read-only memory that `real_array` may share. Others stay as they are."""
+    """A read-only view of a float array, which `real_array` need not copy; else the input."""
     if type(values) is not np.ndarray or values.dtype != float or not values.flags.c_contiguous:
         return values
     return np.asarray(values.data.toreadonly())
@@ -59,7 +59,7 @@ def check_count(value: Any, name: str, minimum: int = 1) -> int:
 
 
 def correlation_matrix(rho: Any, n_replicates: int) -> Array:
-    """Return the (J, J) correlation matrix that `rho` stands for, forgiving rounding."""
+    """The (J, J) matrix for "independent", or a checked `rho`. Errors up to 1e-6 are allowed."""
     if isinstance(rho, str):
         if rho != "independent":
             raise ValueError(

@@ -1,4 +1,4 @@
-"""Leading eigenvectors, beside earlier components if need be."""
+"""Leading eigenvectors, optionally orthogonal to earlier components."""
 
 import numpy as np
 from scipy.linalg import eigh
@@ -13,10 +13,20 @@ def top_eigenpair(S: Array, deflate: Array | None = None) -> tuple[float, Array]
 
 
 def leading_eigenpairs(S: Array, count: int, deflate: Array | None = None) -> tuple[Array, Array]:
-    """Up to `count` eigenvalues, largest first, with their eigenvectors as rows."""
+    """The largest eigenvalues in decreasing order, and their eigenvectors as rows.
+
+    Parameters
+    ----------
+    S : (n, n) array
+        Symmetric.
+    count : int
+        How many; fewer are returned if no more exist.
+    deflate : (d, n) array, optional
+        Orthonormal rows. The problem is solved in their orthogonal complement.
+    """
     n, V = len(S), deflate
     if V is not None and len(V):
-        # Project the earlier components out, and sink them below every other eigenvalue.
+        # Project the earlier components out, and give them an eigenvalue below all others.
         SV = S @ V.T
         half = SV - V.T @ (V @ SV - (2 * np.abs(S).sum(axis=1).max() or 1) * np.eye(len(V))) / 2
         S = S - half @ V - V.T @ half.T

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 @contextmanager
 def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Open a draft that replaces `path` once the block has ended without an error."""
+    """Open a temporary file that replaces `path` once the block has ended without an error."""
     path = Path(path)
     if path.exists() and not path.is_file():  # A pipe or a device must not be replaced.
         with path.open("wb") as file:

@@ -20,7 +20,7 @@ def label_text(label: Any) -> str:
         label = label.astype("datetime64[us]").item()
     if isinstance(label, bytes):
         return label.decode(errors="replace")
-    # pandas turns whole numbers into floats at the slightest cause.
+    # pandas turns a column of integers into floats if, for instance, one is missing.
     if (
         isinstance(label, float | np.floating)
         and float(label).is_integer()

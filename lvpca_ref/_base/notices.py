@@ -1,4 +1,4 @@
-"""How the package tells the user about an assumption, or about something that is not installed."""
+"""Warnings about assumptions, and errors about optional dependencies."""
 
 import warnings
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ def notify(message: str) -> None:
 
 @contextmanager
 def collect_notes() -> Iterator[list[str]]:
-    """Keep what `notify` says in this thread, whatever the warning filters do with it."""
+    """Record the messages of `notify` in this thread, even if the warning filters hide them."""
     notes: list[str] = []
     token = _NOTES.set(notes)
     try:
@@ -37,7 +37,7 @@ def collect_notes() -> Iterator[list[str]]:
 
 @contextmanager
 def muted() -> Iterator[None]:
-    """Silence `notify` in this thread, for work on parts of the data."""
+    """Suppress `notify` in this thread, for work on folds and resamples."""
     token = _MUTED.set(True)
     try:
         yield

@@ -13,14 +13,14 @@ _FORMAT = "{desc} {percentage:3.0f}%|{bar:20}| {elapsed}{postfix}"
 
 @contextmanager
 def progress_display(label: str = "Fitting", shown: bool = True) -> Iterator[Progress]:
-    """Yield a callback that takes the fraction done and a few words.
+    """Yield a callback that takes the fraction done and a short message.
 
     A terminal gets a bar. A log, where nothing can be redrawn, gets a line for every tenth.
     """
     if not shown or sys.stderr is None:
         yield lambda fraction, text: None
     elif sys.stderr.isatty():
-        # With miniters=0 the words are redrawn even while the fraction stands still.
+        # With miniters=0 the message is redrawn even if the fraction has not changed.
         with tqdm(total=1, desc=label, bar_format=_FORMAT, miniters=0, dynamic_ncols=True) as bar:
 
             def draw(fraction: float, text: str) -> None:

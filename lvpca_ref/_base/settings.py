@@ -1,4 +1,4 @@
-"""What the user asked for at one level, checked once so that the steps can rely on it."""
+"""The settings of one level, checked once so that the steps can rely on them."""
 
 from __future__ import annotations
 
@@ -26,6 +26,11 @@ class Grid:
     ----------
     values : iterable of float
         Non-negative, in any order.
+
+    Examples
+    --------
+    >>> Grid([1, 0, 0.1]).values
+    (0.0, 0.1, 1.0)
     """
 
     values: tuple[float, ...]
@@ -43,7 +48,21 @@ Candidates = Grid | None
 
 @dataclass(frozen=True)
 class Request:
-    """How many components a level should have, and how their penalties are to be found."""
+    """How many components a level should have, and how their penalties are to be tuned.
+
+    Attributes
+    ----------
+    n_components : int or None
+        None leaves the number to `fve`.
+    fve : float
+        The fraction of variance to explain.
+    only_reproducible : bool
+        Stop before `fve` at a component that other subjects would not reproduce.
+    select, rfve
+        As in `LVPCA`.
+    penalties : dict
+        For "gamma", "alpha" and "lam": the candidates of all components, or of each.
+    """
 
     n_components: int | None
     fve: float
@@ -103,7 +122,7 @@ def check_fraction(value: Any, name: str) -> float:
 
 
 def by_label(value: Any, labels: Sequence[str], name: str) -> Any:
-    """A pandas object with labels of its own, in the order of `labels`. Others stay as they are."""
+    """Reorder a dict or a labelled pandas object by `labels`. Other input is returned as it is."""
     if isinstance(value, Mapping):
         import pandas as pd
 

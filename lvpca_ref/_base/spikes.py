@@ -1,4 +1,4 @@
-"""Telling a few strong directions from the white noise around them."""
+"""The spiked covariance model: a few large eigenvalues above those of white noise."""
 
 import numpy as np
 
@@ -7,25 +7,27 @@ from .eigen import leading_eigenpairs
 
 
 def noise_edge(n_rows: float, n_columns: float) -> float:
-    """The eigenvalue of X'X that unit white noise passes about once in 100 (Johnstone, 2001)."""
+    """The 99th percentile of the largest eigenvalue of X'X, for X of standard normal entries.
+
+    This is the approximation of Johnstone (2001); 2.02 is that percentile of the Tracy-Widom law.
+    """
     a, b = np.sqrt(max(n_rows - 0.5, 0.5)), np.sqrt(max(n_columns - 0.5, 0.5))
     return float((a + b) ** 2 + 2.02 * (a + b) * (1 / a + 1 / b) ** (1 / 3))
 
 
 def missing_data_edge(covariance: Array, noise: float) -> float:
-    """How far above `noise` gaps can push an eigenvalue by chance.
+    """The largest eigenvalue that a pairwise-complete covariance of white `noise` has by chance.
 
-    With gaps the entries come from different curves and disagree. That error is as likely up as
-    down, so the lowest eigenvalue shows its size.
+    Its entries come from different curves, which adds an error with a symmetric spectrum. So the
+    largest eigenvalue is about as far above `noise` as the smallest is below.
     """
     return float(2 * noise + leading_eigenpairs(-covariance, 1)[0][0])
 
 
 def count_spikes(spectrum: Array, df: float) -> int:
-    """How many eigenvalues of X'X, largest first, stand above the white noise in the others.
+    """How many eigenvalues of X'X, largest first, exceed `noise_edge` for the remaining ones.
 
-    X has `df` free rows. Fitting a rank R uses up R rows and R columns, which leaves
-    (df - R)(n - R) degrees of freedom.
+    The rows of X have `df` degrees of freedom. A fit of rank R leaves (df - R)(n - R).
     """
     remaining, n = np.cumsum(spectrum[::-1])[::-1], len(spectrum)
     for R in range(max(min(n, int(df + 1e-6)), 1)):
@@ -35,7 +37,7 @@ def count_spikes(spectrum: Array, df: float) -> int:
 
 
 def noise_below_spikes(scatter: Array, df: float) -> float:
-    """Estimate sigma^2 from X'X, where X is low rank plus white noise and has `df` free rows."""
+    """Estimate sigma^2 from X'X, for X low rank plus white noise with `df` independent rows."""
     spectrum = np.linalg.eigvalsh(scatter)[::-1].clip(0)
     R = count_spikes(spectrum, df)
     return float(spectrum[R:].sum() / ((df - R) * (len(spectrum) - R)))

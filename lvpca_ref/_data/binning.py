@@ -14,18 +14,27 @@ _BACKFITTING_STEPS = 20
 
 @dataclass(frozen=True)
 class Binning:
-    """K bins, and what their averages need to know about the P points that they were made for.
+    """K bins for one variate of P points.
 
-    A curve's deviations from `mean` are averaged, and the bin's `level` is added again. That
-    keeps a steep mean curve from turning a gap into a signal.
+    A curve's deviations from `mean` are averaged, and the bin's `level` is added again. So a
+    missing value does not bias the average where the mean curve is steep.
+
+    Attributes
+    ----------
+    grid, edges : (K,) and (K - 1,) arrays
+        The time of each bin, and the boundaries between the bins.
+    level : (K,) array
+        The average of `mean` in each bin.
+    times, weights, mean : (P,) arrays
+        The original points, their quadrature weights, and the mean curve on them.
     """
 
-    grid: Array  # (K,)
-    edges: Array  # (K - 1,)
-    level: Array  # (K,)
-    times: Array  # (P,)
-    weights: Array  # (P,)
-    mean: Array  # (P,)
+    grid: Array
+    edges: Array
+    level: Array
+    times: Array
+    weights: Array
+    mean: Array
 
     def apply(self, rows: Array, times: Array) -> Array:
         """Average `rows`, of shape (curves, len(times)), within each bin."""
@@ -63,7 +72,7 @@ def find_binning(rows: Array, times: Array, n_points: int) -> Binning:
         if inside.any():
             mean[a:b], shared[a:b] = _mean_within_bin(rows[inside, a:b])
     if not shared.all():
-        # The mean at a time that one curve has is that curve, and would leave it no deviation.
+        # A pointwise mean of very few curves would absorb their deviations, so interpolate.
         weights = np.where(shared, weights, 1.0)
         levels = _average(mean, weights * (counts > 0), starts)
         known = ~np.isnan(levels)
@@ -85,7 +94,7 @@ def _mean_within_bin(rows: Array) -> tuple[Array | float, bool]:
     curve_sums, point_sums = values.sum(axis=1), values.sum(axis=0)
     if per_point[per_point > 0].mean() <= len(rows) / 2:
         return float(np.mean(curve_sums / per_curve)), False
-    # Fit curve + point, so that the mean does not jump where high or low curves drop out.
+    # Fit additive effects of curve and point, so that the mean does not jump where curves end.
     offsets = np.zeros(len(rows))
     for _ in range(_BACKFITTING_STEPS):
         mean = (point_sums - offsets @ present) / np.maximum(per_point, 1)

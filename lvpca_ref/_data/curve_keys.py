@@ -13,8 +13,8 @@ def varying_factor(
 ) -> tuple[str, int] | None:
     """A factor that changes within a curve, and a row where it does; None if there is none.
 
-    Two curves that a factor tells apart cover the same times. If it separates rows that never
-    share a time and only together make a curve, it has cut one curve into pieces.
+    Curves that a factor distinguishes cover the same times. If it instead separates rows that
+    share no time, and that fill the grid together or follow each other, they are one curve.
     """
     size = len(time)
     cell, cells = combined_codes([variate, np.unique(time, return_inverse=True)[1]], size)

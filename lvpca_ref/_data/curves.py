@@ -30,6 +30,7 @@ class Curves:
     Parameters
     ----------
     values : array of shape (N, J, M, P), or (N, J, n) with the variates end to end
+        The value of each subject, replicate and variate at each point.
     subjects, replicates, variates : sequences of distinct labels, optional
         By default "1", "2", and so on.
     times : one increasing grid for each variate, or one for all, optional
@@ -40,9 +41,11 @@ class Curves:
     Attributes
     ----------
     values : read-only ndarray of shape (N, J, n), or (C, n) for rows with factors
+        The data, with the variates end to end.
     subjects, replicates, variates : tuples of N, J and M strings
         Rows with factors have no subjects or replicates if no column has that role.
     times : tuple of M arrays, whose lengths add up to n
+        The grid of each variate.
 
     Examples
     --------
@@ -147,6 +150,7 @@ class Curves:
         Parameters
         ----------
         values : array of shape (C, M, P), or (C, n) with `times`
+            One curve in each row. NaN means missing.
         design : DataFrame with C rows
             The columns that `levels` and `mean` may name, in the order of the curves.
         variates, times, time_unit, value_unit
@@ -206,6 +210,7 @@ class Curves:
         Parameters
         ----------
         frame : DataFrame
+            One row for each measurement.
         subject, replicate, variate, time, value : str
             Column names. `replicate` and `variate` may be None when there is only one.
         n_points : int, optional
@@ -220,6 +225,13 @@ class Curves:
             A curve is then a combination of subject, factors and replicate that occurs.
         average : bool
             Average rows that have the same labels and time, which are otherwise refused.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame({"id": [1, 1, 2], "time": [0, 5, 5], "value": [3.0, 4.0, 6.0]})
+        >>> Curves.from_frame(frame, subject="id", replicate=None, variate=None).rows.tolist()
+        [[3.0, 4.0], [nan, 6.0]]
         """
         from .long_table import curves_from_frame
 
@@ -261,7 +273,13 @@ class Curves:
         return self.values.reshape(*self.values.shape[:-1], len(self.variates), -1).copy()
 
     def with_values(self, values: ArrayLike) -> Curves:
-        """Return other `values` of the same shape under the same labels, factors and times."""
+        """Return other values under the same labels, factors and times.
+
+        Parameters
+        ----------
+        values : array
+            Of the shape of `.values` or of `to_array()`.
+        """
         return self._on_grids(values, self.times)
 
     def without(self, **labels: Any) -> Curves:
@@ -298,10 +316,15 @@ class Curves:
         return divided(self, standard_deviations(self))
 
     def bin(self, n_points: int) -> Curves:
-        """Average runs of neighbouring points, so that no variate has more than `n_points`.
+        """Average runs of neighbouring points.
 
         A bin's time is the mean of its times. Curves with their own times get bins of equal
         width instead. A bin is missing only if all its points are.
+
+        Parameters
+        ----------
+        n_points : int
+            The number of bins of each variate. A variate with no more points is left as it is.
         """
         return binned(self, find_binnings(self, check_count(n_points, "n_points")))
 
@@ -341,6 +364,6 @@ def as_curves(Y: ArrayLike | Curves, share: bool = False) -> Curves:
 
 
 def name_point(curves: Curves, point: int | np.integer) -> str:
-    """Say which of the n points is meant, for a message."""
+    """The variate and time of one of the n points, for a message."""
     variate = int(np.searchsorted(np.cumsum(curves.block_sizes), point, side="right"))
     return f"variate {curves.variates[variate]!r} at time {np.concatenate(curves.times)[point]:g}"

@@ -25,13 +25,14 @@ def indicator(codes: Indices) -> sparse.csr_array:
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """One level. G is the (C, C) matrix of its correlation between two curves.
+    """One level of random effects. G is the (C, C) correlation of its effect between curves.
 
     Attributes
     ----------
     name : str
+        The name of the level.
     columns : tuple of str
-        Those of the table that name a unit.
+        The columns of the table that identify a unit.
     codes : (C,) array of int
         Each curve's unit, numbered from 0.
     matrix : sparse (C, C) array or None
@@ -81,12 +82,15 @@ class Design:
     Attributes
     ----------
     table : DataFrame with C rows
+        The factors of each curve.
     roles : mapping
         As `Curves.roles`.
     levels : tuple of Grouping
+        The random effects.
     labels : (C,) array of int, or None
         Each curve's place among the `replicates`, between which rho holds.
     replicates : tuple of str
+        The labels of the replicate column.
     """
 
     table: pd.DataFrame
@@ -137,13 +141,13 @@ class Design:
 
     @cached_property
     def groups(self) -> Indices:
-        """Numbers the sets of curves that share every level above the lowest."""
+        """Each curve's group: the curves that share their unit at every level above the lowest."""
         upper = self.levels[:-1] or self.levels
         return combined_codes([level.codes for level in upper], len(self.table))[0]
 
     @cached_property
     def level_of_groups(self) -> str | None:
-        """The level whose units are the groups. What correlated replicates share looks like it."""
+        """The level whose units are the groups; it is confounded with a common correlation."""
         count = self.groups.max() + 1
         return next((level.name for level in self.levels[:-1] if level.size == count), None)
 
@@ -199,7 +203,7 @@ class Design:
         return replace(self, table=table, levels=levels, labels=labels)
 
     def check(self, present: Mask) -> None:
-        """Refuse levels that the curves with values cannot show."""
+        """Refuse levels that are not identifiable from the curves that are `present`."""
         levels = self.take(present).levels
         for index, level in enumerate(levels):
             if level.size < 2:

@@ -1,4 +1,4 @@
-"""Time grids: the inner product and the roughness that respect their spacing."""
+"""Quadrature weights and the roughness matrix, for evenly or unevenly spaced times."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from scipy import sparse
 
 from .._base.arrays import Array
 
-# Spacings that differ by less than this share of themselves differ by rounding.
+# Spacings that differ by less than this fraction count as equal.
 _EQUAL_SPACING = 1e-6
 
 
@@ -33,7 +33,7 @@ def block_slices(block_sizes: Sequence[int]) -> list[slice]:
 
 
 def quadrature_weights(times: Sequence[ArrayLike]) -> Array:
-    """Give each point the width of the stretch of time that it stands for.
+    """Weights for integrals over time: the width of the interval around each point.
 
     Parameters
     ----------
@@ -44,6 +44,11 @@ def quadrature_weights(times: Sequence[ArrayLike]) -> Array:
     -------
     ndarray of shape (n,)
         Cell widths scaled to mean 1: exactly ones when all spacings are equal.
+
+    Examples
+    --------
+    >>> quadrature_weights([[0, 1, 4]]).tolist()
+    [0.5, 1.0, 1.5]
     """
     return np.concatenate([_cell_widths(steps) for steps in _relative_spacings(times)])
 
@@ -62,6 +67,12 @@ def roughness_matrix(times: Sequence[ArrayLike], periodic: bool = False) -> spar
     -------
     sparse array of shape (n, n)
         Block diagonal, acting on plain values. With equal spacings it is the paper's D.
+
+    Examples
+    --------
+    >>> f = np.array([0, 1, 4, 9])  # Two second differences of 2.
+    >>> float(f @ roughness_matrix([range(4)]) @ f)
+    8.0
     """
     blocks = []
     for steps in _relative_spacings(times):
@@ -82,7 +93,7 @@ def roughness_matrix(times: Sequence[ArrayLike], periodic: bool = False) -> spar
 
 
 def _relative_spacings(times: Sequence[ArrayLike]) -> list[Array]:
-    """The gaps between neighbours, in units of the mean cell."""
+    """The steps between neighbouring times, in units of the mean cell width."""
     spacings = [np.diff(check_grid(grid, "Each variate's times")) for grid in times]
     pooled = np.concatenate(spacings)
     if pooled.size == 0 or np.ptp(pooled) <= _EQUAL_SPACING * pooled.max():

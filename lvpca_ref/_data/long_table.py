@@ -17,9 +17,9 @@ from .resampling import Resampling, check_alignment, even_grid, resample
 if TYPE_CHECKING:
     from .curves import Curves
 
-# Times that are each used by hardly any curve would ask for gigabytes of NaN.
+# If the curves do not share their times, the common grid would hold gigabytes of NaN.
 _MAX_CELLS, _MAX_CELLS_PER_ROW = 50_000_000, 20
-# More repeated rows than this are curves that a forgotten column would tell apart.
+# A larger fraction of duplicate rows suggests that a column with labels was not named.
 MOST_REPEATS = 0.1
 
 
@@ -38,7 +38,7 @@ def curves_from_frame(
     span: tuple[float, float] | None = None,
     resamplings: dict[str, Resampling] | None = None,
 ) -> Curves:
-    """Do the work of `Curves.from_frame`.
+    """The implementation of `Curves.from_frame`.
 
     With a `span`, the grid is the centres of equal parts of it. A variate that has an entry in
     `resamplings` follows it, and one that is moved onto a new grid gets an entry.
@@ -124,7 +124,7 @@ def curves_from_frame(
         blocks.append(block)
         grids.append(grid)
     values = np.concatenate(blocks, axis=1)
-    values.flags.writeable = False  # Curves then needs no copy.
+    values.flags.writeable = False  # So that `Curves` need not copy it.
     if factors is None:
         values = values.reshape(len(subjects), len(replicates), -1)
         names = {"subject": subject, "replicate": replicate or "replicate"}

@@ -1,4 +1,4 @@
-"""What was done to a fit's curves before the fit, kept so that new curves get the same."""
+"""The preprocessing of a fit's curves, recorded so that it can be applied to new curves."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _VALUES_PER_CHUNK = 2_000_000
 
 @dataclass
 class Preparation:
-    """Each step follows its entry here. Where there is none, it decides and makes one."""
+    """The parameters of each step. A step uses its entry, or else estimates and stores one."""
 
     time_unit: str | None = None  # Of time stamps, with their origin.
     day_start: float | None = None  # Clock times before this hour belong to the next day.
@@ -51,7 +51,7 @@ class Preparation:
 def resampled(
     curves: Curves, n_points: int | None, align: str, resamplings: dict[str, Resampling]
 ) -> Curves:
-    """Move curves onto `n_points` even steps, or as `resamplings` says, which is completed."""
+    """Move curves onto a common grid: that in `resamplings`, or a new one that is added to it."""
     check_alignment(n_points, align)
     blocks = []
     for name, times, rows in _by_variate(curves):
@@ -89,7 +89,7 @@ def binned(curves: Curves, binnings: dict[str, Binning]) -> Curves:
 def onto_grids(
     curves: Curves, variates: Sequence[str], grids: Sequence[Array], mean: Array | None = None
 ) -> Curves:
-    """Move values that are off these grids to the nearest point, along the `mean` if given."""
+    """Move values to the nearest point of these grids, keeping their deviation from `mean`."""
     binnings, own = {}, dict(zip(curves.variates, curves.times, strict=True))
     blocks = block_slices([grid.size for grid in grids])
     for name, grid, block in zip(variates, grids, blocks, strict=True):
@@ -123,7 +123,7 @@ def standard_deviations(curves: Curves) -> dict[str, float]:
 
 
 def divided(curves: Curves, divisors: dict[str, float]) -> Curves:
-    """Divide each variate by its number, after which the values have no unit."""
+    """Divide each variate by its divisor, after which the values have no unit."""
     if not divisors:
         return curves
     divisor = np.repeat([divisors.get(name, 1.0) for name in curves.variates], curves.block_sizes)
@@ -137,5 +137,5 @@ def _by_variate(curves: Curves) -> list[tuple[str, Array, Array]]:
 
 def _with_blocks(curves: Curves, blocks: list[Array], grids: list[Array]) -> Curves:
     values = np.concatenate(blocks, axis=1)
-    values.flags.writeable = False  # Curves then needs no copy.
+    values.flags.writeable = False  # So that `Curves` need not copy it.
     return curves._on_grids(values.reshape(*curves.values.shape[:-1], -1), grids)

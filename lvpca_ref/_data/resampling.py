@@ -11,14 +11,26 @@ from .._base.notices import notify
 from .splines import difference_penalty, spline_basis
 
 _ALIGNMENTS = ("average", "nearest", "smooth")
-# A smoothed value is kept up to this many of the curve's mean gaps from its nearest observation.
+# A smoothed value is kept up to this many mean spacings from its nearest observation.
 _MAX_DISTANCE = 3.0
 _MAX_SPLINES = 60
 
 
 @dataclass(frozen=True)
 class Resampling:
-    """A grid and the way onto it. Smoothing also has the mean's splines and its own strength."""
+    """How the values of one variate are moved onto a grid.
+
+    Attributes
+    ----------
+    align : {"average", "nearest", "smooth"}
+        As in `Curves.from_frame`.
+    grid : (K,) array
+        The new times.
+    mean : array or None
+        After smoothing, the spline coefficients of the mean curve.
+    strength : float or None
+        After smoothing, the smoothing parameter of the deviations from the mean.
+    """
 
     align: str
     grid: Array
@@ -70,7 +82,7 @@ def within_range(variate: str, times: Array, grid: Array, covered: Array | None 
 def resample(
     variate: str, plan: Resampling, curve: Indices, t: Array, y: Array, n_curves: int
 ) -> tuple[Array, Resampling]:
-    """Return values of shape (curves, K), and `plan` with what it has learnt from these curves.
+    """Return values of shape (curves, K), and `plan` with any parameters that were estimated.
 
     The rows must be sorted by curve, then time. The pooled mean is smoothed first and each
     curve's deviation from it second, so that features which all curves share are not flattened.

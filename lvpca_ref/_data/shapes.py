@@ -24,7 +24,7 @@ def _b_spline(b: float, t: Array) -> Array:
 
 
 def intermediate_components(index: int, t: Array) -> Array:
-    """A bump in each of three variates, for the `index`-th level between the paper's two."""
+    """A B-spline in each of three variates, for the `index`-th level between the paper's two."""
     shapes = np.zeros((3, 3, t.size))
     for r, place in enumerate((9, 13, 5)):
         shapes[r, (r + index) % 3] = _b_spline(4 + (place - 4 + 3 * index) % 13, t)

@@ -1,4 +1,4 @@
-"""Data from the model, with the truth that made them."""
+"""Simulate curves from the model, and keep the true parameters and scores."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -36,7 +36,19 @@ _DISTRIBUTIONS: dict[str, Sampler] = {
 
 @dataclass(frozen=True, eq=False)
 class TrueLevel:
-    """The truth of one level, laid out as a fitted `Level` under `levels`."""
+    """The true parameters of one level, laid out as a fitted `Level` under `levels`.
+
+    Attributes
+    ----------
+    components : (R, n) array
+        Variates end to end, each row of mean square 1.
+    eigenvalues : (R,) array
+        The variances of the scores.
+    scores : (units, R) array
+        The scores that were drawn.
+    units : DataFrame
+        The factors of each row of `scores`.
+    """
 
     components: Array
     eigenvalues: Array
@@ -46,22 +58,29 @@ class TrueLevel:
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Simulated curves and their truth, on the scale of a fitted model.
+    """Simulated curves with their true parameters, on the scale of a fitted model.
 
     Attributes
     ----------
     Y : ndarray of shape (N, J, M, P), or (C, M, P) with a `design`
+        The curves, noise included.
     times : tuple of M arrays of shape (P,)
+        The grid of each variate.
     subject_components, replicate_components : ndarrays of shape (Rz, n) and (Rw, n)
         Variates end to end, each row of mean square 1.
     subject_eigenvalues, replicate_eigenvalues : ndarrays of shape (Rz,) and (Rw,)
+        The variances of the scores.
     subject_scores, replicate_scores : ndarrays of shape (N, Rz) and (N, J, Rw)
+        The scores that were drawn.
     rho : ndarray of shape (J, J)
+        The correlation of the replicate scores within a subject.
     noise_variance : float
+        The variance of the white noise.
     levels : dict
         For each level by name: `.components`, `.eigenvalues`, `.scores` and `.units`. With a
         `design`, the subject's attributes above are those of the first level.
     design : DataFrame or None
+        The factors of each curve, if they were given.
     """
 
     Y: Array
@@ -108,9 +127,13 @@ def simulate(
 ) -> Simulation:
     """Draw curves from the model. The defaults are the paper's simulation.
 
+    A curve is the mean, plus the effect of its replicate, plus the sum over levels and components
+    of score * component, plus white noise.
+
     Parameters
     ----------
     n_subjects, n_replicates : int
+        N and J.
     n_points : int, optional
         P, the points of each variate: 100, unless `times` or the components say otherwise.
     times : array of shape (P,), optional
@@ -124,23 +147,27 @@ def simulate(
         By default 0.5 between neighbours, 0.3 at distance two, and 0 beyond. With a
         `design` the default is independent.
     noise_variance : float
+        The variance of the Gaussian white noise.
     mean : float, or array of shape (P,), (M, P) or (n,)
         With a `design` also (C, M, P), for the effects of covariates.
     replicate_effects : float, or array of shape (J,), (J, M, P) or (J, n)
+        Added to the mean of each replicate.
     score_distribution : {"normal", "t", "laplace", "exponential", "uniform"} or callable
         "t" has 5 degrees of freedom. A callable takes a NumPy generator and a shape, and
         returns draws of mean 0 and variance 1.
     random_state : int or numpy.random.Generator, optional
+        The seed. None gives other data on each call.
     design : DataFrame, optional
         A row of factors for each curve, in place of `n_subjects` and `n_replicates`.
     levels : str, optional
         Its random terms, as in `LVPCA`.
     components, eigenvalues : dict, optional
-        By level, in the forms above. A further level has three bumps by default.
+        By level, in the forms above. A further level has three B-splines by default.
 
     Returns
     -------
     Simulation
+        The curves as `.Y` and `.curves`, with the true components and scores.
 
     References
     ----------
@@ -238,7 +265,7 @@ def _by_level(what: str, given: Any, names: list[str], first: Any, lowest: Any) 
 
 
 def _correlated(independent: Array, correlation: Array) -> Array:
-    """The symmetric root exists for a singular rho too, and does not depend on LAPACK's signs."""
+    """Multiply by the symmetric root, which exists for a singular rho too and is unique."""
     spectrum, vectors = np.linalg.eigh(correlation)
     return (vectors * np.sqrt(spectrum.clip(0))) @ vectors.T @ independent
 

@@ -20,7 +20,21 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """The fitted mean: `X @ values`, where X has the regressors of `terms` for each curve."""
+    """The fitted mean, `X @ values`.
+
+    Attributes
+    ----------
+    terms : FixedTerms
+        What the p regressors stand for.
+    X : (C, p) array
+        The regressors of each curve.
+    values : (p, n) array
+        The effect of each regressor at each point.
+    bandwidths, mean_bandwidths : tuples of M floats
+        Under sparse sampling, those of each variate's effects and of its overall mean.
+    by_replicate : bool
+        Whether the effects were smoothed as one mean for each replicate.
+    """
 
     terms: FixedTerms
     X: Array
@@ -39,13 +53,18 @@ class Centred:
     residuals : ndarray of shape (N, J, n), or (C, n) under `levels`
         The values less their fixed effects; NaN where they are missing. `rows` is always (C, n).
     mean : ndarray of shape (n,)
+        The mean curve, at the average of any covariates.
     replicate_effects : ndarray of shape (J, n)
         They add up to zero, and are all zero without `replicate_means`.
     curves : Curves
+        The data from which the residuals came.
     replicate_means : bool
+        Whether each replicate has a mean of its own.
     sampling : {"dense", "sparse"}
+        As in `LVPCA`.
     guide : ndarray of the shape of `residuals`, or None
-        The predicted residuals, within their gaps too; see `bridge_gaps`.
+        The predicted residuals, also where values are missing; see `bridge_gaps`. Read them as
+        `predicted_residuals`.
     replicate_scales : ndarray of shape (J,), or None
         The standard deviation of each replicate's own process, of mean square 1. None means equal.
     """
@@ -60,7 +79,7 @@ class Centred:
     replicate_scales: Array | None = None
     _design: Design | None = field(default=None, repr=False)
     _effects: Effects | None = field(default=None, repr=False)
-    # Copies by `replace` share this, so each entry notes the residuals that it is for.
+    # A cache. Copies by `replace` share it, so each entry records the residuals that it is for.
     _known: dict[Any, Any] = field(default_factory=dict, repr=False)
     # Set by `part`, and lost by `replace`, which may have changed the values.
     _origin: tuple[Centred, Mask] | None = field(default=None, init=False, repr=False)
@@ -72,12 +91,18 @@ class Centred:
 
     @property
     def predicted_residuals(self) -> Array | None:
-        """`guide` with one row for each curve."""
+        """Shape (C, n), or None: the predictions that `bridge_gaps` made."""
         return None if self.guide is None else self.flat(self.guide)
 
     @staticmethod
     def flat(x: np.ndarray) -> Any:
-        """An array `x` of the shape of `residuals`, with one row for each curve."""
+        """Reshape an array to (C, n), with one row for each curve.
+
+        Parameters
+        ----------
+        x : array
+            Of the shape of `residuals`.
+        """
         return x.reshape(-1, x.shape[-1])
 
     @cached_property
@@ -96,6 +121,7 @@ class Centred:
 
     @property
     def regression(self) -> Regression:
+        """The least-squares fit on `regressors`."""
         return self.once("regression", lambda: Regression(self.regressors))
 
     @cached_property
@@ -120,12 +146,12 @@ class Centred:
 
     @cached_property
     def observed_weights(self) -> Array:
-        """`seen` as numbers to count with. The last axis has length 1 if all points share it."""
+        """`seen` as 0 and 1. The last axis has length 1 if all points share it."""
         return (self.seen if self.has_gaps else self.seen[..., :1]).astype(float)
 
     @property
     def attendance(self) -> Array:
-        """Another name for `observed_weights`."""
+        """An older name for `observed_weights`."""
         return self.observed_weights
 
     @cached_property
@@ -148,23 +174,43 @@ class Centred:
         return bool((in_span >= (1 - 1e-9) * dummies.sum(axis=1)).all())
 
     def replicate_covariance(self, rho: Array) -> Array:
-        """`rho` times the scales of the replicates."""
+        """The (J, J) covariance of the replicates: their correlation times their scales.
+
+        Parameters
+        ----------
+        rho : (J, J) array
+            The correlation.
+        """
         s = self.replicate_scales
         return rho if s is None else rho * np.outer(s, s)
 
     def once(self, name: Any, compute: Callable[[], T]) -> T:
-        """Call `compute`, which must depend on the residuals alone, only once for each `name`."""
+        """Compute a result for these residuals, or take it from the cache.
+
+        Parameters
+        ----------
+        name : hashable
+            The key of the result.
+        compute : callable
+            Takes no arguments. Its result must depend on the residuals alone.
+        """
         if (entry := self._known.get(name)) is None or entry[0] is not self.residuals:
             entry = self._known[name] = (self.residuals, compute())
         return entry[1]
 
     @property
     def origin(self) -> tuple[Centred, Mask | None]:
-        """The curves whose means were removed, and which of them these are; None for all."""
+        """The `Centred` of which this is a `part`, and its rows there; else itself and None."""
         return self._origin or (self, None)
 
     def part(self, rows: Mask) -> Centred:
-        """The curves that `rows` marks, less the means of all. An array gives whole subjects."""
+        """Some of the curves, still centred by the fixed effects of all.
+
+        Parameters
+        ----------
+        rows : (C,) array of bool
+            The curves to keep. In the two-level model they must make up whole subjects.
+        """
         design, old = self.design.take(rows), self.curves
         keep = rows.reshape(len(self.residuals), -1)[:, 0]
         if self.residuals.ndim == 3:
@@ -192,5 +238,5 @@ class Centred:
             curves.values, self.mean, self.replicate_effects, curves, own_means, self.sampling
         )
         if (noise := self._known.get("noise")) and noise[0] is self.residuals:
-            grouped.once("noise", lambda: noise[1])  # That of bins cannot be measured on them.
+            grouped.once("noise", lambda: noise[1])  # For bins it came from the points.
         return grouped

@@ -34,6 +34,7 @@ def centre(
     Parameters
     ----------
     curves : Curves, or array of shape (N, J, M, P)
+        NaN means missing.
     replicate_means : bool
         Fit a mean for each replicate, or one for all. Under `levels`, only `mean` counts.
     sampling : {"dense", "sparse"}
@@ -45,6 +46,13 @@ def centre(
     Returns
     -------
     Centred
+        The residuals, with the mean and the effects of the replicates.
+
+    Examples
+    --------
+    >>> centred = centre(np.array([[1.0, 3], [5, 11]]).reshape(2, 2, 1, 1))
+    >>> centred.mean.round(6).tolist(), centred.replicate_effects.round(6).tolist()
+    ([5.0], [[-2.0], [2.0]])
     """
     if sampling not in ("dense", "sparse"):
         raise ValueError(f"sampling must be 'dense' or 'sparse', got {sampling!r}.")
@@ -167,7 +175,7 @@ def _check_points(curves: Curves, design: Design, seen: Mask, replicate_means: b
 
 
 def check_variation(centred: Centred) -> None:
-    """Refuse data that have no components. Their moments, given rho, are simply zero."""
+    """Refuse constant data, and data whose scale would overflow or underflow."""
     size = np.abs(centred.mean + centred.replicate_effects).max()
     spread = max(centred.zero_filled.max(), -centred.zero_filled.min())
     if spread <= 1e-13 * size:

@@ -18,7 +18,7 @@ from .terms import FixedTerms
 
 @dataclass(frozen=True, eq=False)
 class FittedMean:
-    """`values` and `errors` are (p, n). An error is NaN where the data cannot show the effect."""
+    """The effects (`values`) and their standard errors, both (p, n); NaN if not estimable."""
 
     terms: FixedTerms
     values: Array
@@ -33,9 +33,20 @@ class FittedMean:
         noise: Array,
         long: bool = False,
     ) -> FittedMean:
-        """`signal` has each level's variance at the n points, and `covariance` is (J, J).
+        """Add standard errors to the effects that `centre` estimated.
 
-        On `long` curves, neighbouring points with nearly the same curves share the work.
+        Parameters
+        ----------
+        centred : Centred
+            The residuals and the effects.
+        covariance : (J, J) array
+            Between the replicates.
+        signal : mapping of (n,) arrays
+            Each level's variance at each point, without the noise.
+        noise : (n,) array
+            The noise variances.
+        long : bool
+            Let neighbouring points that nearly the same curves have share one calculation.
         """
         assert (effects := centred._effects) is not None
         levels, seen = centred.design.correlated(covariance), centred.flat(centred.seen)
@@ -67,10 +78,10 @@ class FittedMean:
 
 
 def _similar_points(seen: Mask, cells: Indices) -> tuple[Indices, Indices, Array]:
-    """Runs of points at which each set of equal regressors has the same curves to within 2%.
+    """Runs of points over which each cell's number of observed curves changes by at most 2%.
 
-    Returns the first point of each run, the run of each point, and what the point's own number of
-    curves does to a standard error. That leaves the errors within about 2%.
+    A cell is a set of curves with equal regressors. Returns the first point of each run, the run
+    of each point, and a factor on its standard errors for its own number of curves.
     """
     counts = sums_of_rows(indicator(cells), seen).T
     first, pattern = [0], np.zeros(len(counts), dtype=np.intp)

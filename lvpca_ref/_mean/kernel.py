@@ -1,6 +1,6 @@
 """Local linear smoothing of averages on a grid, with a Gaussian kernel.
 
-Both smoothers take the sum and the count of the raw values in each cell. A bandwidth is a share
+Both smoothers take the sum and the count of the raw values in each cell. A bandwidth is a fraction
 of each variate's time span, and nothing is smoothed across variates.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 from .._base.arrays import Array, Indices, Mask
 from .._data.grid import block_slices
 
-# Added to the spread of the design, in observations: it shrinks a slope that rests on very few.
+# A ridge penalty on the local slopes, which shrinks those that rest on very few observations.
 _RIDGE = 0.1
 # Where the kernel reaches no data, this makes the fit fall back to the variate's average.
 _MIN_WEIGHT = 1e-12
@@ -62,7 +62,7 @@ def candidate_bandwidths(times: Sequence[Array]) -> Array:
 
 
 def subject_folds(values: Array, units: Indices, n_folds: int = 5) -> list[Mask]:
-    """Deal the units of the rows out by the spread of their values, so that order is irrelevant."""
+    """Assign units to folds in turn by their sum of squares, so that row order is irrelevant."""
     spread = np.bincount(units, np.nansum((values - np.nanmean(values)) ** 2, axis=1))
     order = np.argsort(spread, kind="stable")
     return [np.isin(units, order[start::n_folds]) for start in range(min(n_folds, len(order)))]

@@ -12,7 +12,7 @@ from .._data.design import Grouping, indicator
 from .._data.grid import block_slices
 from .kernel import Kernel, candidate_bandwidths, prediction_error, subject_folds
 
-_VALUES_PER_CHUNK = 500_000  # Numbers in a temporary array.
+_VALUES_PER_CHUNK = 500_000
 
 
 def distinct_columns(seen: Mask) -> tuple[Mask, Indices]:
@@ -32,7 +32,7 @@ def distinct_rows(rows: np.ndarray) -> tuple[Indices, Indices]:
 
 
 class Regression:
-    """The regressors X, shape (C, p), made orthonormal so that no unit or offset costs digits."""
+    """Least squares on the (C, p) regressors X, in an orthonormal basis to limit rounding."""
 
     def __init__(self, X: Array) -> None:
         self.basis, R = np.linalg.qr(X)
@@ -47,11 +47,19 @@ class Regression:
         return len(self._rows) == self.basis.shape[1]
 
     def fit(self, Y: Array, seen: Mask) -> Array:
-        """The effects, shape (p, n), when the first regressor is the intercept."""
+        """The effects, shape (p, n). The first regressor must be the intercept.
+
+        Parameters
+        ----------
+        Y : (C, n) array
+            The curves.
+        seen : (C, n) array of bool
+            Which values were observed.
+        """
         (patterns, pattern), total = distinct_columns(seen), indicator(self.cells)
         counts = sums_of_rows(total, patterns)
         sums = total @ Y if patterns.all() else sums_of_rows(total, Y, seen)
-        # The overall mean is set aside first, so that a large one costs no digits.
+        # Subtract the overall mean first, so that a large one causes no cancellation.
         overall = sums.sum(axis=0) / counts.sum(axis=0)[pattern]
         sums = self._rows.T @ (sums - counts[:, pattern] * overall)
         inverse = _pseudo_inverse(self._normal_of_counts(counts))
@@ -162,7 +170,7 @@ def _pseudo_inverse(matrices: Array) -> Array:
 
 
 def sums_of_rows(total: sparse.csr_array, values: np.ndarray, seen: Mask | None = None) -> Array:
-    """`total @ values` over what is `seen`, in strips, so that the values are not copied whole."""
+    """`total @ values` over what is `seen`, in chunks, so that the values are not copied whole."""
     step = max(_VALUES_PER_CHUNK // len(values), 16)
     chunks = (slice(start, start + step) for start in range(0, values.shape[1], step))
     if seen is None:

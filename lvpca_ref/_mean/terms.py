@@ -16,7 +16,7 @@ from .._base.notices import notify
 from .._data.design import positions, resolve
 from .._data.formula import Term, terms_of
 
-# A regressor multiplies these parts: an amount (column, None), or a 0-1 dummy (column, label).
+# A regressor is a product of numeric covariates (column, None) and dummies (column, label).
 Regressor = tuple[tuple[str, str | None], ...]
 
 
@@ -29,7 +29,7 @@ class FixedTerms:
     regressors : tuple
         The first, with no parts, is the intercept.
     labels : dict
-        Those of each factor.
+        The labels of each factor.
     """
 
     regressors: tuple[Regressor, ...]
@@ -113,7 +113,7 @@ class FixedTerms:
 
 
 def _labels(column: pd.Series) -> tuple[str, ...]:
-    """The labels of a factor, and none for an amount."""
+    """The labels of a factor, and none for a numeric covariate."""
     if column.dtype.kind in "cmM":
         raise ValueError(
             f"The covariate {column.name!r} holds {column.dtype} values. Convert it to numbers for "
@@ -138,7 +138,7 @@ def _numeric_values(column: pd.Series) -> Array:
 def _regressors(
     term: Term, terms: list[Term], factors: Mapping[str, tuple[str, ...]]
 ) -> list[Regressor]:
-    """A factor loses its reference label if the term without that factor is in the formula."""
+    """Treatment coding: drop the reference label if the term without that factor is present."""
     included = {frozenset(), *map(frozenset, terms)}
     choices = [
         [(name, label) for label in factors[name][frozenset(term) - {name} in included :]]
@@ -150,7 +150,7 @@ def _regressors(
 
 
 def _independent(X: Array, basis: Array) -> tuple[list[int], Array]:
-    """The columns that add to an orthonormal `basis`, and the wider basis."""
+    """The columns that are linearly independent of an orthonormal `basis`, and the new basis."""
     X = X / np.maximum(np.linalg.norm(X, axis=0), 1e-300)
     for _ in range(2):
         X = X - basis @ (basis.T @ X)

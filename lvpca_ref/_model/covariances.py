@@ -75,7 +75,7 @@ def estimate_covariances(
 def find_correlation(
     centred: Centred, rho: Any, delta: float, estimator: Callable[[Centred, float], Correlation]
 ) -> Correlation:
-    """Estimate rho or check the user's. None asks for an estimate only in the two-level model."""
+    """Estimate rho or check the user's. None means an estimate only in the two-level model."""
     if check_fraction(delta, "delta") == 1:
         raise ValueError("delta must be below 1: it is the share of pairs taken as uncorrelated.")
     if rho is None:
@@ -91,7 +91,7 @@ def find_correlation(
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """All that is known of the data before any component is taken out."""
+    """The estimates that precede the components: rho, covariances, noise and mean squares."""
 
     centred: Centred
     correlation: Correlation
@@ -165,7 +165,7 @@ class Estimates:
         )
 
     def _split(self, held_out: Mask) -> tuple[Covariances, Covariances]:
-        """Levels with the same folds share the work."""
+        """The training and held-out moments, cached for levels with the same folds."""
         with self._lock:
             if (key := held_out.tobytes()) not in self._splits:
                 rho = self.covariances.rho
@@ -173,7 +173,7 @@ class Estimates:
             return self._splits[key]
 
     def _sample(self, name: str, units: Indices, geometry: Geometry) -> Sample:
-        """A level is its mean square, less the shares of the levels below."""
+        """Rows and weights for the level's mean square, less the lower levels' part of it."""
         centred, squares = self.centred, self.mean_squares
 
         def unit_rows(level: str) -> tuple[Array, Array, Indices]:
@@ -197,7 +197,7 @@ class Estimates:
 
 
 class LazyFolds(Sequence[Fold]):
-    """The folds of a level, each computed when it is first asked for."""
+    """The folds of a level, each computed when it is first read."""
 
     def __init__(self, compute: Callable[[int], Fold], count: int) -> None:
         self._compute, self._count = compute, count

@@ -1,4 +1,4 @@
-"""The estimator: it holds the settings and the results, and leaves the work to the steps."""
+"""The scikit-learn estimator, which stores settings and results and delegates to the steps."""
 
 from __future__ import annotations
 
@@ -58,8 +58,8 @@ class LVPCA(TransformerMixin, BaseEstimator):
         The penalties on roughness, on whole variates and on single points, in the paper's units.
         They are tuned when None or a `Grid`; a number is used as given.
     select : "cv" or "rfve"
-        How `alpha` and `lam` are tuned: by the recipe's estimate of the error, or as heavy as
-        leaves each component the fraction `rfve` of its unpenalized variance.
+        How `alpha` and `lam` are tuned: by the recipe's estimate of the error, or as the largest
+        values at which a component keeps the fraction `rfve` of its unpenalized variance.
     rfve : float
         That fraction.
     levels : str, optional
@@ -68,7 +68,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         subjects.
     mean : str, optional
         The fixed terms, in the same notation. An intercept is implied. Text and categorical
-        columns are factors, and numbers are amounts.
+        columns are factors, and numeric columns get a slope.
     rho : "estimate", "independent" or (J, J) array, optional
         The correlation between the replicates of curves that share every random term. By default
         it is estimated, but under `levels` independent. A DataFrame is matched by its labels.
@@ -78,10 +78,10 @@ class LVPCA(TransformerMixin, BaseEstimator):
         Fit a mean for each replicate. False fits one mean, for replicates such as visits. Under
         `levels` it has no effect: name the replicate column in `mean`.
     recipe : "recommended", "paper", "authors" or Recipe
-        The steps of the fit: our best, the published method, or that with the grids and rules of
+        The steps of the fit: the default, the published method, or that with the grids and rules of
         the authors' package. See `steps.Recipe` for one of your own.
     solver : "fast", "admm", "cvxpy" or Solver
-        What solves each convex problem. It changes the speed, not the answer.
+        The solver of each convex problem. It changes the speed, not the answer.
     tol : float
         The relative duality gap that each component must reach.
     n_jobs : int, optional
@@ -89,7 +89,8 @@ class LVPCA(TransformerMixin, BaseEstimator):
     random_state : int
         The seed of the folds.
     n_folds : int
-        The number of folds, where the tuning cross-validates.
+        The number of folds. The paper's recipes cross-validate, and the default does only for a
+        search over `alpha` or `lam` of your own. The two-level model then needs as many subjects.
     sampling : "dense" or "sparse"
         "sparse" smooths the covariances, for curves with a handful of points each.
     periodic : bool
@@ -103,13 +104,14 @@ class LVPCA(TransformerMixin, BaseEstimator):
     penalty : function (block_sizes, alpha, lam) -> Penalty, optional
         In place of the paper's penalty.
     resolution : "auto", "full" or int
-        How finely the components are sought; they always come back on the data's own grid. "auto"
-        averages curves with over 512 points a variate, or 1,100 in all, in bins that are narrow
-        where the data have detail. A number is so many equal bins for each variate. Every point is
-        used under `roughness`, `penalty` or sparse sampling, and by "auto" in the paper's recipes.
+        The grid on which components are estimated; they are always returned on the data's own.
+        "auto" averages curves with over 512 points a variate, or 1,100 in all, in bins that are
+        narrow where the data change quickly. A number gives each variate so many equal bins. Every
+        point is used under `roughness`, `penalty` or sparse sampling, and by "auto" in the paper's
+        recipes.
     max_points : int, optional
-        The largest n to accept. By default curves may have 200,000 points, and be sought on 6,000,
-        or on 400 with "cvxpy".
+        The largest n to accept. By default curves may have 200,000 points, and a convex problem
+        6,000, or 400 with "cvxpy".
     verbose : bool
         Show progress on standard error.
 
@@ -128,20 +130,25 @@ class LVPCA(TransformerMixin, BaseEstimator):
     replicate_effects_ : (J, n) array
         What `replicate_means` adds to it for each replicate.
     rho_ : (J, J) array
+        The correlation between replicates that the fit used.
     c_ : float
         The mean of `1 - rho` over pairs of replicates.
     correlation_ : Correlation
-        How `rho_` came about, with the table of F-hat from which to choose `delta`.
+        How `rho_` was obtained, with the table of F-hat from which to choose `delta`.
     noise_variances_ : (n,) array
+        The variance of the white noise at each point.
     noise_variance_ : float
         Their mean.
     subjects_, replicates_, variates_ : tuples of str
+        The labels of the data.
     roles_ : dict
         The columns that held the "subject" and the "replicate".
     times_ : tuple of M arrays
+        The grid of each variate.
     time_unit_, value_unit_ : str or None
+        As in `Curves`.
     resolution_ : Resolution
-        The `.points` of each variate on which the components were sought and are certified,
+        The `.points` of each variate on which the components were estimated and are certified,
         whether they are `.reduced`, and a `.description`.
     weights_ : (n,) array
         Quadrature weights of mean 1; all 1 on an even grid.
@@ -150,7 +157,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
     missing_ : dict
         The share of "replicates" that are absent, and of "points" within the others.
     notes_ : tuple of str
-        What was assumed, and what fell short.
+        The warnings of the fit, and notes on its certificates.
 
     References
     ----------
@@ -193,7 +200,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
     _fixed: FittedMean
     _predictor: Predictor | None  # None stands for the paper's.
     _known: KnownCurves | None  # Only under `levels`.
-    _truncation: str | None  # Why the paper's scores mislead, if they do.
+    _truncation: str | None  # A warning about the paper's scores, if the fit gave one.
 
     def __init__(
         self,
@@ -267,9 +274,15 @@ class LVPCA(TransformerMixin, BaseEstimator):
         ----------
         Y : (N, J, M, P) array or Curves
             NaN means missing.
-        y : ignored
+        y : None
+            Ignored, as in other unsupervised estimators of scikit-learn.
         progress : callable, optional
-            Called with the fraction done and a few words.
+            Called with the fraction done and a short message.
+
+        Returns
+        -------
+        LVPCA
+            The fitted model itself.
         """
         with progress_display(shown=self.verbose and progress is None) as show:
             self.__dict__.update(fit_curves(self, as_curves(Y, share=True), progress or show))
@@ -294,7 +307,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         Parameters
         ----------
         Y : (N, J, M, P) array or Curves
-            Under `levels`, a unit with the labels of one in the fit draws on that one's curves too.
+            Under `levels`, the fit's curves also inform the scores of a unit with their labels.
 
         Returns
         -------
@@ -311,6 +324,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         Parameters
         ----------
         Y : (N, J, M, P) array or Curves
+            As in `transform`.
 
         Returns
         -------
@@ -321,7 +335,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         return prediction.level_scores(self, Y, new_labels=True)[1]
 
     def inverse_transform(self, scores: ArrayLike) -> Array:
-        """The curves that scores stand for, at the average of any covariates.
+        """The curves that have these scores, at the average of any covariates.
 
         Parameters
         ----------
@@ -341,7 +355,18 @@ class LVPCA(TransformerMixin, BaseEstimator):
     @overload
     def reconstruct(self, Y: ArrayLike) -> Array: ...
     def reconstruct(self, Y: ArrayLike | Curves) -> Array | Curves:
-        """The model's smooth version of `Y`, in the same form and with no gaps."""
+        """The fixed effects plus the sum of scores times components, at every point of `Y`.
+
+        Parameters
+        ----------
+        Y : (N, J, M, P) array or Curves
+            As in `transform`. NaN means missing.
+
+        Returns
+        -------
+        ndarray or Curves
+            In the form of `Y`, with no missing values.
+        """
         check_is_fitted(self)
         return prediction.reconstruct(self, Y)
 
@@ -350,18 +375,39 @@ class LVPCA(TransformerMixin, BaseEstimator):
     @overload
     def impute(self, Y: ArrayLike) -> Array: ...
     def impute(self, Y: ArrayLike | Curves) -> Array | Curves:
-        """`Y` with its gaps filled by the BLUP. Observed values stay as they are.
+        """Fill missing values with their best linear unbiased prediction.
 
-        Unlike `reconstruct`, it also draws on the variation that the components leave out.
+        Unlike `reconstruct`, this also uses the variation that the components leave out.
+
+        Parameters
+        ----------
+        Y : (N, J, M, P) array or Curves
+            As in `transform`. NaN means missing.
+
+        Returns
+        -------
+        ndarray or Curves
+            In the form of `Y`. Observed values stay as they are.
         """
         check_is_fitted(self)
         return prediction.impute(self, Y)
 
     def components_at(self, times: ArrayLike, level: str | None = None) -> Array:
-        """The components of a `level`, by default the first, at any T `times`, as `(R, M, T)`.
+        """Evaluate the components at any times.
 
-        The interpolation is monotone and cubic, so stretches of zeros stay exactly zero. Outside a
-        variate's own range of times the value is NaN.
+        The interpolation is monotone and cubic, so stretches of zeros stay exactly zero.
+
+        Parameters
+        ----------
+        times : (T,) array
+            In the unit of `times_`.
+        level : str, optional
+            A key of `levels_`; by default the first.
+
+        Returns
+        -------
+        (R, M, T) array
+            NaN outside a variate's own range of times.
         """
         level = next(iter(self.levels_)) if level is None else level
         if level not in self.levels_:
@@ -369,7 +415,13 @@ class LVPCA(TransformerMixin, BaseEstimator):
         return prediction.interpolate(self.levels_[level].components, self.times_, times)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """The columns of `transform`, such as `subject_1`. `input_features` is ignored."""
+        """The names of the columns of `transform`, such as `subject_1`.
+
+        Parameters
+        ----------
+        input_features : None
+            Ignored.
+        """
         counts = {name: len(level.eigenvalues) for name, level in self.levels_.items()}
         if self._known is not None:
             numbered = [f"{name}_{r + 1}" for name, count in counts.items() for r in range(count)]
@@ -380,13 +432,25 @@ class LVPCA(TransformerMixin, BaseEstimator):
         return np.array(names, dtype=object)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the model and its certificates to `path`, as one `.npz` file without pickle."""
+        """Write the model and its certificates as one `.npz` file, without pickle.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, in a folder that exists. An earlier file is replaced only on success.
+        """
         check_is_fitted(self)
         save_model(self, path)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """Read the model that `save` wrote to `path`."""
+        """Read a model that `save` wrote, in this or an earlier release.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. Nothing in it is run as code.
+        """
         model = load_model(cls, path)
         if model._truncation:
             notify(model._truncation)

@@ -43,7 +43,7 @@ MAX_POINTS, MAX_DATA_POINTS = 6_000, 200_000
 
 def fit_curves(model: LVPCA, curves: Curves, progress: Progress) -> dict[str, Any]:
     """The fitted attributes for the model's settings."""
-    # One BLAS thread, always: workers then never oversubscribe, and n_jobs cannot change a digit.
+    # With one BLAS thread, workers do not oversubscribe and the result is the same for any n_jobs.
     with thread_pools().limit(limits=1, user_api="blas"), collect_notes() as notes:
         fitted = _fit(model, curves, progress)
     return {**fitted, "notes_": (*notes, *fitted["notes_"])}
@@ -57,7 +57,7 @@ def thread_pools() -> ThreadpoolController:
 def find_components(
     model: LVPCA, curves: Curves, progress: Progress, wanted: Mapping[str, int] | None = None
 ) -> tuple[Estimates, Geometry, dict[str, Decomposition], FullGridEstimates]:
-    """All steps before the scores. `wanted` overrules the counts; a level it lacks gets none."""
+    """All steps before the scores. `wanted` sets the counts; a level not in it gets none."""
     recipe = find_recipe(model.recipe)
     grid = _initial_grid(model, curves, recipe)
     if not isinstance(model.tol, Real) or not 0 < float(model.tol) < 1:
@@ -229,7 +229,7 @@ def count_workers(n_jobs: Any) -> int:
 
 
 def shared_seed(random_state: Any) -> Any:
-    """Something from which every level can start the same generator."""
+    """A seed or generator that each level copies, so that all draw the same folds."""
     if isinstance(random_state, np.random.RandomState):
         return random_state.randint(2**31)
     try:

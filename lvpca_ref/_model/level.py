@@ -17,7 +17,7 @@ from .._resolution.covariance import LiftedCovariance
 
 
 class _LazyCovariance:
-    """A field for a matrix, which may be held as the factors of a `LiftedCovariance`."""
+    """A field for a matrix, which may be stored as the factors of a `LiftedCovariance`."""
 
     def __get__(self, level: Level | None, owner: Any = None) -> Any:
         if level is None:
@@ -60,7 +60,7 @@ class Level:
         The moment estimate, nugget included. At a reduced resolution it is built anew each time,
         by interpolating `sought_covariance`.
     sought_covariance : (m, m) array
-        The moment estimate on the m points of the model's `resolution_`.
+        The moment estimate on the m bins of the model's `resolution_`; else `covariance`.
     gamma, alpha, lam : (R,) arrays
         The penalties used for each component.
     refitted : (R,) array of bool
@@ -70,6 +70,7 @@ class Level:
         Each component's convex problem and its certified answer, on those m points. A loaded model
         has no `problems` if it was fitted with a penalty class of your own.
     tuning : tuple of TuningCurve
+        The penalties that were tried for each component, with their criterion.
     """
 
     name: str
@@ -108,7 +109,15 @@ Level.covariance = _LazyCovariance()  # type: ignore[assignment, misc]
 
 @dataclass(frozen=True, eq=False)
 class LevelScores:
-    """The scores of one level for some curves. All four are laid out as in `Level`."""
+    """The scores of one level for some curves.
+
+    Attributes
+    ----------
+    units, scores, observed
+        As in `Level`.
+    errors : array
+        The standard errors of the scores, as `Level.score_errors`.
+    """
 
     units: pd.DataFrame
     scores: Array

@@ -1,4 +1,4 @@
-"""What a fit on bins takes from all the points: the noise, the totals and the eigenvalues."""
+"""Complete a fit on bins with the noise, total variances and eigenvalues of all the points."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class FullGridEstimates:
 
 
 class BinnedFit:
-    """Joins the `estimates` on the bins of `grid` with the `centred` curves on all points."""
+    """Combines the `estimates` on the bins of `grid` with the `centred` curves on all points."""
 
     def __init__(self, centred: Centred, grid: Resolution, estimates: Estimates) -> None:
         self.centred, self.grid, self.estimates, K = centred, grid, estimates, estimates.covariances
@@ -51,7 +51,8 @@ class BinnedFit:
         self.bin_nuggets = {
             name: f * estimates.noise for name, f in estimates.nugget_factors.items()
         }
-        # Without gaps the last two terms cancel. With gaps, their errors cancel those of the first.
+        # `complete.signal` is only approximate with gaps, so below it is corrected by its error on
+        # the bins, where the exact moments are known. Without gaps that error is 0.
         on_points, on_bins = (
             self.complete.signal(*parts)
             for parts in ((centred, self.nuggets), (estimates.centred, self.bin_nuggets))
@@ -66,7 +67,7 @@ class BinnedFit:
             self.detail[name] = self.share * float(detail)
 
     def on_full_grid(self, found: Mapping[str, Decomposition]) -> FullGridEstimates:
-        """Lift the components, and measure the variance along them on all points."""
+        """Interpolate the components, and measure the variance along them on all points."""
         grid, centred, root = self.grid, self.centred, np.sqrt(self.grid._weights)
         vectors = {name: lift(grid, part.vectors) for name, part in found.items()}
         K = {

@@ -21,14 +21,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class NewCurves:
-    """Curves on the model's points, in which what the input lacks is missing.
+    """Curves on the model's grid. Points and replicates that the input lacks are missing.
 
     Attributes
     ----------
     values : (C, n) array
+        NaN means missing.
     regressors, effects : (C, p) and (p, n) arrays
         Their product is the mean.
     design : Design
+        The levels of the rows of `values`.
     covariance : (J, J) array
         Between the replicates of `design`.
     rows, points : arrays of int
@@ -103,7 +105,7 @@ def _labelled(model: LVPCA, Y: ArrayLike) -> Curves:
             f"The data have shape {values.shape}, but the model was fitted on "
             f"(N, {', '.join(map(str, expected))}). Pass data with factors as Curves."
         )
-    # The subjects of a plain array have no labels, so only the fit's own shape takes those.
+    # The subjects of a plain array have no labels, so they get the fit's if they are as many.
     subjects = model.subjects_ if len(values) == len(model.subjects_) else None
     if subjects is None and model._known is not None:
         subjects = tuple(f"new {i + 1}" for i in range(len(values)))

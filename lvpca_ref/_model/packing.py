@@ -1,8 +1,8 @@
-"""Store a matrix in little space and to the last bit, as a close guess and what that is off by.
+"""Lossless compression of a matrix, as a low-rank approximation and the exact remainder.
 
 A problem's matrix is its level's covariance but for a band and a term of rank 2. H mostly has
-rank 1, and a dual is mostly zero or of rank 2. The guess is built entry by entry, without BLAS, so
-it is the same on every machine.
+rank 1, and a dual is mostly zero or of rank 2. The approximation is built entry by entry, without
+BLAS, so it is the same on every machine.
 """
 
 from __future__ import annotations
@@ -19,9 +19,9 @@ _MAX_RANK = 2
 
 @dataclass(frozen=True, eq=False)
 class Packed:
-    """The guess is a base plus `left.T @ right`. `rest` has what that is off by, compressed.
+    """The approximation is a base plus `left.T @ right`. `rest` is the compressed remainder.
 
-    It counts in steps between floating-point numbers, and covers one triangle if `symmetric`.
+    That counts in units in the last place, and covers one triangle if `symmetric`.
     """
 
     shape: tuple[int, int]
@@ -97,7 +97,7 @@ def _approximation(shape: tuple[int, ...], base: Array | None, left: Array, righ
 
 
 def _cross_approximation(X: Array, band: Mask | None) -> tuple[Array, Array]:
-    """Gaussian elimination on the largest entries off the band (Bebendorf, 2000). X is used up."""
+    """Gaussian elimination on the largest entries off the band (Bebendorf, 2000). Overwrites X."""
     left, right = list[Array](), list[Array]()
     unknown = np.zeros(X.shape, dtype=bool) if band is None else band.copy()
     X[unknown] = 0

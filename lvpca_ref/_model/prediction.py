@@ -29,14 +29,14 @@ if TYPE_CHECKING:
     from .estimator import LVPCA
 
 _MAX_DIRECTIONS = 40
-_VALUES_PER_CHUNK = 200_000  # Numbers in a temporary array.
+_VALUES_PER_CHUNK = 200_000
 
 
 def level_scores(
     model: LVPCA, Y: ArrayLike | Curves, new_labels: bool
 ) -> tuple[NewCurves, dict[str, LevelScores]]:
     """The matched curves, and the scores of their units at each level."""
-    if isinstance(Y, Curves) and model.sampling == "sparse":  # As the fit's own times were moved.
+    if isinstance(Y, Curves) and model.sampling == "sparse":  # As for the curves of the fit.
         Y = onto_grids(Y, model.variates_, model.times_)
     new, predictor, design, curves = _project(model, Y, _predictor(model), new_labels)
     predicted = predictor.scores(curves, design)
@@ -164,7 +164,7 @@ def _predictor(model: LVPCA, all_signal: bool = False) -> Predictor:
 
 
 def _all_signal(model: LVPCA) -> dict[str, tuple[Array, Array]]:
-    """Every direction of both levels that stands above the noise, kept as a component or not."""
+    """Each level's eigenpairs above the Marchenko-Pastur edge, whether components or not."""
     noise, c, n = model.noise_variance_, model.c_, len(model.mean_)
     N, curves = len(model.observed_), int(model.observed_.sum())
     # For each level: its nugget, the noise in the curves behind it, and how many those are.

@@ -1,4 +1,4 @@
-"""A recipe is one choice for each step in which the paper and our best practice differ."""
+"""A recipe is one choice for each step in which the paper and the default differ."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -28,12 +28,15 @@ class Recipe:
     Attributes
     ----------
     correlation : (centred, delta) -> Correlation
+        Estimates rho.
     prepare : (centred) -> Centred
         Runs between the correlation and the moments.
     moments : (centred, rho) -> Covariances
+        Estimates the covariance of each level.
     choose : (task) -> Choice
         The tuning rule: it states the convex problem of one component.
     explained : (level data, unit vectors, gamma) -> (fractions, total)
+        The fraction of variance that each component explains, and the level's total.
     noise : (measured noise, covariances, gamma, geometry) -> float
         The noise variance for the scores. `gamma` is that of the lowest level's first component.
     fve : float or None
@@ -42,6 +45,14 @@ class Recipe:
         Predict under the kept components alone, or under the full covariance of each level.
     resolution : "full" or "auto"
         What `LVPCA(resolution="auto")` stands for.
+
+    Examples
+    --------
+    The paper's method with the unbiased moments:
+
+    >>> variant = replace(PAPER, moments=RECOMMENDED.moments)
+    >>> variant.choose is PAPER.choose
+    True
     """
 
     correlation: Callable[[Centred, float], Correlation]

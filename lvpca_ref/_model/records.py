@@ -26,7 +26,7 @@ from .._scores.targets import Target
 from .level import Level
 from .packing import Packed, from_triangle, is_symmetric, pack, triangle, unpack
 
-# All that a file can ask to have built, with the arguments of each. They are part of the format.
+# The only classes that are built from a file, with their arguments, which are part of the format.
 _RECORDS: dict[type, tuple[str, ...]] = {
     Grid: ("values",),
     FantopeProblem: ("matrix", "block_sizes", "deflate", "penalty"),
@@ -61,7 +61,7 @@ _SMALL = 64**2
 
 
 class Writer(dict[str, Any]):
-    """The arrays of a file by name. It notes the covariance of the level that is being written."""
+    """The arrays of a file by name. It keeps the covariance of the level that is being written."""
 
     def __init__(self, grid: Resolution) -> None:
         super().__init__()

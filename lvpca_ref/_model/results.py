@@ -117,7 +117,7 @@ def variance_shares(signal: Mapping[str, Array], noise: Array, weights: Array) -
 
 
 def _max_directions(design: Design, partial_curves: int) -> int:
-    """Curves with gaps need a matrix each, and crossed levels one for each pair of units."""
+    """The dimension q that memory allows: a (q, q) matrix per partial curve or crossed pair."""
     upper = design.levels[:-1]
     crossed = [
         a.size * b.size for a in upper for b in upper if not (a.is_within(b) or b.is_within(a))

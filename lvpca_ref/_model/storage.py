@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .estimator import LVPCA
 
 FORMAT, VERSION = "lvpca-ref model", 2
-# `save` does not compress, so only a file that something else packed can outgrow itself this far.
+# `save` does not compress, so a file that grows by more when unpacked did not come from it.
 MAX_GROWTH = 2**29
 # Beyond that, packed matrices may be this many times the file. A component adds at most 8.
 _MAX_PACKING_RATIO = 1000

@@ -18,7 +18,7 @@ from .results import variance_shares
 
 
 def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
-    """The fitted attributes of today, from those of a file or a pickle of version 1."""
+    """The current fitted attributes, from those of a file or a pickle of version 1."""
     observed, labels, c = state["observed_"], state["replicates_"], state["c_"]
     noise = np.full(len(state["mean_"]), state["noise_variance_"])
     design = Design.of_array(Curves(np.zeros((*observed.shape, 1, 1)), state["subjects_"], labels))

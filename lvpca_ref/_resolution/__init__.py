@@ -1,1 +1,1 @@
-"""Seek the components of long curves on bins, and bring them back to the data's own grid."""
+"""Estimate the components of long curves on bins, and interpolate them to the data's grid."""

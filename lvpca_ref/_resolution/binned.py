@@ -1,4 +1,4 @@
-"""The residual curves as means over bins, and the variances that those means leave out."""
+"""The residual curves as means over bins, and moments at full resolution to go with them."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ def _bin_sums(rows: np.ndarray, grid: Resolution) -> Array:
 
 
 class CompleteCurveMoments:
-    """The moment equations of curves without gaps, which serve for any linear map of them."""
+    """The moment equations of curves without gaps, which hold for any linear map of them."""
 
     def __init__(self, centred: Centred, covariance: Array) -> None:
         self._anova = Anova(centred.design, centred.regression, centred.present[:, None])
@@ -82,8 +82,8 @@ class CompleteCurveMoments:
     def signal(self, centred: Centred, nuggets: dict[str, Array]) -> dict[str, Array]:
         """Each level's variance at each point, less its nugget.
 
-        Gaps count as zeros. If a share s of the curves has a point, that scales the variance of a
-        curve by s, and its covariance with another curve by s squared.
+        Missing values count as zeros. If a fraction s of the curves has a point, that scales the
+        variance of a curve by s, and its covariance with another curve by s squared.
         """
         Y, projections = centred.flat(centred.zero_filled), self._anova.projections
         squares = np.einsum("ca,ca->a", Y, Y)

@@ -18,7 +18,7 @@ from .._data.grid import block_slices, quadrature_weights, roughness_matrix
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Resolution:
-    """The grid on which the components were sought: m bins of the data's n points.
+    """The grid on which the components were estimated: m bins of the data's n points.
 
     Attributes
     ----------
@@ -31,6 +31,7 @@ class Resolution:
     starts : (m,) array of int
         The first point of each bin, with the variates end to end.
     periodic : bool
+        Whether each variate's first bin follows its last.
     description : str
         The resolution in words, and which problem the certificates are for.
     """
@@ -41,12 +42,28 @@ class Resolution:
 
     @classmethod
     def full(cls, times: Sequence[Array]) -> Resolution:
-        """Every point as a bin of its own."""
+        """Every point as a bin of its own.
+
+        Parameters
+        ----------
+        times : sequence of M arrays
+            The grid of each variate.
+        """
         return cls(tuple(times), np.arange(sum(map(len, times))))
 
     @classmethod
     def even(cls, times: Sequence[Array], points: int, periodic: bool) -> Resolution:
-        """At most so many bins for each variate, as equal in duration as its points allow."""
+        """Bins that are as equal in duration as the points allow.
+
+        Parameters
+        ----------
+        times : sequence of M arrays
+            The grid of each variate.
+        points : int
+            The largest number of bins of a variate.
+        periodic : bool
+            Whether each variate's first point follows its last.
+        """
         weights, starts = quadrature_weights(times), []
         for block in block_slices([len(grid) for grid in times]):
             w = weights[block]
@@ -129,7 +146,7 @@ class Resolution:
 def bin_geometry(
     grid: Resolution, variate_weights: Any = None, point_weights: Any = None
 ) -> Geometry:
-    """The problem on the bins: that on the points, times m / n, for the same gamma, alpha, lam."""
+    """Weights and penalties that make the objective on the bins m / n times that on the points."""
 
     def cell(times: Sequence[Array]) -> float:
         return float(np.concatenate([np.gradient(t) for t in times if len(t) > 1]).mean())
@@ -144,7 +161,7 @@ def bin_geometry(
 
 
 def lift(grid: Resolution, vectors: Array) -> Array:
-    """Orthonormal vectors on the bins as orthonormal vectors on the points, with the same zeros."""
+    """Interpolate (R, m) orthonormal vectors to the points, keeping zeros and orthonormality."""
     lifted = (vectors / np.sqrt(grid._widths)) @ grid._interpolation.T * np.sqrt(grid._weights)
     lifted = np.ascontiguousarray(lifted)
     for r, v in enumerate(lifted):

@@ -1,4 +1,4 @@
-"""Decide from the settings, and then from the data, on which grid the components are sought."""
+"""Choose the bins on which components are estimated: from the settings, then from the data."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ from .._mean.centred import Centred
 from .bins import Resolution
 from .refinement import graded, refine
 
-# "auto" leaves curves alone that have no more points than this in a variate, and in all.
+# "auto" uses every point up to these numbers of points in a variate, and in all.
 _SHORT_VARIATE, _SHORT_CURVE = 512, 1100
-# The bins that it starts with: for all variates together, and the limits for each.
+# The initial number of bins: for all variates together, and the limits for each.
 _TOTAL_BINS, _MIN_BINS, _MAX_BINS = 300, 32, 100
-# It adds no more bins than this, unless all the points are affordable.
+# The bins that refinement may add, if the problem on all points is too large to solve.
 _MAX_ADDED_BINS = 1500
-# Bins are not worth their error if they are more than this share of the points.
+# With more bins per point than this, they save too little time, and every point is used.
 _MAX_BINS_PER_POINT = 0.7
 _MIN_RESOLUTION = 4
 
@@ -29,7 +29,19 @@ _MIN_RESOLUTION = 4
 def initial_grid(
     times: Sequence[Array], resolution: Any, periodic: bool, full_grid_setting: str, automatic: bool
 ) -> Resolution:
-    """The bins that the settings alone imply."""
+    """The bins that the settings alone imply.
+
+    Parameters
+    ----------
+    times : sequence of M arrays
+        The grid of each variate.
+    resolution, periodic
+        As in `LVPCA`.
+    full_grid_setting : str
+        The name of a setting that needs every point; empty if there is none.
+    automatic : bool
+        Whether the recipe lets "auto" use bins.
+    """
     full, sizes = Resolution.full(times), [len(grid) for grid in times]
     if not (isinstance(resolution, str) and resolution in ("auto", "full")):
         if not isinstance(resolution, Integral) or int(resolution) < _MIN_RESOLUTION:
@@ -55,7 +67,21 @@ def initial_grid(
 def refined_grid(
     grid: Resolution, centred: Centred, counts: Sequence[int], point_weights: Any, limit: int
 ) -> Resolution:
-    """Add bins where the data or the weights have detail. At most `limit` can be solved."""
+    """Add bins where the data or the weights change quickly.
+
+    Parameters
+    ----------
+    grid : Resolution
+        From `initial_grid`.
+    centred : Centred
+        The residuals on all points.
+    counts : sequence of int
+        The number of components expected at each level.
+    point_weights : (n,) array or None
+        As in `LVPCA`. A jump in them starts a bin.
+    limit : int
+        The size of the largest problem that may be solved.
+    """
     n = sum(grid.data_points)
     if point_weights is not None:
         w = np.asarray(point_weights, dtype=float)

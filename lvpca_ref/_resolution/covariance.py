@@ -1,4 +1,4 @@
-"""A level's covariance on the data's own grid, held as a few small factors."""
+"""A level's covariance on the data's own grid, stored as a few small factors."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ class LiftedCovariance:
     """`E (binned - diag(nugget)) E' + diag(own) + directions' correction directions`.
 
     E interpolates from the bins, `binned` (m, m) is the moment estimate on them, and `own` (n,) is
-    the variance that each point has by itself. The correction makes the matrix equal to the moment
-    estimate on all points, along the (q, n) orthonormal `directions`.
+    the variance that is uncorrelated between points. The correction makes the matrix equal to the
+    moment estimate on all points, along the (q, n) orthonormal `directions`.
     """
 
     grid: Resolution
@@ -63,7 +63,7 @@ class LiftedCovariance:
         return rows @ E @ self._signal @ E.T + rows * self.own + rows @ V.T @ self.correction @ V
 
     def toarray(self) -> Array:
-        """The (n, n) matrix, built strip by strip."""
+        """The (n, n) matrix, built in blocks of rows."""
         E, V, n = self.grid._interpolation, self.directions, len(self)
         K, right = np.empty((n, n)), np.ascontiguousarray((E @ self._signal).T)
         for a in range(0, n, 256):

@@ -1,8 +1,9 @@
-"""Halve the bins in which the leading directions of the data have detail that the bins lose.
+"""Halve the bins on which the leading eigenvectors of the data are interpolated badly.
 
-With Y the residual curves and a the unit vector of their scores on a direction, Y'a is that
-direction plus an error. Other mixtures Y'g, with g orthogonal to the scores, are the error alone.
-So they show how much detail comes by chance, whether the noise is white, coloured or uneven.
+With Y the residual curves and a the unit vector of their scores on an eigenvector, Y'a is that
+eigenvector plus sampling error. A random contrast Y'g, with g orthogonal to the scores, is such
+error alone. These contrasts give the null distribution of the interpolation error, whether the
+noise is white, autocorrelated or heteroscedastic.
 """
 
 from __future__ import annotations
@@ -19,13 +20,13 @@ from .._data.design import Grouping
 from .._mean.centred import Centred
 from .bins import Resolution
 
-# The share of a direction's length that the bins may lose in all.
+# The interpolation error allowed over all bins, relative to the norm of a direction.
 _TOLERANCE = 0.004
-# Directions that are followed beyond those wanted, and mixtures that stand for the error.
+# Extra vectors in the subspace iteration, and the number of random contrasts.
 _OVERSAMPLING, _NULL_DRAWS = 8, 24
-# A step or a spike counts if its square is this many times that expected by chance.
+# A step or a spike is significant if its square is this many times its null mean.
 _STEP_RATIO, _SPIKE_RATIO = 22.0, 36.0
-# The sum of squares in a bin counts if it is this many standard deviations above chance.
+# The sum of squares in a bin is significant this many standard deviations above its null mean.
 _EXCESS_SDS = 6.0
 # A bin is at most this many times as long as its neighbour, which keeps the interpolation stable.
 _MAX_WIDTH_RATIO = 3
@@ -65,13 +66,16 @@ def _halved(grid: Resolution, bins: Indices) -> Resolution:
 
 
 def _approximation_error(grid: Resolution, directions: Array, errors: Array) -> Array:
-    """For each bin, the largest loss beyond chance over what is allowed. Curves are columns."""
+    """For each bin, the largest significant squared error of interpolation, over its tolerance.
+
+    `directions` is (n, k), and `errors` has the random contrasts in its columns.
+    """
     w, k, sizes = grid._weights[:, None], directions.shape[1], grid._sizes
     curves = np.hstack([directions, errors])
     residual = curves - grid._interpolation @ (grid._average @ curves)
     before = np.cumsum(w) - (np.cumsum(grid._widths) - grid._widths).repeat(sizes)
     after = (grid._widths.repeat(sizes) - before).clip(0)
-    # What is lost has mean 0 in each bin, so its running sum is the step at each point.
+    # The residual has mean 0 in each bin, so its cumulative sum gives the CUSUM test for a step.
     scale = (after > 1e-6) * (1 / before + 1 / after.clip(1e-6))
     steps, squares = np.cumsum(w * residual, axis=0) ** 2 * scale[:, None], w * residual**2
     totals = np.add.reduceat(squares, grid.starts)
@@ -91,7 +95,7 @@ def _approximation_error(grid: Resolution, directions: Array, errors: Array) -> 
 def _directions(
     centred: Centred, weights: Array, counts: Sequence[int]
 ) -> list[tuple[Array, Array]]:
-    """For each level that has any: its strong directions (n, k), and errors like theirs."""
+    """For each level with signal: its (n, k) leading directions, and the random contrasts."""
     Y, rng = centred.flat(centred.zero_filled), np.random.default_rng(0)
     (C, n), parts = Y.shape, [_level_projection(centred, level) for level in centred.design.levels]
     # Two rounds of subspace iteration, for all levels in one product. The start favours smoothness.
@@ -102,7 +106,7 @@ def _directions(
         scores = [_orthonormal(part(a)) for part, a in zip(parts, products, strict=True)]
         blocks = _apply_stacked(lambda a: (a.T @ Y).T, scores)
 
-    # Dealt out by the size of the curves, so that their order is irrelevant.
+    # Assigned in the order of the curves' norms, so that the order of the rows is irrelevant.
     draws = np.empty((C, _NULL_DRAWS))
     draws[np.argsort(np.einsum("ca,ca->c", Y, Y))] = rng.standard_normal(draws.shape)
     directions, contrasts = [], []
@@ -135,7 +139,7 @@ def _count_signal_directions(sizes: Array, count: int, df: float, n: int, varian
 
 
 def _level_projection(centred: Centred, level: Grouping) -> Callable[[Array], Array]:
-    """Takes (C, k) numbers to the part of them that lies between the units of this level."""
+    """The projection of (C, k) values onto the variation between the units of this level."""
     present = centred.present[:, None]
     project = Projection(present, centred.regression, centred.design.not_within(level))
     sizes = np.maximum(level.times(present.astype(float)), 1)

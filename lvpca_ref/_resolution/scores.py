@@ -21,9 +21,9 @@ def predictor_in_span(
     noise: Array,
     build: Callable[[Mapping[str, FittedLevel], Array, Array], Predictor],
 ) -> Predictor:
-    """Call `build(levels, noise, weights)` in the span of the bins' curves and the components.
+    """Call `build(levels, noise, weights)` in the span of the interpolants and the components.
 
-    The predictor that comes back projects the curves' own points, each weighted by its noise. The
+    The result takes curves on all their points, and weights each by its inverse noise variance. The
     basis of the span makes the noise white and the quadrature weights diagonal.
     """
     sd, w = np.sqrt(noise), grid._weights
