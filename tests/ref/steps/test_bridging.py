@@ -74,3 +74,13 @@ def test_long_gaps_in_very_noisy_curves_do_not_lower_the_eigenvalues():
 
     data = centred(values)  # Without bridging the moments are exactly unbiased.
     assert_allclose(eigenvalues(steps.bridge_gaps(data)), eigenvalues(data), rtol=0.06)
+
+
+@pytest.mark.parametrize(("N", "passes"), [(2499, 2), (2500, 1)])
+def test_under_5000_curves_the_prediction_is_repeated_from_its_own_moments(N, passes, monkeypatch):
+    data, guides = centred(with_gaps(white(N, 2, 3), 0.01)), []
+    data.once("noise", lambda: np.ones(3))
+    moments = {"subject": np.ones((3, 3)), "replicate": np.eye(3)}
+    monkeypatch.setattr(bridging, "pilot_moments", lambda x: guides.append(x.guide) or moments)
+    steps.bridge_gaps(data)
+    assert [guide is None for guide in guides] == [True, False][:passes]

@@ -145,6 +145,31 @@ def test_a_lowered_rho_has_the_feasible_variance_of_the_mean_and_the_same_differ
     assert (np.diag(found.rho) == 1).all()
 
 
+def test_a_feasible_rho_is_left_alone_and_none_is_found_without_differences(monkeypatch):
+    data, rho = centred(two_levels(20, 4, 8)), symmetric([0.5, 0.3, 0, 0.4, 0.2, 0.6])
+    monkeypatch.setattr(correlation, "feasible_share", lambda *_: (1.0, False))
+    monkeypatch.setattr(correlation, "projected_variances", lambda _: variances_of(rho / 9, 1e18))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert_allclose(steps.projected_correlation(data, 0.1).rho, rho, atol=1e-12)
+    for none in (0 * rho, symmetric([0.9, 2, 2, 2, 2, 2])):
+        found = variances_of(none, 1e18)
+        monkeypatch.setattr(correlation, "projected_variances", lambda _, found=found: found)
+        monkeypatch.setattr(correlation, "summed_dissimilarity", lambda _, F=found.differences: F)
+        for estimator in (steps.projected_correlation, steps.paper_correlation):
+            with pytest.warns(LVPCAWarning, match="cannot be estimated"):
+                assumed = estimator(data)
+            assert assumed.source == "assumed" and (assumed.rho == np.eye(4)).all()
+
+
+@pytest.mark.parametrize("estimator", [steps.paper_correlation, steps.projected_correlation])
+def test_by_default_a_fifth_of_the_pairs_are_uncorrelated(estimator):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LVPCAWarning)
+        found = estimator(centred(1e-8 * (two_levels(30, 6, 8) + 3 * white(30, 6, 1))))
+    assert found.uncorrelated.sum() == 30 / 5
+
+
 def test_the_papers_estimate_warns_only_if_it_is_indefinite(monkeypatch):
     data, valid = centred(white(20, 4, 3)), symmetric([0.5, 0.3, 0, 0.4, 0.2, 0.6])
     monkeypatch.setattr(correlation, "summed_dissimilarity", lambda _: 0.01 * (1 - valid))

@@ -123,3 +123,8 @@ def test_one_point_has_no_pairs_and_replicates_without_common_points_are_named()
         data = with_moments(centred(values), np.zeros(n), [50.0, *[1] * (n - 1)])
         with pytest.raises(ValueError, match="too few points in common"):
             estimator(data)
+
+
+def test_at_most_ten_directions_are_used():
+    data = with_moments(centred(white(N, J, 12)), np.zeros(12), np.full(12, 50.0))
+    assert projected_variances(data).df == approx(10 * N)

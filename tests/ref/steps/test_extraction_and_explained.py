@@ -10,7 +10,12 @@ from lvpca_ref._base.settings import Request
 from lvpca_ref._components.explained import variance_left
 from lvpca_ref._components.extraction import decompose
 
-from .inputs import level, positive
+from .inputs import level, orthonormal, positive
+
+
+def rotated(spectrum):
+    Q = orthonormal(len(spectrum), len(spectrum))
+    return Q.T * spectrum @ Q
 
 
 def run(data, wanted=None, fve=0.75, default=False, gamma=0.0, progress=lambda *_: None):
@@ -90,7 +95,7 @@ def test_a_total_that_was_raised_leaves_room_for_the_rest_within_the_target(want
 @pytest.mark.parametrize(("second", "warned"), [(3.3, True), (3.4, False)])
 @pytest.mark.parametrize("nugget", [1.0, -1.0])
 def test_a_nugget_of_three_tenths_of_an_eigenvalue_is_warned_of(second, warned, nugget):
-    found = run(level([9, second, 1, 1], nugget=nugget), 2)
+    found = run(level(rotated([9, second, 1, 1]), nugget=nugget), 2)
     ending = f"shifts each by about {nugget / 4:+.2g}."
     assert [x.startswith("From component 2 on") and x.endswith(ending) for x in found.warnings] == [
         True
@@ -99,7 +104,7 @@ def test_a_nugget_of_three_tenths_of_an_eigenvalue_is_warned_of(second, warned, 
 
 @pytest.mark.parametrize(("last", "warned"), [(-1.9, False), (-2.1, True)])
 def test_components_that_explain_half_as_much_again_as_the_trace_are_warned_of(last, warned):
-    found = run(level([7, 1, last + 1], nugget=1.0), 1)
+    found = run(level(rotated([7, 1, last + 1]), nugget=1.0), 1)
     assert ["explain much more" in x for x in found.warnings] == [True] * warned
 
 

@@ -137,6 +137,14 @@ def test_a_chance_correlation_is_removed_and_a_clear_one_is_kept(gamma):
     assert not any(choice.tested for choice in choices)
 
 
+def test_at_a_given_gamma_a_dense_component_keeps_its_nuisance_directions():
+    t = np.linspace(0, np.pi, n)
+    shapes = np.array([np.ones(n) + t, np.cos(9 * t) + t / 3])
+    data = level(shapes.T * [9, 5] @ shapes + np.eye(n))
+    choice = steps.choose_and_refit(task(data, gamma=Grid([5e3])))
+    assert_allclose(choice.problem.matrix, task(data).problem(5e3).matrix)
+
+
 def test_a_failed_test_is_not_repeated_for_later_components(monkeypatch):
     calls = []
     monkeypatch.setattr(recommended, "local_components", lambda x: calls.append(x) or [])

@@ -100,3 +100,20 @@ def test_a_fold_may_be_the_first_subject_or_all_but_it_and_no_more():
     for fold in ([-1], [4], [0, 1, 2, 3], [1, 1], np.zeros(0, dtype=int), [[1]]):
         with pytest.raises(ValueError, match="subjects 0 to 3"):
             steps.fold_moments(data, np.eye(2), steps.unbiased_moments, [fold])
+
+
+@pytest.mark.parametrize(("mean", "taken"), [(None, 0), ("replicate", 0), ("x", 1)])
+def test_under_three_levels_rho_and_covariates_cost_the_lowest_its_degrees_of_freedom(mean, taken):
+    table = pd.DataFrame(product(range(4), range(3), "pqr"), columns=["a", "b", "replicate"])
+    curves = Curves.from_rows(white(36, 1, 2), table.assign(x=white(36)))
+    rho = np.array([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]])
+    _, middle, lowest = mean_squares(steps.centre(curves, levels="a/b", mean=mean), rho).values()
+    # The two contrasts have the variances 1/2 and 7/6.
+    assert lowest.effective_df / lowest.df == approx((5 / 3) ** 2 / (1 / 4 + 49 / 36) / 2)
+    assert lowest.fixed_df == taken and middle.effective_df == approx(middle.df)
+
+
+def test_correlated_replicates_of_few_subjects_stay_together():
+    design = centred(white(4, 5, 2)).design
+    units = [independent_units(design, design.levels[1], keep).max() + 1 for keep in (True, False)]
+    assert units == [4, 20]

@@ -9,7 +9,7 @@ from lvpca_ref import Curves, LVPCAWarning, steps
 from lvpca_ref._covariance import noise
 from lvpca_ref._covariance.sparse_noise import factor_noise, variogram_noise
 
-from .inputs import centred, white, with_gaps
+from .inputs import centred, two_levels, white, with_gaps
 
 
 def windows(data):
@@ -162,3 +162,25 @@ def test_the_papers_noise_is_what_the_penalty_takes_from_the_weighted_trace():
     ):
         with pytest.raises(ValueError, match="3 x 3 roughness"):
             steps.paper_noise(K, gamma, matrix, weights)
+
+
+@pytest.mark.parametrize("names", [["a"], ["a", "b", "replicate"]])
+def test_the_lowest_of_any_number_of_levels_bounds_the_noise(names):
+    data = centred(white(4, 2, 2))
+    data.once("noise", lambda: np.full(2, 9.0))
+    levels = {name: np.eye(2) * (k + 1) for k, name in enumerate(names)}
+    assert steps.estimate_noise(data, steps.Covariances.of(levels, np.eye(1), 1.0)) == len(names)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_every_floor_follows_the_unit_of_the_data(unit):
+    values = with_gaps(two_levels(40, 3, 32, noise=0.3), 0.02)
+    values[..., 16:] *= 0
+
+    def results(unit):
+        data = centred(unit * values, 2)
+        rho, guide = steps.projected_correlation(data).rho, steps.bridge_gaps(data).guide
+        return noise.noise_of_residuals(data) / unit**2, rho, guide[..., :16] / unit
+
+    for found, expected in zip(results(unit), results(1), strict=True):
+        assert_allclose(found, expected, rtol=1e-5)

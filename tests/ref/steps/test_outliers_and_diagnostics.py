@@ -210,3 +210,33 @@ def test_unlike_scales_are_noted_at_thirty_times_or_at_three_times_and_85_percen
     rows[0, 0] = np.nan
     notes = list(diagnostics._scale_notes(rows, sizes, "abc"))
     assert [words in each for each in notes] == [True] * bool(words)
+
+
+@pytest.mark.parametrize(("sizes", "index"), [([0, 100], 1), ([7, 100], 0), ([3, 100], 1)])
+def test_the_note_names_an_early_component_unless_a_later_one_is_far_more_affected(sizes, index):
+    rows = np.pad(
+        np.c_[np.tile([1.0, -1], 20), np.tile([0.1, 0.1, -0.1, -0.1], 10)], ((1, 0), (0, 6))
+    )
+    rows[0, :2] = sizes
+    (found,) = find_outliers(rows, [Directions("curve", np.eye(8)[:2], np.arange(41))])
+    assert found.index == index and found.scale > 3
+
+
+def test_a_second_gross_curve_is_tested_along_its_own_shape_after_the_first_is_out():
+    rows = alternating(100, [1e4, 5])
+    rows[1, 1] = 100
+    assert found_in(rows) == [[0], [1]]
+
+
+def test_a_missing_label_is_not_used_for_curves_that_differ_in_it():
+    table = pd.DataFrame({"ward": ["x", None, "x", "y"], "subject": list("aabb")})
+    assert note([0, 1], table=table).startswith("The curves of subject 'a' are")
+
+
+def test_the_scales_of_the_variates_are_compared_by_integrals():
+    geometry = steps.Geometry([np.array([0, 1, 20.0]), np.array([0, 10, 20.0])])
+    rows, table = np.tile([9.0, 1, 1, 0.1, 0.1, 0.1], (4, 1)), pd.DataFrame({"id": list("abcd")})
+    level = diagnostics.FittedLevel("one", AXES[:1], AXES, np.arange(4))
+    (found,) = diagnostics.diagnose(rows, table, [level], geometry, "uv")
+    ratio = np.sqrt(np.average([81, 1, 1], weights=geometry.weights[:3]) / 0.01)
+    assert f"'u' varies {ratio:.0f} times" in found

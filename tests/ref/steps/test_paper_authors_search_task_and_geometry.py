@@ -1,7 +1,8 @@
 """The grids and rules of the two fixed recipes, and the coordinates that they work in."""
 
 import threading
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -157,3 +158,43 @@ def test_a_roughness_may_be_asymmetric_or_indefinite_by_a_millionth(error, accep
         else:
             with pytest.raises(ValueError, match="symmetric and positive"):
                 steps.Geometry([np.arange(2.0)], D)
+
+
+@dataclass
+class Scripted:
+    """Stands for the solver: each solve gives this top eigenvalue of H and this rFVE."""
+
+    top: float
+    share: float
+    gaps: list = field(default_factory=list)
+
+    def __call__(self, problem, solver, tol, **_):
+        share = self.share if self.gaps else 1
+        self.gaps.append(tol)
+        v = np.sqrt([share, 1 - share])
+        H = self.top * np.outer(v, v)
+        return SimpleNamespace(vector=v, H=H, gap=tol, rank=1 if self.top == 1 else 2)
+
+
+@pytest.mark.parametrize(
+    ("top", "share", "question", "allowed", "gaps"),
+    [
+        (1, 0.711, "keeps_enough", True, [1e-3, 1e-5]),
+        (1, 0.709, "keeps_enough", True, [1e-3, 1e-5, 1e-6]),
+        (1, 0.7 - 1e-12, "keeps_enough", True, [1e-3, 1e-5, 1e-6]),
+        (1, 0.691, "keeps_enough", False, [1e-3, 1e-5, 1e-6]),
+        (1, 0.9, "is_tight", True, [1e-3, 1e-4, 1e-5]),
+        (1, 0.651, "is_tight", False, [1e-3, 1e-4, 1e-5]),
+        (1, 0.649, "is_tight", False, [1e-3]),
+        (0.9795, 0.9, "is_tight", False, [1e-3]),
+        (0.9805, 0.9, "is_tight", False, [1e-3, 1e-4]),
+        (0.999, 0.9, "is_tight", False, [1e-3, 1e-4, 1e-5]),
+    ],
+)
+def test_a_point_is_solved_only_as_far_as_its_answer_needs(
+    top, share, question, allowed, gaps, monkeypatch
+):
+    monkeypatch.setattr(tasks, "solve", solver := Scripted(top, share))
+    path = paper._RfvePath(task(level([4.0, 0])), 0, [0], [1])
+    assert getattr(path, question)(0, 0) == allowed
+    assert solver.gaps[1:] == approx(gaps)

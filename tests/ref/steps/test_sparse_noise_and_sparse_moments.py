@@ -59,15 +59,29 @@ def test_a_falling_variogram_gives_its_mean_and_a_poor_one_nothing():
     assert variogram_noise(np.ones((5, 3)), [grid]) == 0
 
 
-@pytest.mark.parametrize("rank", [0, 1, 3])
-def test_whole_curves_get_the_noise_of_probabilistic_pca_corrected_for_the_loadings(rank):
-    m, n = 60, 10
-    rows = 3 * (white(m, n) + 8 * white(m, rank, seed=1) @ orthonormal(rank, n, seed=2))
+@pytest.mark.parametrize(
+    ("m", "n", "true_rank", "rank"),
+    [
+        (60, 10, 0, 0),
+        (60, 10, 1, 1),
+        (30, 12, 5, 5),
+        (90, 4, 3, 3),
+        (90, 20, 13, 12),
+        (12, 9, 4, 3),
+    ],
+)
+def test_whole_curves_get_the_noise_of_probabilistic_pca_corrected_for_the_loadings(
+    m, n, true_rank, rank
+):
+    """The rank is at most 12, and its loadings take at most a third of the degrees of freedom."""
+    sds = np.append(np.geomspace(400, 20, true_rank), np.full(n - true_rank, 3))
+    rows = np.sqrt(m) * orthonormal(n, m).T * sds @ orthonormal(n, n, seed=2)
     # Tipping and Bishop (1999): the mean of the other eigenvalues.
     spectrum = np.linalg.eigvalsh(rows.T @ rows / m)[::-1]
     df, loadings = m * (n - rank), n * rank - rank * (rank - 1) / 2
-    # EM stops a little short of the maximum.
-    assert factor_noise(rows) == approx(spectrum[rank:].mean() * df / (df - loadings), rel=0.01)
+    # EM stops a little short of the maximum, and is slowest with one dimension left.
+    expected = spectrum[rank:].mean() * df / (df - loadings)
+    assert factor_noise(rows) == approx(expected, rel=0.04 if rank == n - 1 else 0.01)
 
 
 @pytest.mark.parametrize(("m", "penalty"), [(30, 4), (400, np.log(400))])

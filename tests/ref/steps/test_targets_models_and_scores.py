@@ -187,3 +187,8 @@ def test_the_papers_predictor_takes_a_negative_eigenvalue_for_zero():
     )
     assert_allclose(found.subject, 2 / (2 + 0.5 / 8))
     assert not found.replicate.any()
+
+
+def test_the_basis_has_at_most_forty_directions():
+    levels = levels_of(np.zeros((45, 45)), np.diag(np.arange(50.0, 95)))
+    assert len(projected_model(levels, np.ones(45), np.eye(4), np.ones(45), False, 99).basis) == 40
