@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.linalg import norm
 
-from lvpca_solvers import FantopeProblem, solve
+from lvpca_solvers import FantopeProblem, certify, solve
 from lvpca_solvers._admm import balancing_factor, solve_admm
 from lvpca_solvers._stopping import StoppingRule
 
@@ -70,8 +70,8 @@ def last_iteration(gap_at, tol, roughness=0.0):
         (lambda k: 0.9e-6, 1),
         (lambda k: 1.1e-6, None),
         (lambda k: 1 if k < 2 else 0, 10),
-        (lambda k: 1 if k < 35 else 0.9e-9, 40),
-        (lambda k: 1 if k < 35 else 1.1e-9, 60),
+        (lambda k: 1 if k < 35 else 0.9995e-9, 40),
+        (lambda k: 1 if k < 35 else 1.0005e-9, 60),
     ],
 )
 def test_it_goes_on_to_a_thousandth_of_tol_but_at_most_twice_as_long(gap_at, expected):
@@ -96,7 +96,20 @@ def test_near_the_rounding_error_it_stops_once_the_gap_stalls(tol, gap_at, expec
     assert last_iteration(lambda k: gap_at(k) * error, tol * error, 1e8) == expected
 
 
-@pytest.mark.parametrize(("gap", "stops"), [(0.9e-13, True), (1.1e-13, False)])
+@pytest.mark.parametrize(("gap", "stops"), [(1e-13, True), (1.01e-13, False)])
 def test_no_tolerance_makes_it_pursue_a_gap_below_1e_13(gap, stops):
     rule = StoppingRule(FantopeProblem([[1.0]], [1]), 1e-20)
     assert rule.is_limited_by_rounding(1, 1.0, gap) == stops
+
+
+def test_a_gap_equal_to_tol_meets_it():
+    problem, H, dual = FantopeProblem(np.diag([1.0, 0]), [2]), np.eye(2) / 2, np.zeros((2, 2))
+    gap = certify(problem, H, dual).gap
+    assert StoppingRule(problem, gap).is_met(1, H, dual)
+    assert not StoppingRule(problem, 0.999 * gap).is_met(1, H, dual)
+
+
+def test_a_gap_has_stalled_500_iterations_after_it_last_halved():
+    rule = StoppingRule(FantopeProblem([[1.0]], [1]), 1e-20)
+    gaps = {1: 1.0, 7: 0.5, 506: 0.3, 507: 0.3}
+    assert [k for k, gap in gaps.items() if rule.is_limited_by_rounding(k, 1.0, gap)] == [507]

@@ -61,7 +61,8 @@ def test_a_cause_is_named_only_where_more_iterations_would_not_help():
     assert why_not_converged(STIFF, 2.0, 1e-3, 4.1 * ERROR) is None
     assert why_not_converged(STIFF, 2.0, -0.9 * ERROR, 1e-3) is None
     assert "no bound" in why_not_converged(STIFF, 2.0, -1.1 * ERROR, 1e-3)
-    assert "Use tol >= 4e-07, or lower gamma" in why_not_converged(STIFF, 2.0, 1e-3, 3.9 * ERROR)
+    assert "or lower gamma" in why_not_converged(STIFF, 2.0, 1e-3, 3.9 * ERROR)
+    assert "Use tol >= 9e-08," in why_not_converged(STIFF, 10.0, 1e-3, 1e-9)  # Five times as much.
     assert "gamma" not in why_not_converged(FantopeProblem([[2.0]], [1]), 2.0, 1e-15, 1e-20)
     # An objective of -2e8 is no reason to think that the optimum is that large.
     assert "8.9e-08 or more" in why_not_converged(STIFF, -2e8, 1 + 1e-8, ERROR)
@@ -118,3 +119,17 @@ def test_printing_shows_only_what_is_not_the_default():
     for rank, words in ((1, ""), (2, " rank=2,")):
         problem = FantopeProblem(np.eye(2), [2], penalty=penalty, rank=rank)
         assert repr(problem) == f"<FantopeProblem n=2,{words} 0 deflated, {text}>"
+
+
+def test_for_a_penalty_that_is_no_norm_the_allowance_covers_the_tangent_planes_offset():
+    # With no penalty U = 0 and A = H + dual / unit = 1001, which the offset <U, A> multiplies.
+    problem = FantopeProblem([[4.0]], [1], penalty=Ridge(0))
+    bound = upper_bound(problem, np.array([[4000.0]]), np.eye(1))
+    assert (bound - 4 - problem.rounding) / EPS == approx(6 * 4 * 1001 * (1 + 1001), rel=1e-5)
+
+
+def test_a_tol_equal_to_the_rounding_error_is_reachable_and_four_times_it_needs_no_comment():
+    error = STIFF.rounding / 2
+    assert is_converged(STIFF, 2.0, 0, error)
+    assert why_not_converged(STIFF, 2.0, 1.0, 4 * error) is None
+    assert why_not_converged(FantopeProblem([[2.0]], [1]), 2.0, -1e-9, 1e-6) is None

@@ -157,3 +157,25 @@ def test_a_dual_or_rows_of_the_wrong_shape_are_refused():
     for rank, words in ((1, r"\(3,\) for a vector"), (2, r"\(2, 3\) for 2 vectors")):
         with pytest.raises(ValueError, match=words):
             certify(FantopeProblem(np.eye(3), [3], rank=rank), [1, 0])
+
+
+def test_an_unreachable_tolerance_is_warned_of_only_if_the_answer_is_not_clearly_wrong(recwarn):
+    problem, zero = FantopeProblem(np.diag([1, 0, -1e8]), [3]), np.zeros((3, 3))
+    error = certify(problem, [1, 0, 0], zero).smallest_gap
+    for loss, count in ((3.1, 0), (2.9, 1)):  # The bound adds one `error` to the gap.
+        certify(problem, 2 * np.diag([1 - loss * error, loss * error, 0]), zero, tol=1e-9)
+        assert len(recwarn) == count
+    assert recwarn[0].filename == __file__ and str(recwarn[0].message).startswith("The gap is")
+
+
+def test_a_dual_counts_as_overflowing_only_relative_to_the_problems_unit():
+    problem = FantopeProblem(1e60 * DIAGONAL.matrix, [3], lam=1e60)
+    assert certify(problem, [1, 0, 0], 1e60 * np.eye(3)).ok
+    assert certify(problem, [1, 0, 0], 1e170 * np.eye(3)).upper_bound == np.inf
+
+
+def test_an_answer_of_nan_has_a_bound_and_no_objective():
+    verdict = certify(DIAGONAL, [np.nan, 0, 0], np.eye(3))
+    assert np.isnan(verdict.objective) and verdict.upper_bound == pytest.approx(3)
+    assert (verdict.smallest_gap, verdict.violations) == (0, {})
+    assert len({verdict, replace(verdict, violations={"trace": 1.0})}) == 1

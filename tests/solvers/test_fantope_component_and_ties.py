@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import brentq
 
 from lvpca_solvers import FantopeProblem, Solution, SparseGroupPenalty
-from lvpca_solvers._component import components, orthogonal_within
+from lvpca_solvers._component import components, orthogonal_within, thresholded
 from lvpca_solvers._fantope import feasible_neighbour, project_eigenvalues, violations
 from lvpca_solvers._ties import _best_orthogonal, _candidates, break_tie
 
@@ -74,13 +74,14 @@ def support(v, error, lam=0.0):
     ("entry", "error", "kept"),
     [
         (2e-12, 0, True),
-        (5e-13, 0, False),
+        (1e-12, 0, False),
         (2e-8, 1e-8, True),
         (5e-9, 1e-8, False),
         (2e-5, 1e-3, True),
         (5e-6, 0.009, False),
         (5e-6, 0.011, True),
-        (5e-13, 0.011, False),
+        (1e-12, 0.011, False),
+        (2e-12, 0.011, True),
     ],
 )
 def test_an_entry_below_the_error_of_h_is_zero_unless_that_error_is_large(entry, error, kept):
@@ -112,7 +113,14 @@ def test_a_vector_is_made_orthogonal_within_its_support():
 
 @pytest.mark.parametrize(
     ("entry", "dropped", "grows"),
-    [(0.09, 1e-2, False), (0.11, 1e-2, True), (9e-3, 1e-4, False), (11e-3, 1e-4, True)],
+    [
+        (0.099, 1e-2, False),
+        (0.101, 1e-2, True),
+        (9.95e-3, 1e-4, False),
+        (10.05e-3, 1e-4, True),
+        (0.9e-6, 1e-11, False),
+        (1.1e-6, 1e-11, True),
+    ],
 )
 def test_the_support_grows_if_orthogonality_costs_100_times_what_was_dropped(entry, dropped, grows):
     # Off the support, the earlier component is largest at the last point.
@@ -143,7 +151,7 @@ def test_a_tie_is_broken_for_the_better_vector(penalty):
 
 
 @pytest.mark.parametrize(
-    ("gap", "tol", "broken"), [(9e-5, 1e-3, True), (11e-5, 1e-3, False), (9e-5, 1e-5, False)]
+    ("gap", "tol", "broken"), [(9.95e-5, 1e-3, True), (10.05e-5, 1e-3, False), (9e-5, 1e-5, False)]
 )
 def test_a_tie_is_broken_only_in_an_accurate_and_converged_solution(gap, tol, broken):
     problem, solution = mixture([1 - gap / 0.6, 1], tol)
@@ -170,3 +178,32 @@ def test_the_best_candidates_are_chosen_among_those_orthogonal_to_the_last():
     rows = np.array([unit(0, 0, 1), unit(0.02, 1, 0), unit(1, 0, 0), unit(0.005, 1, 1)])
     assert_allclose(_best_orthogonal(problem, rows), rows[[2, 3]])
     assert_allclose(_best_orthogonal(problem, rows[1:3]), rows[[2]])
+
+
+def test_thresholding_drops_entries_up_to_the_threshold_and_restores_orthogonality():
+    rows = thresholded(np.array([[1, 1e-12, 2e-12, 0], [1e-7, 0, 0, -1]]), np.zeros((0, 4)))
+    assert (rows[0] != 0).tolist() == [True, False, True, False]
+    assert_allclose(rows @ rows.T, np.eye(2), atol=1e-15)
+
+
+@pytest.mark.parametrize(("entry", "broken"), [(5e-6, True), (2e-4, True), (0.1, False)])
+def test_a_tie_is_broken_although_the_vectors_have_small_errors(entry, broken):
+    # H mixes the first two axes, and the first has an error at the third point.
+    problem, v = FantopeProblem(np.diag([1.0, 1, 0]), [3], lam=0.5), unit(1, 0, entry)
+    H = 0.6 * np.outer(v, v) + 0.4 * np.outer(*[unit(0, 1, entry)] * 2)
+    solution = Solution.from_iterates(problem, H, np.eye(3) / 2, tol=1.0)
+    single = break_tie(
+        problem, replace(solution, vector=unit(1, 1, 0), gap=0.0, objective=0.5), 1e-6
+    )
+    assert (np.count_nonzero(single.H) == 1) == broken
+
+
+def test_true_entries_above_the_smallest_threshold_survive_a_tie():
+    v, lam = unit(1, 1e-4), 1e-3
+    U = lam * np.ones((2, 2))
+    block = np.outer(v, v) + U
+    problem = FantopeProblem(block_diag(block, block), [4], lam=lam)
+    H = block_diag(0.6 * np.outer(v, v), 0.4 * np.outer(v, v))
+    solution = Solution.from_iterates(problem, H, block_diag(U, U), tol=1e-10)
+    single = break_tie(problem, replace(solution, vector=np.full(4, 0.5)), 1e-10)
+    assert_allclose(np.sort(single.vector), [0, 0, v[1], v[0]], atol=1e-14)

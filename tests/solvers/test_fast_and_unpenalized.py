@@ -141,3 +141,38 @@ def test_an_eigenvalue_that_lapack_misses_is_found_all_the_same(monkeypatch, fou
     monkeypatch.setattr(unpenalized, "eigh", lambda *_, **__: (values[found], np.eye(3)[:, found]))
     solution = solve(FantopeProblem(np.diag(values), [3]))
     assert solution.vector.tolist() == [0, 0, 1] and solution.upper_bound >= 2
+
+
+@pytest.mark.parametrize("lam", [0, 1e-30])
+def test_entries_at_the_rounding_error_are_exact_zeros(lam):
+    v = np.array([0.6, 0.8, 1e-13])
+    assert solve(FantopeProblem(np.outer(v, v), [3], lam=lam)).vector.nonzero()[0].tolist() == [
+        0,
+        1,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("first", "max_iter", "gaps", "n_iter"),
+    [
+        (90, 999, (1e-4, 1e-5), 190),
+        (90, 91, (1e-4, 1e-5), 91),
+        (90, 90, (1e-4, 1e-5), 90),
+        (10, 999, (1e-4, 1e-4), 40),
+        (10, 999, (1e-4, 2e-4), 10),
+        (10, 999, (1e-6, 1e-7), 10),
+        (10, 999, (1.0005e-6, 1e-7), 40),
+    ],
+)
+def test_at_most_100_further_iterations_are_kept_if_they_do_not_widen_the_gap(
+    monkeypatch, first, max_iter, gaps, n_iter
+):
+    problem = weighted()
+    solution = replace(solve(problem), n_iter=first, gap=gaps[0])
+
+    def further(problem, H, dual, tol, steps):
+        assert tol == 1e-3 / 1000
+        return replace(solution, n_iter=steps, gap=gaps[1])
+
+    monkeypatch.setattr(_fast, "solve_matrix", further)
+    assert _fast._refined(problem, solution, 1e-3, max_iter).n_iter == n_iter

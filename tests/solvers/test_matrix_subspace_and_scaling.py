@@ -3,16 +3,24 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import subspace_angles
+from scipy.linalg import block_diag, subspace_angles
 
-from lvpca_solvers import FantopeProblem, solve
-from lvpca_solvers._admm import solve_admm
+from lvpca_solvers import FantopeProblem, SparseGroupPenalty, solve
+from lvpca_solvers._admm import balancing_factor, solve_admm
 from lvpca_solvers._fast.matrix import _bound_estimate, _first_columns, solve_matrix
 from lvpca_solvers._fast.scaling import Scaled, diagonal_scaling
 from lvpca_solvers._fast.subspace import Subspace
 
 from .examples import Ridge, bumps, thirty_points, weighted
-from .literal import literal_objective, literal_projection, literal_prox, top_deflated
+from .literal import (
+    literal_bound,
+    literal_objective,
+    literal_projection,
+    literal_prox,
+    top_deflated,
+)
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 D = np.repeat([1.0, 2.0, 3.0], [4, 2, 3])
 
@@ -163,3 +171,49 @@ def test_it_needs_at_most_two_thirds_of_the_plain_admms_iterations(problem):
     fast = solve_matrix(problem, zero, zero, 1e-6, 300)
     plain = solve_admm(problem, tol=1e-6, max_iter=fast.n_iter * 3 // 2)
     assert fast.converged and not plain.converged
+
+
+def literal_scaled_admm(problem, H, U, steps):
+    """The plain ADMM on `G = D H D`, with tau and D renewed after iterations 5, 15, 25 and 35."""
+    A, tau, d = H, problem.unit, diagonal_scaling(problem, H.diagonal(), 1e-2)
+    for k in range(1, steps + 1):
+        W, weights = np.outer(d, d), SparseGroupPenalty([problem.n], 0, problem.lam, None, 1 / d)
+        previous, C = A * W, U / (tau * W)
+        G = literal_projection(previous - C + problem.matrix / (tau * W), problem.deflate, d**-2)
+        Z = 1.6 * G - 0.6 * previous + C
+        new = literal_prox(problem.with_penalty(weights), Z, tau)
+        H, A, U = G / W, new / W, tau * W * (Z - new)
+        if k % 10 == 5:
+            gap = (literal_bound(problem, U) - literal_objective(problem, H)) / problem.scale
+            factor = balancing_factor(G, new, previous, Z - new)
+            proposed = diagonal_scaling(problem, H.diagonal(), gap)
+            if factor != 1 or np.abs(np.log(proposed / d)).max() >= 0.2:
+                tau, d = tau * factor, proposed
+    return H, U
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_with_scaling_the_iterates_are_those_of_a_literal_version(monkeypatch, seed):
+    monkeypatch.setattr("lvpca_solvers._fast.subspace.SHIFT_TOLERANCE", 1e-13)
+    project = Subspace.project  # It is approximate, and becomes exact when repeated.
+    monkeypatch.setattr(Subspace, "project", lambda *args: [project(*args) for _ in range(6)][-1])
+    X = np.random.default_rng(seed).normal(size=(4, 6))
+    problem = FantopeProblem(X @ X.T + 20 * np.eye(4), [4], lam=1.0)
+    start = np.diag([0.9, 0.08, 0.02, 0]), np.eye(4) / 2
+    found = solve_matrix(problem, *start, 1e-13, 38)
+    expected = literal_scaled_admm(problem, *start, found.n_iter)
+    assert_allclose((found.H, found.dual), expected, atol=1e-8)
+
+
+def test_an_optimum_outside_the_tracked_subspace_is_found_by_the_full_bound():
+    # The leading eigenvectors are spread over blocks, but the last point alone is better.
+    S = block_diag(*[np.full((5, 5), 1 - k / 100) for k in range(8)], 4.0)
+    problem, v = FantopeProblem(S, [41], lam=0.3), np.r_[np.ones(5), np.zeros(36)] / 5**0.5
+    solution = solve_matrix(problem, np.outer(v, v), 1.5 * np.outer(v, v), 1e-6, 300)
+    assert solution.converged and solution.objective == pytest.approx(3.7)
+
+
+def test_it_stops_at_the_first_check_with_a_gap_below_tol():
+    problem, zero = weighted(signal=0.3), np.zeros((9, 9))
+    n_iter = solve_matrix(problem, zero, zero, 1e-4, 999).n_iter
+    assert n_iter % 5 == 0 and solve_matrix(problem, zero, zero, 1e-4, n_iter - 5).gap > 0.95e-4

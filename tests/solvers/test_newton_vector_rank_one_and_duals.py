@@ -19,6 +19,8 @@ from .literal import (
     vector_penalty,
 )
 
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
 
 def reduce(problem):
     return RankOne(problem, problem.penalty)
@@ -91,7 +93,7 @@ def test_the_multiplier_of_a_component_off_the_support_keeps_its_value():
     assert step.mu == pytest.approx([0.4])
 
 
-@pytest.mark.parametrize(("length", "taken"), [(9.5, True), (10.5, False), (np.inf, False)])
+@pytest.mark.parametrize(("length", "taken"), [(9.9, True), (10.1, False), (np.inf, False)])
 def test_a_singular_or_very_long_newton_step_is_refused(length, taken):
     # From the first axis, the step along the second is 0.5 / (theta - 0.25).
     reduced = reduce(FantopeProblem([[2 / 3, 0.5], [0.5, 0.25]], [2]))
@@ -100,12 +102,12 @@ def test_a_singular_or_very_long_newton_step_is_refused(length, taken):
     assert (step is not None) == taken
 
 
-@pytest.mark.parametrize("curvature", [0.02, 0.1, 0.3, 0.5, 0.8, 1.2, 2, 5, 50])
+@pytest.mark.parametrize("curvature", [0.02, 0.3, 0.8, 1.2, 1.6, 2, 3, 5, 9, 50])
 def test_the_line_search_minimizes_the_quadratic_model_with_its_kinks(curvature):
     reduced = reduce(weighted(lam=1.0))
     v, new = (
         np.array([1, 0.3, -0.1, 0.2, 0.5, 0, 0, 0, 0]),
-        np.array([1, -0.2, 0.4, -0.3, 0.6, 0, 0, 0, 0]),
+        np.array([1, -0.05, 1.4, -0.3, 0.6, 0, 0, 0, 0]),
     )
     w = reduced.l1_weights
 
@@ -227,6 +229,8 @@ def test_the_vector_admm_gives_up_if_no_positive_c_gives_length_one(w, y, works)
         (0, 2e4, 16, 3, True, [(4, 12)]),
         (0.1, 2e3, 180, 175, False, [(4, 12)]),
         (0.1, 2e3, 180, 176, False, [(4, 12), (64, 40)]),
+        (0.1, 2e3, 15, 2, True, [(4, 12), (64, 40)]),
+        (0.1, 2e3, 18, 2, True, [(4, 12)]),
         (0.1, 0, 351, 350, False, [(4, 12)]),
         (0.1, 0, 351, 351, False, [(4, 12), (4, 40)]),
     ],

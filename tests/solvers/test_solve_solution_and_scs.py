@@ -23,7 +23,7 @@ def test_a_solution_is_built_from_the_symmetric_parts_of_its_iterates():
     assert "array" not in repr(solution) and "vector" not in repr(solution)
 
 
-@pytest.mark.parametrize(("second", "rank"), [(0.9e-4, 1), (1.1e-4, 2)])
+@pytest.mark.parametrize(("second", "rank"), [(1e-4, 1), (1.01e-4, 2)])
 def test_the_rank_counts_eigenvalues_above_1e_4(second, rank):
     H = np.diag([1 - second, second, 0])
     assert Solution.from_iterates(PROBLEM, H, np.eye(3), tol=1).rank == rank
