@@ -190,7 +190,7 @@ def test_a_categorical_column_sets_the_reference():
         ({}, {"transform": "exp"}, "transform must be"),
         ({}, {"correction": "holm"}, "correction must be"),
         ({}, {"alpha": 5}, "alpha must"),
-        ({}, {"correction": "max-t", "n_permutations": 10}, "at least 19"),
+        ({}, {"correction": "max-t", "n_permutations": 18}, "at least 19"),
         ({}, {"correction": "max-t", "n_permutations": 1e4}, "n_permutations must be a whole"),
         ({}, {"correction": "group-bh", "groups": {"F3": "a"}}, "no group for.*'F7'"),
         ({}, {"correction": "group-bh", "groups": ["a"]}, "each of the 4 replicates"),

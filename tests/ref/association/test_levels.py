@@ -51,7 +51,7 @@ def test_each_lower_level_is_tested_under_each_label_with_one_value_for_a_subjec
             line = slope(model, sheet, "replicate", condition=state, electrode=at)
             expected["replicate", f"{state}:{at}"] = line
     assert found == expected
-    assert found["replicate", "rest:F3"][1] == 23
+    assert found["replicate", "rest:F3"][1] == 23 and set(table["component"]) == {1}
 
 
 def test_group_bh_groups_the_labels_by_their_replicate():
@@ -69,6 +69,17 @@ def test_a_level_above_the_subjects_is_not_tested_but_pointed_to(roles, level):
     assert "site level are not tested" in str(caught[0].message)
     assert "adjust for 'site'" in str(caught[1].message)
     assert (table["estimate"][0], 24) == slope(model, sheet, "site:mouse")
+    assert table.attrs["id_column"] == "mouse"
+
+
+def test_clusters_are_adjusted_for_only_as_categories_or_as_two_numbers():
+    model, sheet = fitted("site/mouse", subject="mouse")
+    for labels, adjusted in (([*"abcd"], True), ([1, 2], True), ([1, 2, 3], False)):
+        with pytest.warns(LVPCAWarning):
+            table = associate(
+                model, sheet.assign(site=np.resize(labels, 24)), "y", adjust_for="site"
+            )
+        assert any("adjust for 'site'" in note for note in table.attrs["notes"]) != adjusted
 
 
 def test_units_named_by_two_columns_are_matched_on_both():

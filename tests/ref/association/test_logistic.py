@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 from lvpca_ref import LVPCAWarning, associate
-from lvpca_ref._inference.association.logistic import fit_logistic
+from lvpca_ref._inference.association.logistic import _maximize, fit_logistic
 from validation.error_rates import Scenario, error_rates
 
 from .study import score_of, study
@@ -146,3 +148,32 @@ def test_max_t_is_never_below_the_unadjusted_p_value_and_robust_is_not_used():
     with pytest.warns(LVPCAWarning, match="robust is not used"):
         table = associate(model, sheet, "y", correction="max-t", robust=True, n_permutations=999)
     assert table["p_adjusted"][0] == table["p_value"][0] and not table.attrs["robust"]
+
+
+TWO_GROUPS = np.column_stack([np.arange(12) < 4, np.ones(12)])
+
+
+def test_on_a_two_by_two_table_firths_steps_are_newtons_and_need_under_ten(monkeypatch):
+    monkeypatch.setattr("lvpca_ref._inference.association.logistic._FIRTH_STEPS", 10)
+    beta = _maximize(TWO_GROUPS, TWO_GROUPS[:, 0], firth=True).beta
+    assert beta == pytest.approx([np.log(9 * 17), -np.log(17)], rel=1e-9)
+
+
+@pytest.mark.parametrize("start", [2.2, 8.0])
+def test_step_halving_keeps_newtons_method_from_diverging(start):
+    # From beyond 2.177, full steps on this likelihood swing ever further.
+    found = _maximize(np.ones((2, 1)), np.array([0.0, 1]), False, start=np.array([start]))
+    assert (found.beta[0], found.likelihood) == pytest.approx((0, np.log(1 / 4)), abs=1e-12)
+
+
+def test_fitted_probabilities_of_0_and_1_leave_the_pearson_residuals_finite():
+    model, sheet = study()
+    sheet = sheet.assign(
+        y=np.arange(40) % 5 > 1, age=np.r_[-1e4, np.arange(1, 40) % 5 + np.arange(1, 40) % 3]
+    )
+    sheet.loc[4, "age"] = 1e4
+    with warnings.catch_warnings(action="ignore"):
+        table = associate(
+            model, sheet, "y", adjust_for="age", correction="max-t", n_permutations=99
+        )
+    assert (table["p_adjusted"] > 0.05).all()

@@ -154,3 +154,9 @@ def test_at_most_twelve_scores_without_a_regression_are_named(count, ending):
     model.subject_.scores[:] = 1
     with pytest.raises(ValueError, match="No regression can be fitted"):
         associate(model, sheet, "y")
+
+
+def test_if_no_column_matches_the_first_with_an_ids_name_is_reported():
+    frame = pd.DataFrame({"subject": ["x"], "id": ["z"], "y": [1]})
+    with pytest.raises(ValueError, match="No ID in column 'subject'"):
+        match_subjects(frame, ["a"], ["y"], None)

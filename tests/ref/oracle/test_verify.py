@@ -169,7 +169,8 @@ def test_a_tampered_model_fails(fit, tmp_path, tamper, words):
     vars(level).update(tamper(level))
     result = verify(saved(model, tmp_path))
     assert result.exit_code == 1 and words in result.stdout, result.output
-    assert "subject component" not in result.stdout
+    assert "subject component" not in result.stdout and "component 0" not in result.stdout
+    assert "replicate component 3" not in result.stdout
 
 
 def test_a_loose_fit_fails_at_a_finer_tolerance(tmp_path):
@@ -215,7 +216,7 @@ def lower_bound(path):
         ("components.csv", table(lambda t: pd.concat([t[:1], t])), "rows"),
         ("components.csv", table(lambda t: t.drop(columns="loading")), "not as a fit writes"),
         ("components.csv", Path.unlink, "missing"),
-        ("summary.json", lower_bound, "upper_bound"),
+        ("summary.json", lower_bound, "subject component 1 has upper_bound"),
         ("model.npz", lambda path: path.write_bytes(path.read_bytes()[:-99]), "damaged"),
     ],
 )

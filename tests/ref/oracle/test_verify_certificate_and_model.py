@@ -76,6 +76,15 @@ def test_each_constraint_must_hold_to_1e_9(name, change, words):
     assert words in faults(**{name: change(1.1e-9)})
 
 
+def test_a_violation_equal_to_its_tolerance_passes():
+    assert faults(vector=AXES[0] + 1e-9 * AXES[3]) == ""
+
+
+def test_the_zero_matrix_needs_no_tolerance_at_all():
+    found = check(diagonal(0.0, 0, 0, 0), tol=0.0, strict=False, dual=0 * AXES)
+    assert (found.faults, found.gap, found.older_rule) == ((), 0, False)
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize(
     ("name", "true", "unit"), [("objective", 3.5, 4), ("upper_bound", 3.5, 4), ("gap", 0, 1)]
@@ -148,7 +157,7 @@ def test_an_array_of_the_wrong_shape_is_a_fault(name):
 
 def test_a_component_must_be_orthogonal_to_every_earlier_one():
     for earlier in (0, 1):
-        for overlap, count in ((0.9e-9, 0), (1.1e-9, 1)):
+        for overlap, count in ((1e-9, 0), (1.1e-9, 1)):
             v = AXES[2] + overlap * AXES[earlier]
             assert len(list(model._component(np.array([*AXES[:2], v]), v, 0))) == count
 
@@ -197,3 +206,17 @@ def test_the_matrix_may_differ_from_the_covariance_only_as_a_fit_changes_it(
     level = SimpleNamespace(sought_covariance=K, gamma=[0.0], refitted=[refitted])
     stored = FantopeProblem(geometry.weigh(K) + change, [8], deflate=E[6:] if refitted else None)
     assert (list(model._matrix(Problem.of(stored), level, 0, geometry)) == []) == passes
+
+
+def test_a_component_may_differ_from_the_certified_vector_by_the_slack():
+    v = np.array([0.5, 0.75])
+    assert list(model._component(v[None], v + [0, 0.125], 0.125)) == []
+    assert "by 0.25" in next(model._component(v[None], v - [0, 0.25], 0.125))
+
+
+def test_the_matrix_is_the_covariance_less_the_roughness():
+    geometry, K = Geometry([np.linspace(0, 1, 8)]), 10 * np.eye(8)
+    problem = Problem.of(FantopeProblem(geometry.smooth(geometry.weigh(K), 1e6), [8]))
+    for gamma, count in ((1e6, 0), (1e6 * (1 + 1e-12), 1)):
+        level = SimpleNamespace(sought_covariance=K, gamma=[gamma], refitted=[False])
+        assert len(list(model._matrix(problem, level, 0, geometry))) == count

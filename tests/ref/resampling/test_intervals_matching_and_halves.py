@@ -184,3 +184,9 @@ def test_a_half_of_an_array_keeps_whole_subjects_under_their_names():
     half = take(curves, np.repeat([True, False, True], 2))
     assert half.subjects == ("a", "c") and list(half.design.columns) == list(curves.design.columns)
     np.testing.assert_array_equal(half.values, curves.values[[0, 2]])
+
+
+def test_ties_are_listed_from_the_largest_eigenvalues_down():
+    values = np.array([9, 8.9, 2, 1.99])
+    halves = [fit(np.eye(4), eigenvalues=values * [1.1, 1, 1.1, 1])]
+    assert uncertainty(fit(np.eye(4), eigenvalues=values), *halves).ties == ((0, 1), (2, 3))

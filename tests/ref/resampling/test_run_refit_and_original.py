@@ -98,8 +98,8 @@ def shares(x):
 
 def test_the_variances_of_a_share_add_over_crossed_levels():
     a, b = crossed(13, 4)[:2]
-    pairs = {a: [[shares(0.08), shares(0.02)]] * 12, b: [[shares(0.06)]] * 6}
-    half_width = np.hypot(0.03 * stats.t.ppf(0.95, 6), 0.01 * stats.t.ppf(0.95, 2))
+    pairs = {a: [[shares(0.06), shares(0.12)]] * 12, b: [[shares(0.06)]] * 6}
+    half_width = np.hypot(0.05 * stats.t.ppf(0.95, 6), 0.01 * stats.t.ppf(0.95, 2))
     found = _shares({"a": 0.06, "noise": 0.94}, shares(0.05), pairs, 0.9)
     assert_allclose([found["a"], found["noise"]], [(0, 0.06 + half_width), (0.94 - half_width, 1)])
     assert np.isnan(_shares({"a": 0.06}, shares(0.05), pairs | {b: []}, 0.9)["a"]).all()
@@ -139,3 +139,19 @@ def test_four_units_are_enough_and_a_confidence_of_0_or_1_is_refused(model):
     for confidence in (0, 1, "0.9"):
         with pytest.raises(ValueError, match="confidence must"):
             bootstrap(model, CURVES, confidence=confidence)
+
+
+@pytest.mark.parametrize(
+    ("options", "together"),
+    [
+        ({"rho": "independent"}, True),
+        ({"levels": "subject"}, False),
+        ({"levels": "subject", "rho": np.kron(np.eye(2), [[1, 0.3], [0.3, 1]])}, True),
+    ],
+)
+def test_under_levels_few_subjects_have_their_replicates_split_unless_correlated(options, together):
+    curves = Curves(Y[:6, :1] + np.random.default_rng(1).normal(size=(6, 4, 1, 8)))
+    model = LVPCA(1, gamma=0, alpha=0, lam=0, **options).fit(curves)
+    result = bootstrap(model, curves, 2, verbose=False)
+    assert ("24 units" not in result.resampled) == together and result.n_failed == 0
+    assert result.n_resamples == (2 if together else 4)
