@@ -153,3 +153,9 @@ def test_a_preparation_comes_back_from_json_with_its_missing_values():
     assert_array_equal(back.resamplings["1"].mean, plans["1"].mean)
     with pytest.raises(ValueError, match="JSON"):
         Preparation(divisors={"1": nan}).to_json()
+
+
+def test_a_point_that_one_curve_has_gets_that_value_less_the_curves_offset():
+    rows = np.array([0.0, 1, 9]) + np.array([[4], [0], [-1]])
+    rows[1:, 2] = nan
+    assert_allclose(np.diff(find_binning(rows, np.arange(3.0), 1).mean), [1, 8])

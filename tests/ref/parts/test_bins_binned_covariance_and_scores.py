@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -11,6 +12,7 @@ from lvpca_ref import Curves, estimate_covariances
 from lvpca_ref._components.geometry import Geometry
 from lvpca_ref._covariance.noise import FLOOR
 from lvpca_ref._mean.centring import centre
+from lvpca_ref._resolution import binned as binned_module
 from lvpca_ref._resolution.binned import CompleteCurveMoments, bin_residuals
 from lvpca_ref._resolution.bins import Resolution, bin_geometry, lift
 from lvpca_ref._resolution.covariance import LiftedCovariance
@@ -119,7 +121,8 @@ def centred_with_noise(Y, noise, times=None, **options):
 
 
 @pytest.mark.parametrize("t", [np.arange(20.0), UNEVEN])
-def test_binning_averages_the_residuals_the_means_and_the_noise(t):
+def test_binning_averages_the_residuals_the_means_and_the_noise(t, monkeypatch):
+    monkeypatch.setattr(binned_module, "_VALUES_PER_CHUNK", 1)
     Y, starts = np.random.default_rng(2).normal(size=(5, 2, 1, 20)), np.array([0, 3, 4, 11])
     Y[1, 1] = np.nan
     centred, A = centred_with_noise(Y, np.arange(20.0), t), averaging(t, starts)
@@ -230,3 +233,11 @@ def test_the_span_keeps_what_a_predictor_needs_to_know():
     assert_allclose(small.components * given["weights"] / 9 @ B, phi * w / 20, atol=1e-9)
     interpolants = K.grid._interpolation.toarray()
     assert_allclose(noise[:, None] * B.T @ B @ interpolants, interpolants, atol=1e-9)
+
+
+def test_each_of_three_levels_has_its_own_variance_at_each_point():
+    table = pd.DataFrame({"a": np.arange(24) // 6, "b": np.arange(24) // 2})
+    curves = Curves.from_rows(np.random.default_rng(10).normal(size=(24, 1, 3)), table)
+    centred, K = centre(curves, levels="a/b"), estimate_covariances(curves, levels="a/b").levels
+    signal = CompleteCurveMoments(centred, np.eye(1)).signal(centred, dict.fromkeys(K, 0))
+    assert_allclose([signal[name] for name in K], [np.diag(matrix) for matrix in K.values()])

@@ -246,3 +246,24 @@ def test_a_step_gets_a_bin_edge_whatever_the_order_of_the_curves():
     found = [refine(bins(*[32] * 8), centre(Curves(x)), [1], 99)[0].starts for x in (Y, Y[::-1])]
     assert 101 in found[0] and found[0][-2:].tolist() == [192, 224]
     assert found[0].tolist() == found[1].tolist()
+
+
+def test_the_last_direction_is_the_yardstick_of_the_noise():
+    assert _count_signal_directions(np.array([2.1] + [1.5] * 7 + [1]), 1, 50, 100, 3.0) == 1
+
+
+def test_the_test_against_noise_gets_each_levels_degrees_of_freedom(monkeypatch):
+    calls = []
+    monkeypatch.setattr(refinement, "_NULL_DRAWS", 2000)  # They are estimated from the draws.
+    monkeypatch.setattr(refinement, "_count_signal_directions", lambda *x: calls.append(x) or 0)
+    assert _directions(centre(two_levels()), np.ones(60), [1, 2]) == []
+    assert [(len(sizes), count, n) for sizes, count, _, n, _ in calls] == [(9, 1, 60), (10, 2, 60)]
+    assert [call[2] for call in calls] == pytest.approx([29, 58], rel=0.02)
+
+
+def test_points_of_little_weight_do_not_decide_the_directions():
+    rng, weights = np.random.default_rng(4), np.repeat([1e-6, 2], 30)
+    Y = np.hstack([10 * rng.normal(size=(40, 30)), np.outer(rng.normal(size=40), np.ones(30))])
+    centred = centre(Y[:, None, None])
+    directions = _directions(centred, weights, [1])[0][0]
+    assert_allclose(np.abs(directions[30:, 0]), np.linalg.norm(centred.rows[:, 30]), rtol=1e-4)

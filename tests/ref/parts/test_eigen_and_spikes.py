@@ -93,3 +93,7 @@ def test_the_noise_is_the_residual_mean_square_of_the_low_rank_fit():
     scatter = with_spectrum([1e5, 1e3, 11, 10, 9])
     assert noise_below_spikes(scatter, 12) == pytest.approx(30 / (10 * 3))
     assert noise_below_spikes(scatter / 1e3, 12) == pytest.approx(1e-3)
+
+
+def test_a_negative_eigenvalue_of_the_scatter_counts_as_zero():
+    assert noise_below_spikes(with_spectrum([1, 1, 1, 1, -0.5]), 4) == pytest.approx(4 / 20)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from lvpca_ref import LVPCA, Curves
 from lvpca_ref._data.design import Design
-from lvpca_ref._model import fitting
+from lvpca_ref._model import fitting, results
 from lvpca_ref._model.fitting import count_workers, find_components, shared_seed, thread_pools
 from lvpca_ref._model.results import _certificate_notes, _max_directions, variance_shares
 from lvpca_ref.steps import PAPER, RECOMMENDED
@@ -199,3 +199,41 @@ def test_the_scores_equations_are_kept_to_30_million_numbers(formula, partial_cu
     table = pd.DataFrame({"a": np.arange(60) % 5, "b": np.arange(60) % 6})
     design = Design.of_formula(Curves.from_rows(np.zeros((60, 1, 1)), table), formula)
     assert _max_directions(design, partial_curves) == expected
+
+
+@pytest.mark.parametrize("resolution", ["full", 4])
+def test_there_are_no_more_components_than_points_or_bins(resolution):
+    n = 8 if resolution == "full" else 4
+    with pytest.raises(ValueError, match=f"only {n} points"):
+        LVPCA(n + 1, resolution=resolution, **PLAIN).fit(curves())
+
+
+def test_three_levels_are_reported_from_the_top_down_and_a_curve_is_named_by_them(monkeypatch):
+    named = []
+    monkeypatch.setattr(fitting, "diagnose", lambda rows, table, *_: named.extend(table) or [])
+    table = pd.DataFrame({"note": 0, "replicate": np.arange(24) % 2})
+    table = table.assign(b=np.arange(24) // 2, a=np.arange(24) // 4)
+    data = Curves.from_rows(curves().rows, table, times=TIMES)
+    model = LVPCA(1, levels="a + b", **PLAIN).fit(data)
+    assert (model.subject_.name, model.replicate_.name) == ("a", "replicate")
+    assert [level.scores.shape for level in model.levels_.values()] == [(6, 1), (12, 1), (24, 1)]
+    assert named == ["a", "b", "replicate", "note"]
+    with pytest.raises(ValueError, match="has the key 'subject'"):
+        LVPCA({"subject": 1}, levels="a + b").fit(data)
+
+
+def test_tol_is_checked_before_any_work():
+    with pytest.raises(ValueError, match="tol must"):
+        LVPCA(tol=0).fit(curves(), progress=lambda *_: pytest.fail("The fit has started."))
+
+
+def test_rho_is_shrunk_for_the_scores_by_the_number_of_subjects(monkeypatch):
+    counts = []
+
+    def covariance_for_scores(correlation, n_groups):
+        counts.append(n_groups)
+        return correlation.rho
+
+    monkeypatch.setattr(results, "covariance_for_scores", covariance_for_scores)
+    LVPCA(1, **PLAIN).fit(curves())
+    assert counts == [12]

@@ -171,3 +171,9 @@ def test_a_long_gap_within_a_curve_stays_missing():
     t, grid = np.array([*range(10, 20), *range(41, 51)], dtype=float), np.arange(10.0, 51)
     values = resample("x", Resampling("smooth", grid), np.zeros(20, dtype=int), t, t, 1)[0]
     assert grid[np.isnan(values[0])].tolist() == list(range(26, 35))  # The mean gap is 40 / 19.
+
+
+def test_close_values_reach_the_nearest_point_only():
+    t, grid = np.array([14.9, 15.0]), np.arange(10.0, 20, 2)
+    values = resample("x", Resampling("smooth", grid), np.zeros(2, dtype=int), t - 0.5, t, 1)[0]
+    assert grid[~np.isnan(values[0])].tolist() == [14]

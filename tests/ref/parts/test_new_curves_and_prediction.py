@@ -269,3 +269,33 @@ def test_components_are_interpolated_within_each_variates_range_and_keep_their_z
     assert interpolate(np.zeros((0, 7)), grids, 3).shape == (0, 3, 1)
     with pytest.raises(ValueError, match="list of times"):
         interpolate(np.zeros((1, 7)), grids, [[1]])
+
+
+def test_under_levels_the_mean_needs_no_replicate_column():
+    rows = Curves.from_rows(Y.reshape(42, 2, 4), TABLE[["subject"]], VARIATES, TIMES)
+    model = fit(rows, levels="subject", rho=None)
+    assert_allclose(model.transform(rows)[:, 2:], model.replicate_.scores)
+
+
+def test_units_are_numbered_from_zero_with_their_factors_only(paper):
+    units = paper.predict_levels(Curves(Y[:2, :1], None, ["v"], VARIATES, TIMES))["replicate"].units
+    assert units.to_dict("list") == {"subject": list("111222"), "replicate": list("uvwuvw")}
+
+
+def test_imputing_small_values_gives_no_warning(recwarn):
+    model = LVPCA(1, recipe="paper", rho=RHO, gamma=5e-7, alpha=0, lam=0).fit(Y / 1000)
+    model.impute(with_gaps() / 1000)
+    assert not any("over 6 standard" in str(x.message) for x in recwarn)
+
+
+def test_a_variate_that_new_curves_lack_is_missing(paper):
+    padded = np.where(np.arange(2)[:, None] == 1, nan, Y[:2])
+    first = Curves(Y[:2, :, :1], None, CURVES.replicates, ["a"], TIMES)
+    assert_allclose(paper.transform(first), paper.transform(padded))
+
+
+def test_a_model_of_one_level_imputes_from_the_subjects_other_points():
+    model, values = fit(Y[:, :1], rho=None), Y[:2, :1].copy()
+    assert prediction.match(model, values, np.eye(1), True).covariance.shape == (1, 1)
+    values[0, 0, 0, 1] = nan
+    assert model.impute(values)[0, 0, 0, 1] == pytest.approx(Y[0, 0, 0, 1], abs=4)

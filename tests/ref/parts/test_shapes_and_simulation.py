@@ -159,3 +159,8 @@ def test_curves_of_a_design_are_the_sum_of_their_units_curves(table):
     assert_array_equal(found.subject_scores, found.levels["a"].scores)
     assert_array_equal(found.rho, np.eye(len(table.columns) - 1))
     assert found.replicate_scores.shape == (8, 3) and found.design.equals(table)
+
+
+def test_a_spline_is_exactly_zero_at_its_end_knots_despite_rounding():
+    t = np.array([3 / 16 + 1e-14, 7 / 16 - 1e-14])
+    assert not paper_components("subject", t)[1].any()
