@@ -81,8 +81,8 @@ def test_the_projection_is_feasible_at_once_and_exact_when_repeated(d, tau):
 
 
 def test_the_projection_of_a_huge_matrix_is_still_feasible():
-    scaled = Scaled(weighted(), D, 1.0)
-    G = gram(Subspace(scaled, None, 0.0).project(1e18 * np.diag(D**-2.0 * np.arange(9))))
+    scaled = Scaled(weighted(depth=0), D, 1.0)
+    G = gram(Subspace(scaled, None, 0.0).project(2.0**60 * np.diag(np.arange(9.0))))
     assert G.diagonal() @ D**-2 == pytest.approx(1)
 
 

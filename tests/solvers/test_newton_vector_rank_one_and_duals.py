@@ -271,3 +271,14 @@ def test_definiteness_is_decided_on_each_side_of_the_smallest_eigenvalue(order):
     for shift, expected in ((1.001, True), (0.999, False), (np.nan, False)):
         assert is_positive_definite(np.array([[1.0, 2], [2, 1]], order=order), shift) == expected
     assert not is_positive_definite(np.diag([1, 1, np.nan]), 0)
+
+
+def test_at_the_optimum_newtons_method_starts_from_its_multipliers(monkeypatch):
+    problem, calls = weighted(), []
+    reduced, best = reduce(problem), solve(problem, "admm", 1e-11)
+    monkeypatch.setattr(newton, "_newton_step", lambda *args: calls.append(args))
+    newton.polish(reduced, 5 * best.vector, best.dual @ best.vector / reduced.unit, 1)
+    *_, theta, mu = calls[0]
+    assert theta * reduced.unit == pytest.approx(best.objective)
+    image = (problem.matrix - best.dual) @ best.vector / reduced.unit
+    assert_allclose(theta * best.vector + mu @ problem.deflate, image, atol=1e-7)

@@ -160,3 +160,11 @@ def test_if_no_column_matches_the_first_with_an_ids_name_is_reported():
     frame = pd.DataFrame({"subject": ["x"], "id": ["z"], "y": [1]})
     with pytest.raises(ValueError, match="No ID in column 'subject'"):
         match_subjects(frame, ["a"], ["y"], None)
+
+
+def test_a_model_without_components_is_refused():
+    model, sheet = study()
+    for level in model.levels_.values():
+        level.scores = level.scores[..., :0]
+    with pytest.raises(ValueError, match="has no components"):
+        associate(model, sheet, "y")

@@ -114,6 +114,7 @@ def test_a_certificate_with_a_rounding_error_above_one_percent_is_refused():
     ("norm", "gap", "stored", "passes"),
     [
         (4e6, 0.9e-5, 1e-6, True),
+        (4e6, 1.0005e-5, 1e-6, True),  # Within the rounding error, which is 7e-9.
         (4e6, 1.1e-5, 1e-6, False),
         (4e6, 0.9e-5, 2e-6, False),
         (4e9, 0.9e-3, 1e-6, True),
