@@ -86,7 +86,7 @@ def test_the_shortcuts_under_gaps_cost_little_accuracy(monkeypatch):
     Y = curves_of([bump(0.3, 0.3, t)], [bump(0.7, 0.3, t)], N=400)[0]
     Y[(np.arange(120) - rng.integers(120, size=(400, 3, 1, 1))) % 120 < 20] = np.nan
     quick = LVPCA(1, resolution=20, **PLAIN).fit(Y)
-    monkeypatch.setattr(binned, "_NEGLIGIBLE", 0)
+    monkeypatch.setattr(binned, "_NEGLIGIBLE_DF_FRACTION", 0)
     monkeypatch.setattr(effects, "_similar_points", lambda *_: (*[np.arange(120)] * 2, 1))
     exact = LVPCA(1, resolution=20, **PLAIN).fit(Y)
     assert 0 < abs(quick.replicate_.eigenvalues[0] / exact.replicate_.eigenvalues[0] - 1) < 0.005
