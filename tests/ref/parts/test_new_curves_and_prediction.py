@@ -208,6 +208,19 @@ def test_each_curve_is_scored_less_the_mean_at_its_own_covariate():
     assert_allclose(model.transform(ROWS)[:, :2], model.subject_.scores)
 
 
+def test_only_a_curve_without_any_value_may_lack_its_covariate():
+    model, values = fit(ROWS, mean="dose"), Y[0].copy()
+    table = TABLE.iloc[:3].assign(dose=[0, nan, 2])
+    with pytest.raises(ValueError, match="'dose' is missing"):
+        model.transform(Curves.from_rows(values, table, VARIATES, TIMES))
+    values[1] = nan
+    lacking, known = (
+        model.transform(Curves.from_rows(values, each, VARIATES, TIMES))
+        for each in (table, TABLE.iloc[:3])
+    )
+    assert_allclose(lacking, known)
+
+
 def test_under_levels_each_curve_has_the_scores_of_its_units(nested):
     z, w = nested.subject_, nested.replicate_
     scores = np.hstack([z.scores.repeat(3, axis=0), w.scores])

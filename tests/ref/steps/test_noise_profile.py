@@ -78,6 +78,12 @@ def test_a_peak_is_removed_above_its_height_plus_three_standard_errors(factor):
     assert_allclose(found[21:], np.median(z[1:]))
 
 
+def test_a_peak_is_removed_however_little_weight_its_point_has():
+    z, weights = np.zeros(16), np.full(16, 100.0)
+    z[8], weights[8] = 5, 0.1
+    assert_allclose(profile._without_peaks(z, weights, [16]), 0)
+
+
 def test_four_high_points_in_a_row_are_no_peak():
     z = np.repeat([0.0, 5, 0], [6, 4, 6])
     assert_allclose(profile._without_peaks(z, np.full(16, 100.0), [16]), z)

@@ -107,6 +107,12 @@ def test_a_levels_squares_are_its_units_means_after_the_higher_levels():
     assert [units.tolist() for units in scores.groupings] == [b.tolist(), a.tolist()]
 
 
+def test_outlying_units_are_sought_from_the_components_level_upwards():
+    units = [np.arange(24) // size for size in (1, 2, 6)]
+    levels = [Directions("", AXES[:1], each) for each in units]
+    assert np.array_equal(outliers._Scores(levels[0], 0, white(24), levels).groupings, units)
+
+
 def scaled(sizes, J=2, P=7):
     """Subjects whose curves are one zigzag, times these sizes."""
     rows = np.outer(np.repeat(sizes, J), (-1.0) ** np.arange(P))

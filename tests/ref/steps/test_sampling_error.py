@@ -53,7 +53,7 @@ def test_at_most_twelve_directions_and_half_of_those_left_are_used(size, count):
     spectrum = np.maximum(4.0 ** -np.arange(size), 1e-9)
     data = level(spectrum, n_curves=1e6, geometry=None) if size > 8 else level(spectrum**3)
     error = sampling_error(data, np.eye(size)[:0], np.eye(size)[0], 1e-30)
-    assert len(error.directions) == count
+    assert len(error.directions) == len(error.variances) == count
     assert count or error.noise == approx(spectrum[1] ** 3)
 
 
