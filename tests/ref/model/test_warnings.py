@@ -17,7 +17,8 @@ def test_an_ordinary_fit_has_nothing_to_say_but_marks_its_refits(small, fitted):
 
 
 def test_a_gamma_in_the_wrong_units_is_warned_of(small):
-    with pytest.warns(LVPCAWarning, match="component 1, gamma = 1e.03 is far larger than the"):
+    expected = "component 1, gamma = 1e.03 is far larger than the variance"
+    with pytest.warns(LVPCAWarning, match=expected):
         LVPCA(1, gamma=1e3, alpha=0, lam=0).fit(small.Y * 1e-6)
 
 
