@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -131,10 +131,18 @@ def curves_from_frame(
         return cls(values, subjects, replicates, variates, grids)._replace(_roles=names)
     design = frame[list(codes)].iloc[firsts].reset_index(drop=True)
     if subject is not None:
-        design.insert(0, subject, np.array(subjects, dtype=object)[i[firsts]])
+        design.insert(0, subject, _role_column(frame[subject], subjects, i[firsts]))
     if replicate is not None:
-        design[replicate] = np.array(replicates, dtype=object)[j[firsts]]
+        design[replicate] = _role_column(frame[replicate], replicates, j[firsts])
     return cls.from_rows(values, design, variates, grids, subject=subject, replicate=replicate)
+
+
+def _role_column(column: pd.Series, labels: list[str], codes: Indices) -> Any:
+    """Labels as text. A categorical column keeps its order, since its first is the reference."""
+    texts = np.array(labels, dtype=object)[codes]
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return texts
+    return pd.Categorical(texts, list(dict.fromkeys(map(label_text, column.cat.categories))))
 
 
 def _in_given_order(

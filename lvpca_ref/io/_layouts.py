@@ -3,10 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from .._base.notices import notify
 from ._limits import FileError
@@ -85,7 +86,7 @@ def find_layout(sheet: Sheet, how: Reading) -> Layout:
     usual = {role for role in ("time", "value") for k in free() if is_usual(sheet.names[k], role)}
     is_long = "time" in roles or columns or len(usual) == 2
     if not is_long and (wide := _wide_layout(sheet, roles, factors, free(), how)):
-        return wide
+        return wide if "replicate" in named else _with_occasions(sheet, wide, how)
 
     for names in ("time", "stamp", "date"):
         if "time" not in roles and (found := _usual(sheet, "time", free(), names)) is not None:
@@ -128,6 +129,17 @@ def _usual(sheet: Sheet, role: str, free: list[int], names: str | None = None) -
             f"{role} column. Name one with --{role}."
         )
     return found[0] if found else None
+
+
+def _with_occasions(sheet: Sheet, layout: Layout, how: Reading) -> Layout:
+    """Take a column of days as the replicates, if a subject has several rows and nothing else."""
+    days = [k for k, name in enumerate(sheet.names) if is_usual(name, "occasion")]
+    if "replicate" in layout.roles or how.average or not days or days[0] in layout.roles.values():
+        return layout
+    others = [*layout.roles.values(), *layout.factors.values()]
+    if not pd.DataFrame(sheet.cells[:, others]).duplicated().any():
+        return layout
+    return replace(layout, roles={**layout.roles, "replicate": days[0]})
 
 
 def _wide_layout(

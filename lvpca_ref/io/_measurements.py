@@ -18,7 +18,7 @@ from ._limits import FileError, check_values
 from ._mistakes import check_ending, checked_labels, refuse_duplicates, warn_of_missing_codes
 from ._names import chosen_variates, listed
 from ._reading import Reading
-from ._sheet import Sheet
+from ._sheet import Declared, Sheet
 from ._tables import typed_column
 from ._time_axis import column_times, cut_into_days, on_curve_axis, points_in_a_day
 from ._times import Times, unit_in
@@ -120,7 +120,7 @@ def measurements(sheet: Sheet, how: Reading, done: Preparation) -> Measurements:
     times = replace(times, values=times.values[spread], offsets=offsets)
     curve = np.repeat(_groups(keys, [name for name in keys if name != VARIATE]), n_columns)
     if how.days:
-        series = frame[roles["subject"]].cat.codes.to_numpy() if "subject" in roles else curve
+        series = frame[roles["subject"]].factorize()[0] if "subject" in roles else curve
         hours, columns = cut_into_days(str(path), times, series)
         wanted = {"day", *(how.factors or ())} - (set(frame) - {"day"})
         frame = frame.assign(**{name: x.array for name, x in columns.items() if name in wanted})
@@ -183,7 +183,11 @@ def _labels(sheet: Sheet, layout: Layout) -> tuple[pd.DataFrame, dict[str, str]]
     roles = {
         role: names[layout.roles[role]] for role in ("subject", "replicate") if role in layout.roles
     }
-    columns = {name: checked_labels(sheet, layout.roles[role]) for role, name in roles.items()}
+    columns = {}
+    for role, name in roles.items():
+        labels, k = checked_labels(sheet, layout.roles[role]), layout.roles[role]
+        is_factor = sheet.declared.get(sheet.names[k], Declared()).levels is not None
+        columns[name] = typed_column(sheet, k) if is_factor else np.asarray(labels, dtype=object)
     for name, k in layout.factors.items():
         if name not in columns:
             columns[name] = typed_column(sheet, k)

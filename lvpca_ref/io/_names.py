@@ -16,6 +16,7 @@ _USUAL = {
     # These are taken for the times only if no column has one of the names under "time".
     "stamp": "timestamp datetime clock clocktime timeofday timemin minute minutes hour hours",
     "date": "date",
+    "occasion": "day night date",  # The replicates of a wide table, if nothing else can be.
     "sensor": "electrode channel",  # The replicates, where trials or visits are factors too.
 }
 

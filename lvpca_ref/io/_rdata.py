@@ -1,6 +1,5 @@
 """R's RData and rds files, with the names, factors and times that R keeps in attributes."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._base.labels import label_text
-from ._limits import FileError, check_values, decoding
+from ._limits import decoding
+from ._rparser import parse
 from ._sheet import Declared
 from ._times import UNITS
 from ._variables import Table, Unreadable, Variables, Vector
@@ -34,39 +34,12 @@ def read_r(path: Path, data: bytes) -> Variables:
             found[key] = _convert(item)
 
     with decoding(path, "R data"):
-        content = _parse(path, data)
+        content = parse(path, data)
         for name, item in _entries(content).items():
             add((name,), item)
         if content.info.type.name != "LIST":  # An rds file holds one object, without a name.
             add((), content)
     return found
-
-
-def _parse(path: Path, data: bytes) -> Any:
-    import rdata
-
-    def bounded(expand: Any) -> Any:
-        def checked(state: Any) -> Any:  # R stores 1:1e9 in three numbers.
-            check_values(path, int(state.value[0]), "a sequence")
-            return expand(state)
-
-        return checked
-
-    if not data.startswith((b"RD", b"X\n", b"A\n", b"A\r\n", b"B\n")):
-        raise FileError(f"{path}: this is not an R data file. Write it with save() or saveRDS().")
-    expanders = {
-        key: bounded(expand) if key.startswith(b"compact") else expand
-        for key, expand in rdata.parser.DEFAULT_ALTREP_MAP.items()
-    }
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # That an rds file is an rds file.
-            return rdata.parser.parse_data(data, altrep_constructor_dict=expanders).object
-    except (NotImplementedError, KeyError) as error:
-        raise FileError(
-            f"{path}: the file holds a kind of R object that cannot be read here, such as a raw "
-            f"vector ({str(error)[:80]}). Save the data alone with saveRDS(), or as csv."
-        ) from error
 
 
 def _entries(pairs: Any) -> dict[str, Any]:
@@ -118,6 +91,10 @@ def _convert(item: Any) -> Vector | Table | Unreadable:
         flat = [Unreadable("a table") if isinstance(x, Table) else x for x in columns]
         named = list(zip(attributes.get("names", ()), flat, strict=True))
         return Table(named, rows if isinstance(rows, list) else None)
+    if "tfd_reg" in classes:
+        times = attributes["arg"].value[0].value
+        rows = [np.nan * times if x.value is None else x.value + 0.0 * times for x in item.value]
+        return Vector(np.array(rows), {1: [f"{time:.17g}" for time in times]})
     if kind not in ("STR", "INT", "REAL", "LGL", "CPLX") or _NOT_DATA.intersection(classes):
         what = (
             "a list of separate curves or vectors" if kind == "VEC" else "an R object without data"
