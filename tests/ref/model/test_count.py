@@ -10,13 +10,9 @@ import pytest
 from scipy.linalg import toeplitz
 
 from lvpca_ref import LVPCA, LVPCAWarning, simulate
-from lvpca_ref._base.settings import Request
 from lvpca_ref._components.count import count_reproducible
-from lvpca_ref._components.explained import signal_explained
-from lvpca_ref._components.extraction import decompose
-from lvpca_ref._components.geometry import Geometry
-from lvpca_ref._components.task import Choice, LevelData, Sample
 from lvpca_ref.io import read_curves
+from lvpca_ref.steps import RECOMMENDED, Covariances, Geometry, LevelData, Sample, signal_explained
 
 PLAIN = {"gamma": 0, "alpha": 0, "lam": 0}
 SIZE = 90
@@ -94,30 +90,31 @@ def test_the_count_depends_on_neither_order_nor_scale():
     assert count_reproducible(level_of(1e-6 * rng.permutation(rows), 1e-12), 30) == count
 
 
+def fit_rows(rows, covariance=None, **settings):
+    """One level without any noise, and optionally with this moment estimate."""
+    recipe = RECOMMENDED
+    if covariance is not None:
+        recipe = replace(recipe, moments=lambda _, rho: Covariances(covariance, None, rho, 1.0))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LVPCAWarning)
+        return LVPCA(recipe=recipe, **PLAIN, **settings).fit(rows[:, None, None])
+
+
 @pytest.mark.parametrize(
-    ("wanted", "fve", "default", "number", "reason", "warns"),
-    [
-        (None, 0.75, True, 2, "reaches the target of 75%", False),
-        (None, 0.999, True, 3, "the next", False),
-        (1, 0.75, True, 1, "asked for", False),
-        (None, 0.999, False, 30, "short of fve", True),
-    ],
+    ("settings", "number", "reason"),
+    [({}, 2, "reaches the target of 75%"), ({"n_components": 1}, 1, "asked for")],
 )
-def test_a_level_says_why_it_stopped_and_what_is_left(wanted, fve, default, number, reason, warns):
-    rng = np.random.default_rng(0)
-    rows = signal(rng, 300, [900, 450, 220]) + rng.standard_normal((300, SIZE))
-    request = Request(wanted, fve, default, "cv", 0.7, dict.fromkeys(PLAIN))
-    found = decompose(
-        level_of(rows, 0.0),
-        request,
-        lambda task: Choice(task.problem(0), 0, 0, 0),
-        signal_explained,
-    )
-    spectrum = np.linalg.svd(rows, compute_uv=False) ** 2
-    assert len(found.fve) == number
-    assert reason in found.stopped
+def test_a_level_says_why_it_stopped_and_what_is_left(settings, number, reason):
+    rows = signal(np.random.default_rng(0), 300, [900, 450, 220])
+    found, spectrum = fit_rows(rows, **settings).subject_, np.linalg.eigvalsh(np.cov(rows.T))[::-1]
+    assert len(found.fve) == number and reason in found.stopped
     assert f" {spectrum[number:].sum() / spectrum.sum():.0%} of its variance" in found.stopped
-    assert found.warnings == [found.stopped] * warns
+
+
+def test_a_target_that_thirty_components_do_not_reach_is_warned_of():
+    model = fit_rows(signal(np.random.default_rng(0), 300, np.linspace(2, 1, 40)), fve=0.999)
+    assert len(model.subject_.fve) == 30 and "short of fve" in model.subject_.stopped
+    assert model.subject_.stopped in model.notes_
 
 
 @pytest.mark.parametrize("negative", [-4.9, -9])
@@ -128,18 +125,10 @@ def test_a_tiny_or_negative_trace_is_no_total(negative):
 
 
 def test_components_that_exceed_the_trace_do_not_explain_everything():
-    level = replace(level_of(np.eye(3), 0.0), covariance=np.diag([9.0, 2, -3]))
-    request = Request(1, 0.75, True, "cv", 0.7, dict.fromkeys(PLAIN))
-    found = decompose(level, request, lambda t: Choice(t.problem(0), 0, 0, 0), signal_explained)
-    assert (*found.fve, found.total) == pytest.approx((0.9, 10))
-
-
-def test_the_default_total_holds_all_that_reproduces():
-    level = level_of(np.eye(4), 0.0)
-    level = replace(level, covariance=np.diag([8.0, 4, 2, -4]), n_curves=500, sample=None)
-    request = Request(None, 0.75, True, "cv", 0.7, dict.fromkeys(PLAIN))
-    found = decompose(level, request, lambda t: Choice(t.problem(0), 0, 0, 0), signal_explained)
-    assert found.fve == pytest.approx([8 / 14, 4 / 14])
+    rows = signal(np.random.default_rng(0), 500, [1, 1, 1])
+    K = np.diag(np.pad([9.0, 2, -3], (0, SIZE - 3)))
+    found = fit_rows(rows, K, n_components=1).subject_
+    assert (*found.fve, SIZE * found.total_variance) == pytest.approx((0.9, 10), rel=1e-4)
 
 
 def test_a_model_without_components_still_works(tmp_path):

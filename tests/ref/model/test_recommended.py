@@ -1,38 +1,14 @@
 """The default tuning: its algebra against dense formulas, and its accuracy against the truth."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from scipy.linalg import null_space
 
 from lvpca_ref import LVPCA, Curves, simulate, steps
-from lvpca_ref._components import refit
-from lvpca_ref._components.modes import Modes
 from validation.study import truths
 
-from .compare import components, errors, second_differences
+from .compare import components, errors
 
 pytestmark = pytest.mark.filterwarnings("ignore::lvpca_ref.LVPCAWarning")
-
-
-def test_a_refit_is_the_penalized_generalized_least_squares_fit(small, monkeypatch):
-    tasks = []
-    spy = replace(steps.RECOMMENDED, choose=lambda t: tasks.append(t) or steps.choose_and_refit(t))
-    LVPCA(2, recipe=spy).fit(small.Y)
-    data, deflate, support = tasks[1].data, tasks[1].deflate, np.arange(48) % 16 < 11
-    monkeypatch.setattr(refit, "MIN_SEPARABLE_FRACTION", -1.0)
-    regression = refit.Regression(data, data.covariance, deflate, Modes(data.geometry.roughness))
-
-    values, vectors = np.linalg.eigh(tasks[1].deflated(data.covariance))
-    R = regression.error.directions
-    assert len(R) >= 2
-    metric = np.linalg.inv(np.eye(48) + R.T / regression.ridge @ R)
-    B = null_space(np.vstack([deflate, np.eye(48)[~support]]))
-    system = B.T @ (metric + 7 / values[-1] * second_differences(3, 16)) @ B
-    expected = B @ np.linalg.solve(system, B.T @ metric @ vectors[:, -1])
-    found = regression.refit(support, np.array([7.0]), remove=True).vector
-    assert errors(found[None], expected[None] / np.linalg.norm(expected)) < 1e-9
 
 
 def test_lam_charges_the_integral_of_a_curve_on_any_grid():

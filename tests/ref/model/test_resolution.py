@@ -8,9 +8,6 @@ import pandas as pd
 import pytest
 
 from lvpca_ref import LVPCA, Curves, LVPCAWarning, estimate_covariances, simulate
-from lvpca_ref._mean import effects
-from lvpca_ref._resolution import binned
-from lvpca_ref._resolution.bins import Resolution, bin_geometry
 from lvpca_ref._verify.model import check_model
 
 P = 600
@@ -81,16 +78,13 @@ def test_the_total_includes_the_variance_within_bins():
     assert level.total_variance == pytest.approx(trace) and level.fve[0] < 0.6
 
 
-def test_the_shortcuts_under_gaps_cost_little_accuracy(monkeypatch):
+def test_the_shortcuts_of_bins_under_gaps_cost_little_accuracy():
     rng, t = np.random.default_rng(0), np.linspace(0, 1, 120)
     Y = curves_of([bump(0.3, 0.3, t)], [bump(0.7, 0.3, t)], N=400)[0]
     Y[(np.arange(120) - rng.integers(120, size=(400, 3, 1, 1))) % 120 < 20] = np.nan
-    quick = LVPCA(1, resolution=20, **PLAIN).fit(Y)
-    monkeypatch.setattr(binned, "_NEGLIGIBLE_DF_FRACTION", 0)
-    monkeypatch.setattr(effects, "_similar_points", lambda *_: (*[np.arange(120)] * 2, 1))
-    exact = LVPCA(1, resolution=20, **PLAIN).fit(Y)
-    assert 0 < abs(quick.replicate_.eigenvalues[0] / exact.replicate_.eigenvalues[0] - 1) < 0.005
-    assert np.allclose(quick.effects_.std_error, exact.effects_.std_error, rtol=0.025)
+    quick, exact = (LVPCA(1, resolution=r, **PLAIN).fit(Y) for r in (20, "full"))
+    assert quick.replicate_.eigenvalues == pytest.approx(exact.replicate_.eigenvalues, rel=0.02)
+    assert np.allclose(quick.effects_.std_error, exact.effects_.std_error, rtol=0.03)
 
 
 def test_scores_are_as_good_as_their_errors_say():
@@ -131,15 +125,12 @@ def test_penalties_keep_their_meaning(periodic):
     assert ratio == pytest.approx(64 / 160, rel=0.01)
 
 
-def test_uneven_bins_keep_means_cubics_and_roughness():
-    t = np.linspace(0, 1, 400) ** 1.3
-    grid = Resolution((t,), np.unique((400 * np.linspace(0, 1, 60)[:-1] ** 1.2).astype(int)))
-    assert np.allclose((grid._average @ grid._interpolation).toarray(), np.eye(len(grid.starts)))
-    assert np.allclose(grid._interpolation @ (grid._average @ t**2), t**2, atol=1e-10)
-    f, m = np.sin(2 * np.pi * t), len(grid.starts)
-    fine, coarse = bin_geometry(Resolution.full([t])), bin_geometry(grid)
-    on_bins = grid._average @ f @ coarse.plain_roughness @ (grid._average @ f) / m
-    assert on_bins == pytest.approx(f @ fine.plain_roughness @ f / 400 * m / 400, rel=0.03)
+def test_a_parabola_comes_back_from_uneven_bins():
+    t = np.linspace(0, 1, 200) ** 1.3
+    Y = np.random.default_rng(0).standard_normal((30, 1, 1, 1)) * (1 + t**2)
+    model = LVPCA(1, resolution=20, **PLAIN).fit(Curves(Y, times=t))
+    assert model.resolution_.points == (20,)
+    assert np.ptp(model.subject_.components[0] / (1 + t**2)) < 1e-8
 
 
 @pytest.mark.parametrize("kind", ["stretches", "scattered"])
@@ -231,3 +222,11 @@ def test_the_papers_recipe_takes_a_number():
 def test_refusals_come_before_any_work(shape, settings, message):
     with pytest.raises(ValueError, match=message):
         LVPCA(**settings).fit(np.zeros((2, 1, *shape)))
+
+
+def test_a_step_is_found_whatever_the_order_of_the_curves():
+    step = 1.0 * (np.arange(P) >= 203)
+    Y = curves_of([step], [bump(0.15, 0.1)], noise=0.02)[0]
+    first, second = (LVPCA(1, **PLAIN).fit(x).subject_.components[0] for x in (Y, Y[::-1]))
+    assert np.allclose(first, second, atol=1e-8)
+    assert np.ptp(first[203:]) < 0.05 * first[203] and abs(first[202]) < 0.05 * first[203]

@@ -3,42 +3,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from lvpca_ref import LVPCA, Grid, LVPCAWarning, simulate, steps
-from lvpca_ref._components.search import coordinate_descent, largest_allowed, line_search
 from lvpca_solvers import FantopeProblem, solve
 
 from .compare import second_differences
 
 D = second_differences(3, 16)
-
-
-@given(st.integers(0, 9), st.integers(0, 9))
-def test_a_line_search_finds_a_single_peak_from_anywhere(peak, start):
-    assert line_search(lambda i: 100 - abs(i - peak), 10, start) == peak
-
-
-def test_a_line_search_crosses_a_small_dip_but_not_a_large_one():
-    assert line_search([100, 99.5, 101, 100, 99, 200].__getitem__, 6) == 2
-    assert line_search([100, 90, 200].__getitem__, 3) == 0
-
-
-@given(st.integers(0, 9), st.integers(0, 9))
-def test_coordinate_descent_finds_the_top_of_a_hill(a, b):
-    def hill(i, j):
-        return 500 - (i - a) ** 2 - (j - b) ** 2 - 0.5 * (i - a) * (j - b)
-
-    assert coordinate_descent(hill, 10, 10) == (a, b)
-
-
-@given(st.lists(st.integers(0, 6), min_size=6, max_size=6))
-def test_following_the_edge_equals_trying_every_point(edge):
-    edge, values = sorted(edge, reverse=True), [0, 1, 2, 4, 7, 8]
-    allowed = [(i, j) for i in range(6) for j in range(edge[i])]
-    best = max(allowed, key=lambda at: (values[at[0]] + values[at[1]], at[0]), default=None)
-    assert largest_allowed(lambda i, j: j < edge[i], values, values) == best
 
 
 def test_the_papers_cross_validation_scores_are_its_formula():

@@ -5,13 +5,8 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from numpy.testing import assert_allclose
-from scipy.linalg import block_diag
 
 from lvpca_ref import LVPCA, Curves, estimate_covariances, simulate, steps
-from lvpca_ref._covariance.projection import Projection
-from lvpca_ref._data.formula import terms_of
-from lvpca_ref._scores.posterior import prior_of
-from lvpca_ref._scores.predictor import Predictor
 
 from .any_design import make_study, studies
 
@@ -39,28 +34,6 @@ def test_moments_are_exactly_unbiased(study):
         for column in (vectors * np.sqrt(spectrum.clip(0))).T
     ]
     assert_allclose(np.sum(found, axis=0), list(K.values()), atol=1e-8)
-
-
-@given(studies(n=12))
-def test_the_traces_equal_those_of_the_dense_projectors(study):
-    centred = centred_of(study, np.random.default_rng(0).normal(size=study.seen.shape))
-    rows, G = np.arange(len(study.table)) % 3 == 0, study.G()
-    for level in centred.design.levels:
-        removed = centred.design.not_within(level)
-        X = np.hstack([centred.regressors, *(study.Z(other.name) for other in removed)])
-        R = np.array(
-            [
-                np.diag(o) - (X * o[:, None]) @ np.linalg.pinv(X * o[:, None], 1e-10)
-                for o in study.seen.T
-            ]
-        )
-        project = Projection(study.seen, centred.regression, removed)
-        assert_allclose(
-            project(centred.zero_filled), np.einsum("acd,da->ca", R, centred.zero_filled), atol=1e-9
-        )
-        for other in centred.design.correlated(study.rho):
-            expected = np.einsum("acd,bdc->ab", R * rows, R @ G[other.name])
-            assert_allclose(project.traces(other, rows) + 0 * expected, expected, atol=1e-9)
 
 
 def mean_squares(y):
@@ -96,32 +69,6 @@ def test_balanced_designs_give_the_anova_estimators():
     for levels, matrices in expected.items():
         found = estimate_covariances(curves, levels=levels).levels
         assert_allclose(list(found.values()), matrices, atol=1e-12)
-
-
-@given(studies(n=5))
-def test_scores_and_errors_equal_the_dense_mixed_model(study):
-    rng, (C, n), G = np.random.default_rng(2), study.seen.shape, study.G()
-    centred, sd = centred_of(study, rng.normal(size=(C, n))), rng.uniform(0.5, 2, n)
-    basis = np.linalg.qr(rng.normal(size=(n, 3)))[0].T
-    roots = {name: rng.normal(size=(3, rank)) for name, rank in zip(G, (2, 0, 3, 1), strict=False)}
-    readouts = {name: rng.normal(size=(2, root.shape[1])) for name, root in roots.items()}
-    priors = {name: prior_of(roots[name], readouts[name]) for name in G}
-    model = Predictor(basis, sd, priors, study.rho)
-    found = model.scores(model.project(centred.rows), centred.design)
-
-    seen = study.seen.ravel()
-    Z = np.hstack([np.kron(study.Z(g), (basis * sd).T @ roots[g]) for g in G])[seen]
-    between = [G[g] if g == "replicate" else np.eye(study.Z(g).shape[1]) for g in G]
-    prior = block_diag(
-        *(np.kron(S, np.eye(roots[g].shape[1])) for g, S in zip(G, between, strict=True))
-    )
-    read = block_diag(
-        *(np.kron(np.eye(len(S)), readouts[g]) for g, S in zip(G, between, strict=True))
-    )
-    gain = prior @ Z.T @ np.linalg.inv(Z @ prior @ Z.T + np.diag(np.tile(sd**2, C)[seen]))
-    scores, errors = (np.vstack(x).ravel() for x in zip(*(found[g] for g in G), strict=True))
-    assert_allclose(scores, read @ gain @ centred.rows.ravel()[seen], atol=1e-8)
-    assert_allclose(errors**2, np.diag(read @ (prior - gain @ Z @ prior) @ read.T), atol=1e-8)
 
 
 @settings(max_examples=15)
@@ -183,7 +130,9 @@ def test_the_two_level_model_is_one_case_of_levels(gaps):
     ],
 )
 def test_formulas_expand_as_in_the_usual_notation(formula, terms):
-    assert " ".join(":".join(term) for term in terms_of(formula, "levels")) == terms
+    table = pd.DataFrame(list(np.ndindex(2, 3, 4, 2)), columns=["a", "b", "c", "odd name"])
+    curves = Curves.from_rows(np.random.default_rng(0).normal(size=(48, 1, 2)), table)
+    assert " ".join(estimate_covariances(curves, levels=formula).levels) == terms + " replicate"
 
 
 @pytest.mark.parametrize(

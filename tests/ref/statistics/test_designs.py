@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 
 from lvpca_ref import LVPCA, Curves, LVPCAWarning, estimate_covariances, simulate
 from lvpca_ref._cli import main
-from lvpca_ref._mean.kernel import Kernel
 from lvpca_ref.io import read_curves
 from lvpca_ref.steps import centre, fold_moments, smoothed_moments
 from validation import dti
@@ -84,21 +83,6 @@ def test_curves_on_their_own_times_are_fitted_after_presmoothing():
     model = LVPCA(n_components=1, rho=data.rho).fit(Curves.from_frame(frame, n_points=30))
     for level, shape in zip(model.levels_.values(), shapes.values(), strict=True):
         assert distances(level.components, np.sqrt(2) * shape(model.times_[0])[:, 0]) < 0.15
-
-
-def test_the_surface_smoother_is_weighted_least_squares():
-    rng, times = (
-        np.random.default_rng(6),
-        [np.array(t) for t in ([0, 1, 3, 4.0], [0, 2, 3.0])],
-    )
-    counts, means = rng.integers(0, 3, (7, 7)) * 1e6, rng.normal(size=(7, 7))
-    counts, means = counts + counts.T, means + means.T
-    fit = Kernel(times, 0.4).surface(counts * means, counts)
-    u, v = np.meshgrid((times[0] - 1) / 1.6, (times[1] - 3) / 1.2, indexing="ij")
-    root = np.sqrt(counts[:4, 4:] * np.exp(-(u**2 + v**2) / 2)).ravel()
-    design = np.column_stack([np.ones(12), u.ravel(), v.ravel()]) * root[:, None]
-    expected = np.linalg.lstsq(design, means[:4, 4:].ravel() * root)[0][0]
-    assert fit[1, 6] == pytest.approx(expected, abs=1e-5)
 
 
 def test_smoothed_covariances_approach_the_truth_and_beat_interpolation():

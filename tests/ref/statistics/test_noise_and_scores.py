@@ -161,3 +161,10 @@ def test_scores_refuse_parts_that_do_not_fit(change, cause):
         parts |= {f"{level}_components": np.ones((1, 4)), f"{level}_eigenvalues": [1.0]}
     with pytest.raises(ValueError, match=cause):
         predict_scores(**parts | change)
+
+
+def test_a_negative_eigenvalue_counts_as_zero():
+    ones, ramp = np.ones((1, 4)), np.arange(4.0)[None]
+    found = predict_scores(np.ones((2, 2, 4)), ones, [2], ramp, [-1], np.eye(2), 0.5)
+    assert_allclose(found.subject, 2 / (2 + 0.5 / 8))
+    assert not found.replicate.any()

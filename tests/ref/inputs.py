@@ -1,13 +1,10 @@
-"""Small inputs for single steps, most of them with exactly known moments."""
+"""Small inputs for single steps."""
 
 import warnings
 
 import numpy as np
 
 from lvpca_ref import LVPCAWarning, steps
-
-# Factors that put a value just below and just above a threshold.
-BELOW, ABOVE = 0.995, 1.005
 
 
 def centred(values, variates=1, **options):
@@ -43,16 +40,6 @@ def positive(n, seed=0):
     return root @ root.T / (n + 2)
 
 
-def equicorrelation(J, r):
-    return (1 - r) * np.eye(J) + r
-
-
-def tracy_widom_limit(rows, columns):
-    """Johnstone (2001): the centre, and 2.02 scales for the 99% quantile."""
-    a, b = np.sqrt(rows - 0.5), np.sqrt(columns - 0.5)
-    return (a + b) * (a + b + 2.02 * np.cbrt(1 / a + 1 / b))
-
-
 def level(K, sizes=None, periodic=False, **fields):
     """A level with this covariance, on even grids."""
     K = np.diag(K).astype(float) if np.ndim(K) == 1 else K
@@ -67,11 +54,6 @@ def task(data, **fields):
     defaults = {"deflate": np.zeros((0, data.geometry.n)), "earlier": (), "progress": lambda _: 0}
     defaults |= {"gamma": None, "alpha": None, "lam": None, "select": "cv", "rfve": 0.7}
     return steps.Task(data, **defaults | fields)
-
-
-def mask(text):
-    """ "..##." marks the third and the fourth point."""
-    return np.array([sign == "#" for sign in text if sign != " "])
 
 
 def bump(n, start, stop):

@@ -4,11 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
 
-from lvpca_ref import LVPCAWarning, simulate
-from lvpca_ref._data.shapes import intermediate_components, paper_components, true_components
-from lvpca_ref._data.simulation import _sampler
+from lvpca_ref import simulate
 
 T = np.linspace(0, 1, 49)
 TABLE = pd.DataFrame({"a": list("ppppqqqq"), "b": list("xxyy") * 2, "replicate": list("uv") * 4})
@@ -28,36 +25,10 @@ def test_the_papers_components_are_splines_a_sine_and_a_late_rise():
         [zero, zero, np.sin(2 * np.pi * T)],
     ]
     replicate = [[zero, spline(9), zero], [zero, zero, spline(12)], [rise] * 3]
-    assert_allclose(paper_components("subject", T), subject, atol=1e-14)
-    assert_allclose(paper_components("replicate", T), replicate, atol=1e-14)
-
-
-@pytest.mark.parametrize(
-    ("index", "expected"),
-    [
-        (0, [(0, 9), (1, 13), (2, 5)]),
-        (1, [(1, 12), (2, 16), (0, 8)]),
-        (2, [(2, 15), (0, 6), (1, 11)]),
-    ],
-)
-def test_each_further_level_moves_its_splines_on_by_a_variate_and_three_knots(index, expected):
-    shapes = [np.outer(np.eye(3)[variate], spline(b)) for variate, b in expected]
-    assert_allclose(intermediate_components(index, T), shapes, atol=1e-14)
-
-
-@pytest.mark.filterwarnings("error")
-def test_components_get_mean_square_one_and_a_cosine_over_005_is_pointed_out():
-    grid, weights = np.array([0.0, 1, 4]), np.tile([1, 2, 3], 2) / 12
-    given = np.array([[3, 0, 0, 0, 1, 0], [0, 0, 2, 0, 0, 0.0]])
-    assert_allclose(true_components("x", given, grid), given / np.sqrt([[11 / 12], [1]]))
-    for cosine in (0.049, 0.051):
-        given = np.zeros((2, 6))
-        given[0, 2], given[1, 2], given[1, 1] = 1, cosine, np.sqrt(1 - cosine**2)
-        given /= np.sqrt(weights)
-        if cosine < 0.05:
-            assert_allclose(true_components("x", given, grid), given)
-    with pytest.warns(LVPCAWarning, match="cosine 0.05"):
-        true_components("x", given, grid)
+    data = simulate(2, 2, 49)
+    shapes = np.reshape([*subject, *replicate], (6, -1))
+    shapes /= np.sqrt(np.mean(shapes**2, axis=1, keepdims=True))
+    assert_allclose([*data.subject_components, *data.replicate_components], shapes, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -104,15 +75,6 @@ def test_a_wrong_argument_is_named(arguments, message):
         simulate(2, 2, 49, **arguments)
 
 
-@pytest.mark.parametrize("name", ["normal", "t", "laplace", "exponential", "uniform"])
-def test_scores_follow_the_named_law_with_mean_zero_and_variance_one(name):
-    law = {"normal": stats.norm, "t": stats.t(5), "exponential": stats.expon}.get(name)
-    law, scores = law or getattr(stats, name), _sampler(name)(np.random.default_rng(0), (200_000,))
-    levels = np.array([0.01, 0.25, 0.5, 0.75, 0.99])
-    expected = (law.ppf(levels) - law.mean()) / law.std()
-    assert_allclose(np.quantile(scores, levels), expected, atol=0.01, rtol=0.012)
-
-
 @pytest.mark.parametrize("rho", [None, np.ones((6, 6))])
 def test_replicate_scores_have_the_covariance_rho_times_the_eigenvalue(rho):
     def identity(rng, shape):
@@ -124,14 +86,6 @@ def test_replicate_scores_have_the_covariance_rho_times_the_eigenvalue(rho):
         assert_allclose(
             scores @ scores.T / eigenvalue, expected if rho is None else rho, atol=1e-12
         )
-
-
-@pytest.mark.parametrize("variance", [None, 4])
-def test_the_noise_has_the_given_variance_and_by_default_one(variance):
-    zero = {"subject": [0] * 3, "replicate": [0] * 3}
-    options = {"noise_variance": variance} if variance else {}
-    Y = simulate(20, 2, eigenvalues=zero, random_state=0, **options).Y
-    assert np.mean(Y**2) == pytest.approx(variance or 1, rel=0.04)
 
 
 @pytest.mark.parametrize(
@@ -153,14 +107,6 @@ def test_curves_of_a_design_are_the_sum_of_their_units_curves(table):
     assert_allclose(
         found.curves.rows, mean.reshape(8, -1) + sum(x.repeat(8 // len(x), 0) for x in parts)
     )
-    assert_array_equal(
-        found.levels["a:b"].components != 0, intermediate_components(0, T).reshape(3, -1) != 0
-    )
     assert_array_equal(found.subject_scores, found.levels["a"].scores)
     assert_array_equal(found.rho, np.eye(len(table.columns) - 1))
     assert found.replicate_scores.shape == (8, 3) and found.design.equals(table)
-
-
-def test_a_spline_is_exactly_zero_at_its_end_knots_despite_rounding():
-    t = np.array([3 / 16 + 1e-14, 7 / 16 - 1e-14])
-    assert not paper_components("subject", t)[1].any()

@@ -4,15 +4,14 @@ from dataclasses import replace
 from itertools import permutations, product
 
 import numpy as np
+import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
-from lvpca_ref import steps
-from lvpca_ref._covariance.covariances import checked_rho, nugget_factors
+from lvpca_ref import LVPCA, Curves, LVPCAWarning, estimate_covariances, steps
 
-from .inputs import centred, equicorrelation, two_levels, white, with_gaps
-from .test_mean_squares_and_folds import nested
+from ..inputs import bump, centred, two_levels, white, with_gaps
 
 RHO = 0.6 ** abs(np.subtract.outer(range(3), range(3)))
 
@@ -46,13 +45,6 @@ def test_the_papers_sums_are_twice_the_mean_squares():
     for bad in (Y[:1], Y[:, :1], Y[0]):
         with pytest.raises(ValueError, match="at least 2"):
             steps.paper_sums(bad)
-
-
-@pytest.mark.parametrize("estimator", [steps.paper_moments, steps.unbiased_moments])
-def test_one_level_has_c_of_one_and_no_replicate_matrix(estimator):
-    found = estimator(centred(white(5, 1, 2)), np.eye(1))
-    assert (found.c, found.replicate, list(found.levels)) == (approx(1), None, ["subject"])
-    assert not found.smoothed
 
 
 @pytest.mark.parametrize("estimator", [steps.paper_moments, steps.unbiased_moments])
@@ -93,44 +85,60 @@ def test_an_entry_without_data_is_named_with_its_share(estimator):
         )
 
 
-def test_levels_keep_their_names_and_order():
-    matrices = {name: np.eye(1) * k for k, name in enumerate(["a", "b", "a:b", "replicate"])}
-    found = steps.Covariances.of(matrices, np.eye(1), 1.0)
-    assert list(found.levels.items()) == list(matrices.items()) and list(found.between) == [
-        "b",
-        "a:b",
-    ]
-    assert nugget_factors(list(matrices), "a:b", 0.4) == {
-        "a": 0,
-        "b": 0,
-        "a:b": -1.5,
-        "replicate": 2.5,
-    }
-
-
+@pytest.mark.filterwarnings("ignore::lvpca_ref.LVPCAWarning")
 def test_only_the_pairs_that_were_seen_decide_whether_rho_is_perfect():
-    values, rho = white(6, 3, 2), np.array([[1, 1, 0.5], [1, 1, 0.5], [0.5, 0.5, 1]])
+    values, rho = white(6, 3, 1, 2), np.array([[1, 1, 0.5], [1, 1, 0.5], [0.5, 0.5, 1]])
     values[1:, 2] = values[0, 1] = np.nan
-    assert (checked_rho(centred(values, replicate_means=False), rho) == rho).all()
+    assert estimate_covariances(values, rho, replicate_means=False).c > 0
     values[0, 0] = np.nan
     with pytest.raises(ValueError, match="perfectly correlated"):
-        checked_rho(centred(values, replicate_means=False), rho)
-    with pytest.raises(ValueError, match="perfectly correlated"):
-        checked_rho(centred(white(50, 3, 2)), equicorrelation(3, 1 - 1e-9))
-    assert checked_rho(centred(white(50, 3, 2)), equicorrelation(3, 1 - 1e-7))[0, 1] < 1
+        estimate_covariances(values, rho, replicate_means=False)
 
 
-def test_one_subject_with_two_replicates_is_the_least_for_two_levels():
-    values = white(6, 2, 2)
-    values[1::2, 0] = values[2::2, 1] = np.nan
-    data = centred(values, replicate_means=False)
-    assert checked_rho(data, np.eye(2)).shape == (2, 2)
-    alone = replace(data, residuals=data.residuals.copy())
-    alone.residuals[0, 0] = np.nan
-    with pytest.raises(ValueError, match="No subject has two replicates"):
-        checked_rho(alone, np.eye(2))
+@pytest.mark.filterwarnings("ignore::lvpca_ref.LVPCAWarning")
+def test_a_given_rho_that_the_data_contradict_is_pointed_out():
+    Y = white(80, 3, 1, 1) * np.arange(1.0, 9) + 0.1 * white(80, 3, 1, 8, seed=1)
+    with pytest.warns(LVPCAWarning, match="contradict rho.* The subject level"):
+        LVPCA(1, rho=0.2 * np.eye(3) + 0.8).fit(Y - Y.mean(axis=1, keepdims=True))
 
 
-def test_a_level_that_the_fixed_effects_use_up_is_named():
-    with pytest.raises(ValueError, match="level 'a' cannot be told apart"):
-        steps.unbiased_moments(nested(2, 3, 2, mean="group"), np.eye(1))
+def test_without_a_replicate_column_rho_can_only_be_independent():
+    data = Curves.from_rows(white(18, 1, 4), pd.DataFrame({"a": np.arange(18) // 3}))
+    assert_array_equal(estimate_covariances(data, levels="a").rho, [[1]])
+    with pytest.raises(ValueError, match="no column has that role"):
+        estimate_covariances(data, [[1.0]], levels="a")
+
+
+def test_long_gaps_in_very_noisy_curves_do_not_lower_the_eigenvalues():
+    rng, n = np.random.default_rng(0), 200
+    shapes = np.array([bump(n, 20, 50), bump(n, 120, 150)]) * np.sqrt(n)
+    values = rng.normal(size=(200, 1, 1)) * shapes[0] + rng.normal(size=(200, 4, 1)) * shapes[1]
+    values += 8 * rng.normal(size=values.shape)
+    offsets = np.arange(n) - rng.integers(0, n // 2, (200, 4, 1))
+    values[(offsets >= 0) & (offsets < n // 2) & (rng.random((200, 4, 1)) < 0.6)] = np.nan
+
+    def eigenvalues(data):
+        K = steps.unbiased_moments(data, np.eye(4))
+        return shapes[0] @ K.subject @ shapes[0], shapes[1] @ K.replicate @ shapes[1] - 64 * n
+
+    data = centred(values)  # Without bridging the moments are exactly unbiased.
+    assert_allclose(eigenvalues(steps.bridge_gaps(data)), eigenvalues(data), rtol=0.06)
+
+
+def test_a_variate_needs_two_times_in_some_curve_unless_it_has_only_one():
+    values = np.where(np.eye(2)[np.arange(12) % 2][:, None], white(12, 2, 2), np.nan)
+    with pytest.raises(ValueError, match="at two times in one curve"):
+        steps.smoothed_moments(centred(values, sampling="sparse"), np.eye(2))
+    single = centred(white(12, 2, 2), 2, sampling="sparse")
+    assert np.isfinite(steps.smoothed_moments(single, np.eye(2)).subject).all()
+
+
+@pytest.mark.parametrize(
+    ("missing", "between"), [(slice(3, 12), "2 and 12"), (slice(8), "0 and 8")]
+)
+def test_a_long_stretch_of_sparse_curves_without_any_value_is_pointed_out(missing, between):
+    values = white(8, 2, 1, 21)
+    values[..., missing] = np.nan
+    curves = Curves(values, times=[np.arange(21.0)])
+    with pytest.warns(LVPCAWarning, match=f"between the times {between}"):
+        estimate_covariances(curves, "independent", sampling="sparse")
