@@ -211,3 +211,14 @@ def test_bad_input_is_refused_with_its_cause(changes, options, message):
     model, sheet = study()
     with pytest.raises(ValueError, match=message), warnings.catch_warnings(action="ignore"):
         associate(model, sheet.assign(**changes), **{"outcome": "y", **options})
+
+
+def test_robust_errors_are_hc2_with_satterthwaites_degrees_of_freedom():
+    model, sheet = study()
+    row = associate(model, sheet, "y", adjust_for="age", robust=True).iloc[0]
+    X = np.column_stack([model.subject_.scores[:, 0], sheet["age"], np.ones(40)])
+    weights, M = np.linalg.pinv(X)[0], np.eye(40) - X @ np.linalg.pinv(X)
+    A = M * (weights**2 / M.diagonal()) @ M  # The variance estimate is y' A y.
+    t = weights @ sheet["y"] / np.sqrt(sheet["y"] @ A @ sheet["y"])
+    df = np.trace(A) ** 2 / np.sum(A**2)
+    assert row["p_value"] == pytest.approx(2 * stats.t.sf(abs(t), df))

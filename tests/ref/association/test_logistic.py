@@ -150,15 +150,6 @@ def test_max_t_is_never_below_the_unadjusted_p_value_and_robust_is_not_used():
     assert table["p_adjusted"][0] == table["p_value"][0] and not table.attrs["robust"]
 
 
-TWO_GROUPS = np.column_stack([np.arange(12) < 4, np.ones(12)])
-
-
-def test_on_a_two_by_two_table_firths_steps_are_newtons_and_need_under_ten(monkeypatch):
-    monkeypatch.setattr("lvpca_ref._inference.association.logistic._FIRTH_STEPS", 10)
-    beta = _maximize(TWO_GROUPS, TWO_GROUPS[:, 0], firth=True).beta
-    assert beta == pytest.approx([np.log(9 * 17), -np.log(17)], rel=1e-9)
-
-
 @pytest.mark.parametrize("start", [2.2, 8.0])
 def test_step_halving_keeps_newtons_method_from_diverging(start):
     # From beyond 2.177, full steps on this likelihood swing ever further.

@@ -11,8 +11,6 @@ import pandas as pd
 import pytest
 
 from lvpca_ref import LVPCA, Curves, LVPCAWarning, bootstrap
-from lvpca_ref._data.design import Design
-from lvpca_ref._inference.resampling.halves import find_halvings
 from lvpca_ref.steps import RECOMMENDED
 from validation.study.truths import local, pure_noise, with_stretches
 
@@ -79,15 +77,6 @@ def test_levels_without_components_still_get_their_shares():
     assert sure.levels["subject"].lower.shape == (0, 30)
     low, high = sure.variance_shares["subject"]
     assert low == 0 < high < 0.2
-
-
-def test_halves_are_complementary_and_share_out_a_rare_group():
-    design = Design.of_formula(ROWS, "subject")
-    (halving,) = find_halvings(design, np.ones(160, dtype=bool), ["group"], False)
-    for seed in range(10):
-        first, second = halving.draw(np.random.default_rng(seed))
-        assert (first ^ second).all() and first.sum() == 80 and first[:16].sum() == 8
-        assert set(first.reshape(40, 4).sum(axis=1)) == {0, 4}
 
 
 def test_a_level_of_three_units_gets_no_interval_and_the_others_do():

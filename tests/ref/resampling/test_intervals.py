@@ -94,3 +94,10 @@ def test_matching_undoes_order_and_sign_and_leaves_a_lost_component_zero():
     np.testing.assert_array_equal(matched.components, WAVES * [[1], [0], [1]])
     np.testing.assert_array_equal(matched.dense, WAVES)
     assert matched.eigenvalues.tolist() == [2, 0, 3]
+
+
+def test_an_eigenvalues_interval_holds_the_signal_beneath_a_large_nugget():
+    Y = one_level([0.2, 0, 0], N=1000) + np.random.default_rng(1).standard_normal((1000, 1, 1, P))
+    model = LVPCA(1, **PLAIN).fit(Y)
+    low, high = bootstrap(model, Y, 20, verbose=False).levels["subject"].eigenvalues[0]
+    assert low < 0.2 < 0.2 + 0.7 / P < model.subject_.eigenvalues[0] < high

@@ -20,7 +20,7 @@ def test_a_single_replicate_is_independent(estimator):
 
 
 def test_a_rarely_seen_pair_is_named_and_not_taken_as_uncorrelated(estimator):
-    values = two_levels(40, 4, 8) + white(40, 4, 1)
+    values = two_levels(40, 4, 8) + 4 * white(40, 4, 1, seed=1)
     values[4::2, 0] = values[5::2, 1] = np.nan
     with pytest.warns(LVPCAWarning, match="'1' and '2': fewer"):
         assert not estimator(centred(values), 0.8).uncorrelated[0, 1]

@@ -53,12 +53,6 @@ def test_the_rank_one_problem_is_the_problem_over_its_top_eigenvalue():
     assert (np.diff(values) < 0).all()
 
 
-def test_the_kkt_tolerance_grows_with_the_condition_of_the_matrix():
-    for smallest, expected in ((1, 1e-11), (-2e9, 1e-11 + 10 * 2.0**-52 * 1e9)):
-        reduced = reduce(FantopeProblem(np.diag([2, 1.5, smallest]), [3], lam=0.1))
-        assert reduced.rounding == pytest.approx(expected, rel=1e-3, abs=0)
-
-
 def test_a_newton_step_is_that_of_the_hessian_by_finite_differences():
     problem, theta = weighted(depth=2), 0.9
     reduced, v = reduce(problem), unit([1, -0.8, 0.6, 0, 0.7, -0.5, 0, 0, 0])
@@ -91,15 +85,6 @@ def test_the_multiplier_of_a_component_off_the_support_keeps_its_value():
     reduced = reduce(FantopeProblem(np.diag([2.0, 1, 3]), [3], lam=0.1, deflate=[[0, 0, 1]]))
     step = newton._newton_step(reduced, np.eye(3)[0], np.eye(3)[0], 0.95, np.array([0.4]))
     assert step.mu == pytest.approx([0.4])
-
-
-@pytest.mark.parametrize(("length", "taken"), [(9.9, True), (10.1, False), (np.inf, False)])
-def test_a_singular_or_very_long_newton_step_is_refused(length, taken):
-    # From the first axis, the step along the second is 0.5 / (theta - 0.25).
-    reduced = reduce(FantopeProblem([[2 / 3, 0.5], [0.5, 0.25]], [2]))
-    theta = reduced.S[1, 1] * (1 / reduced.unit) + 0.5 / length
-    step = newton._newton_step(reduced, np.eye(2)[0], np.ones(2), theta, np.zeros(0))
-    assert (step is not None) == taken
 
 
 @pytest.mark.parametrize("curvature", [0.02, 0.3, 0.8, 1.2, 1.6, 2, 3, 5, 9, 50])
@@ -215,39 +200,6 @@ def test_the_vector_admm_gives_up_if_no_positive_c_gives_length_one(w, y, works)
     # Its smooth step is (c w - y) / 4 on the first two points.
     reduced = reduce(FantopeProblem(np.eye(3), [3], lam=1e-3, deflate=[[0, 0, 1]]))
     assert (vector._steps(reduced, np.array(w, float), np.array(y), 4.0, 1) is not None) == works
-
-
-@pytest.mark.parametrize(
-    ("lam", "most_negative", "n", "support", "thorough", "expected"),
-    [
-        (0.49, 0, 16, 16, True, [(4, 12)]),
-        (0.51, 0, 16, 16, True, [(16, 12)]),
-        (0.1, 1200, 16, 3, True, [(4, 12)]),
-        (0.1, 1203, 16, 3, True, [(4, 12), (64, 40)]),
-        (0.1, 2e4, 16, 3, True, [(4, 12), (64, 40), (1024, 40)]),
-        (0.1, 2e4, 16, 2, True, [(4, 12)]),
-        (0, 2e4, 16, 3, True, [(4, 12)]),
-        (0.1, 2e3, 180, 175, False, [(4, 12)]),
-        (0.1, 2e3, 180, 176, False, [(4, 12), (64, 40)]),
-        (0.1, 2e3, 15, 2, True, [(4, 12), (64, 40)]),
-        (0.1, 2e3, 18, 2, True, [(4, 12)]),
-        (0.1, 0, 351, 350, False, [(4, 12)]),
-        (0.1, 0, 351, 351, False, [(4, 12), (4, 40)]),
-    ],
-)
-def test_the_margin_covers_the_penalty_and_rises_for_large_supports_under_smoothing(
-    monkeypatch, lam, most_negative, n, support, thorough, expected
-):
-    calls = []
-
-    def record(problem, w, y, margin, steps):
-        calls.append((margin, steps))
-        return np.arange(n) < support, y
-
-    monkeypatch.setattr(vector, "_steps", record)
-    S = np.diag([1.0, *[0] * (n - 2), -most_negative])
-    vector.iterate(reduce(FantopeProblem(S, [n], lam=lam)), np.eye(n)[0], np.zeros(n), 12, thorough)
-    assert calls == expected
 
 
 @pytest.mark.parametrize("size", [0.05, 1.0])

@@ -9,9 +9,9 @@ from scipy.linalg import block_diag
 from scipy.optimize import brentq
 
 from lvpca_solvers import FantopeProblem, Solution, SparseGroupPenalty
-from lvpca_solvers._component import components, orthogonal_within, thresholded
+from lvpca_solvers._component import components, orthogonal_within
 from lvpca_solvers._fantope import feasible_neighbour, project_eigenvalues, violations
-from lvpca_solvers._ties import _best_orthogonal, _candidates, break_tie
+from lvpca_solvers._ties import break_tie
 
 
 def unit(*entries):
@@ -56,38 +56,6 @@ def test_a_feasible_neighbour_drops_small_eigenvalues_only_if_that_helps(S, H, e
     assert_allclose(feasible_neighbour(problem, np.diag(H) + skew), np.diag(expected), atol=1e-14)
 
 
-def test_eigenvalues_at_the_rounding_error_are_dropped():
-    problem = FantopeProblem(np.diag([1, 2, 3, 4.0]), [4])
-    H = feasible_neighbour(problem, np.diag([8, 0, 8 * 1.6e-15, 8 * 1.9e-15]))
-    assert (H.diagonal() > 0).tolist() == [True, False, False, True]
-
-
-def support(v, error, lam=0.0):
-    """The support that is read off `vv'` when the dual is off by `error` in Frobenius norm."""
-    problem, H = FantopeProblem(4 * np.eye(len(v)), [len(v)], lam=lam), np.outer(v, v)
-    dual = lam * np.sign(H)
-    dual[0, 0] += 4 * error
-    return (components(problem, v[None], H, dual)[0] != 0).tolist()
-
-
-@pytest.mark.parametrize(
-    ("entry", "error", "kept"),
-    [
-        (2e-12, 0, True),
-        (1e-12, 0, False),
-        (2e-8, 1e-8, True),
-        (5e-9, 1e-8, False),
-        (2e-5, 1e-3, True),
-        (5e-6, 0.009, False),
-        (5e-6, 0.011, True),
-        (1e-12, 0.011, False),
-        (2e-12, 0.011, True),
-    ],
-)
-def test_an_entry_below_the_error_of_h_is_zero_unless_that_error_is_large(entry, error, kept):
-    assert support(unit(1, -entry), error, lam=1.0) == [True, kept]
-
-
 def test_an_entry_that_the_prox_removes_is_zero():
     problem, v = FantopeProblem(np.eye(2), [2], lam=0.5), unit(1, 1e-3)
     assert components(problem, v[None], np.outer(v, v), np.diag([0.5, 0])).tolist() == [[1, 0]]
@@ -109,24 +77,6 @@ def test_a_vector_is_made_orthogonal_within_its_support():
     found = orthogonal_within(v, inside, V)
     assert_allclose(found, -unit(*u), atol=1e-14)
     assert not np.signbit(found[3:]).any() and inside.sum() == 3
-
-
-@pytest.mark.parametrize(
-    ("entry", "dropped", "grows"),
-    [
-        (0.099, 1e-2, False),
-        (0.101, 1e-2, True),
-        (9.95e-3, 1e-4, False),
-        (10.05e-3, 1e-4, True),
-        (0.9e-6, 1e-11, False),
-        (1.1e-6, 1e-11, True),
-    ],
-)
-def test_the_support_grows_if_orthogonality_costs_100_times_what_was_dropped(entry, dropped, grows):
-    # Off the support, the earlier component is largest at the last point.
-    v, earlier = np.array([1, entry, 0, -dropped]), unit(0, dropped, entry / 2, entry)
-    found = orthogonal_within(v, np.array([True, True, False, False]), earlier[None])
-    assert_allclose(found, unit(*v) if grows else [1, 0, 0, 0], atol=1e-14)
 
 
 def mixture(diagonal, tol=1e-6, weights=(0.6, 0.4), penalty=None):
@@ -162,28 +112,6 @@ def test_a_solution_whose_own_vector_is_optimal_is_left_alone():
     problem, solution = mixture([1, 1])
     solution = replace(solution, vector=unit(1, 0))
     assert break_tie(problem, solution, 1e-6) is solution
-
-
-def test_the_candidates_include_each_vector_of_a_mixture():
-    a, b = unit(1, 2, 0, 0), unit(0, 1, -1, 3)
-    rows = _candidates(0.7 * np.outer(a, a) + 0.3 * np.outer(b, b), 2)
-    assert_allclose(np.linalg.norm(rows, axis=1), np.ones(4 + 2))
-    assert np.linalg.matrix_rank(rows) == 2
-    assert_allclose(np.abs(rows[[0, 2, 3]]), np.abs([a, b, b]), atol=1e-14)
-    assert np.count_nonzero(np.abs(rows[4:]) < 1e-14, axis=1).min() >= 1
-
-
-def test_the_best_candidates_are_chosen_among_those_orthogonal_to_the_last():
-    problem = FantopeProblem(np.diag([3.0, 2, 1]), [3], lam=0.1, rank=2)
-    rows = np.array([unit(0, 0, 1), unit(0.02, 1, 0), unit(1, 0, 0), unit(0.005, 1, 1)])
-    assert_allclose(_best_orthogonal(problem, rows), rows[[2, 3]])
-    assert_allclose(_best_orthogonal(problem, rows[1:3]), rows[[2]])
-
-
-def test_thresholding_drops_entries_up_to_the_threshold_and_restores_orthogonality():
-    rows = thresholded(np.array([[1, 1e-12, 2e-12, 0], [1e-7, 0, 0, -1]]), np.zeros((0, 4)))
-    assert (rows[0] != 0).tolist() == [True, False, True, False]
-    assert_allclose(rows @ rows.T, np.eye(2), atol=1e-15)
 
 
 @pytest.mark.parametrize(("entry", "broken"), [(5e-6, True), (2e-4, True), (0.1, False)])

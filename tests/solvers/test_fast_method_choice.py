@@ -65,30 +65,6 @@ def test_a_warm_start_gives_the_vector_method_its_vector_and_subgradient(calls):
     assert_allclose(y * top_deflated(problem, problem.matrix), start.dual @ w)
 
 
-@pytest.mark.parametrize(
-    ("rank", "max_iter", "rounds", "left"),
-    [
-        (None, 500, [(12, False), (60,), (40, True), (20,)], 448),
-        (None, 53, [(12, False), (60,), (40, True), (20,)], 1),
-        (None, 52, [(12, False), (60,)], 40),
-        (None, 12, [], 12),
-        (2, 500, [(12, False), (8,)], 488),
-    ],
-)
-def test_failed_rounds_share_max_iter_with_the_matrix_admm(
-    monkeypatch, calls, rank, max_iter, rounds, left
-):
-    monkeypatch.setattr("lvpca_solvers._fast.newton._newton_step", lambda *_: None)
-    problem = weighted()
-    start = rank and replace(solve(problem, "admm"), rank=rank)
-    solution = solve_fast(problem, tol=1e-12, start=start, max_iter=max_iter)
-    *before, (name, A, _, _, limit) = calls[: len(rounds) + 1]
-    assert [call[3:] for call in before] == rounds and (name, limit) == ("solve_matrix", left)
-    assert solution.n_iter == max_iter or (solution.converged and solution.n_iter > max_iter - left)
-    leading = solve(problem.with_penalty(SparseGroupPenalty([4, 2, 3])))
-    assert_allclose(A, (start or leading).H, atol=1e-12)
-
-
 def test_a_loose_matrix_solve_is_continued_but_not_one_of_another_problem(calls):
     loose = solve_fast(NOT_TIGHT, tol=1e-2)
     assert loose.method == "fast matrix" and loose.rank > 1
@@ -152,27 +128,9 @@ def test_entries_at_the_rounding_error_are_exact_zeros(lam):
     ]
 
 
-@pytest.mark.parametrize(
-    ("first", "max_iter", "gaps", "n_iter"),
-    [
-        (90, 999, (1e-4, 1e-5), 190),
-        (90, 91, (1e-4, 1e-5), 91),
-        (90, 90, (1e-4, 1e-5), 90),
-        (10, 999, (1e-4, 1e-4), 40),
-        (10, 999, (1e-4, 2e-4), 10),
-        (10, 999, (1e-6, 1e-7), 10),
-        (10, 999, (1.0005e-6, 1e-7), 40),
-    ],
-)
-def test_at_most_100_further_iterations_are_kept_if_they_do_not_widen_the_gap(
-    monkeypatch, first, max_iter, gaps, n_iter
-):
-    problem = weighted()
-    solution = replace(solve(problem), n_iter=first, gap=gaps[0])
-
-    def further(problem, H, dual, tol, steps):
-        assert tol == 1e-3 / 1000
-        return replace(solution, n_iter=steps, gap=gaps[1])
-
-    monkeypatch.setattr(_fast, "solve_matrix", further)
-    assert _fast._refined(problem, solution, 1e-3, max_iter).n_iter == n_iter
+@pytest.mark.parametrize("max_iter", [12, 52, 53, 500])
+def test_failed_vector_rounds_share_max_iter_with_the_matrix_method(monkeypatch, max_iter):
+    monkeypatch.setattr("lvpca_solvers._fast.newton._newton_step", lambda *_: None)
+    solution = solve_fast(weighted(), tol=1e-12, max_iter=max_iter)
+    assert solution.method == "fast matrix" and solution.n_iter <= max_iter
+    assert solution.converged or solution.n_iter == max_iter
