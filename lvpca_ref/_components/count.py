@@ -132,10 +132,10 @@ class _Spectrum:
             parts = sparse.csr_array((sample.weights * (sample.rows @ v), at)) @ sample.rows
             largest = float(np.max(parts @ v))
         whole = data.covariance @ v
-        # With many gaps the rows no longer add up to the covariance, but the folds always do.
+        # With many gaps the rows no longer add up to the covariance, but the subsamples do.
         inexact = parts is None or np.linalg.norm(parts.sum(axis=0) - whole) > 0.2 * self.signal[r]
-        if inexact and len(data.folds):
-            parts = np.array([fold.held_out @ v for fold in data.folds]) / len(data.folds)
+        if inexact and len(data.subsamples):
+            parts = np.array([K @ v for K in data.subsamples]) / len(data.subsamples)
         gaussian = self.total[r] * self.total[r + 1 :].sum()
         if parts is None or len(parts) < 2 or gaussian <= data.floor * self.total[r]:
             return data.n_curves, largest

@@ -59,9 +59,9 @@ def sampling_error(data: LevelData, deflate: Array, v: Array, variance: float) -
         factors = 1 + np.minimum(missing / np.maximum(residual.diagonal(), least), 1)
         residual *= np.outer(factors, factors)
         noise *= np.mean(factors**2)
-    elif data.sample is None and len(data.folds) > 1:
-        # The formula misses most of the error of a smoothed covariance, so add that between folds.
-        deviations = np.array([fold.held_out @ v for fold in data.folds])
+    elif data.sample is None and len(data.subsamples) > 1:
+        # The formula misses most of the error of a smoothed covariance, so add that of subsamples.
+        deviations = np.array([K @ v for K in data.subsamples])
         deviations -= deviations.mean(axis=0)
         deviations -= (deviations @ fitted.T) @ fitted
         residual += deviations.T @ deviations / (scale * len(deviations) * (len(deviations) - 1))

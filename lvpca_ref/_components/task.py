@@ -89,6 +89,9 @@ class LevelData:
         None when the covariance is not a sum over curves, as under sparse sampling.
     detail : float
         Where the points stand for bins: the level's variance within them, which its total includes.
+    subsamples : sequence of (n, n) arrays
+        The covariances of a few disjoint sets of units, whose spread shows the sampling error where
+        `sample` cannot. They are computed on first use, and do not depend on the seed.
     """
 
     name: str
@@ -104,6 +107,7 @@ class LevelData:
     n_jobs: int = 1
     sample: Sample | None = None
     detail: float = 0.0
+    subsamples: Sequence[Array] = ()
 
     def solve(
         self, problem: FantopeProblem, start: Solution | None = None, gap: float = TUNING_TOL

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ Estimator = Callable[[Centred, Array], Covariances]
 
 # The level above is used if it has this many units, or at most this few lower units in each.
 _MANY_PARENTS, _FEW_CHILDREN = 10, 3
+_GROUPS = 5
 
 
 def fold_moments(
@@ -45,15 +47,14 @@ def fold_moments(
     """
     rho, N = checked_rho(centred, rho), len(centred.residuals)
     held_out = [_checked_fold(fold, N).repeat(len(centred.rows) // N) for fold in folds]
-    return (split_moments(centred, rho, estimator, rows) for rows in held_out)
+    moments = partial(part_moments, centred, rho, estimator)
+    return ((moments(~rows), moments(rows)) for rows in held_out)
 
 
-def split_moments(
-    centred: Centred, rho: Array, estimator: Estimator, held_out: Mask
-) -> tuple[Covariances, Covariances]:
-    """The estimates without, and from, some of the curves."""
+def part_moments(centred: Centred, rho: Array, estimator: Estimator, rows: Mask) -> Covariances:
+    """The estimates from some of the curves."""
     with muted():
-        return estimator(centred.part(~held_out), rho), estimator(centred.part(held_out), rho)
+        return estimator(centred.part(rows), rho)
 
 
 def independent_units(design: Design, level: Grouping, keep_groups: bool) -> Indices:
@@ -78,6 +79,14 @@ def assign_folds(units: Indices, present: Mask, n_folds: int, seed: Any) -> list
     # A copy, so that levels with the same units get the same folds.
     order = np.random.default_rng(deepcopy(seed)).permutation(np.unique(units[present]))
     return [np.isin(units, order[k::n_folds]) for k in range(min(n_folds, len(order)))]
+
+
+def unseeded_groups(centred: Centred, units: Indices) -> list[Mask]:
+    """Deal the units into groups by their sums of squares, so that no seed or label matters."""
+    rows, have_data = centred.flat(centred.zero_filled), np.unique(units[centred.present])
+    squares = np.bincount(units, np.einsum("ij,ij->i", rows, rows))
+    order = have_data[np.argsort(squares[have_data], kind="stable")]
+    return [np.isin(units, order[k::_GROUPS]) for k in range(min(_GROUPS, len(order)))]
 
 
 def _checked_fold(fold: ArrayLike, N: int) -> Mask:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from threading import Lock
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +20,13 @@ from .._components.geometry import Geometry
 from .._components.task import Fold, LevelData, Sample
 from .._covariance.correlation import Correlation, given_correlation
 from .._covariance.covariances import Covariances, nugget_factors
-from .._covariance.folds import Estimator, assign_folds, independent_units, split_moments
+from .._covariance.folds import (
+    Estimator,
+    assign_folds,
+    independent_units,
+    part_moments,
+    unseeded_groups,
+)
 from .._covariance.mean_squares import MeanSquare, mean_squares
 from .._covariance.noise import estimate_noise_variances
 from .._covariance.rho_limit import feasible_share
@@ -29,6 +35,8 @@ from .._data.design import is_identity
 from .._mean.centred import Centred
 from .._mean.centring import centre, check_variation
 from .recipes import Recipe, find_recipe
+
+T = TypeVar("T")
 
 
 def estimate_covariances(
@@ -100,7 +108,7 @@ class Estimates:
     mean_squares: dict[str, MeanSquare]
     estimator: Estimator
     detail: dict[str, float] = field(default_factory=dict)  # As in `LevelData`.
-    _splits: dict[bytes, tuple[Covariances, Covariances]] = field(default_factory=dict)
+    _parts: dict[bytes, Covariances] = field(default_factory=dict)
     _lock: Any = field(default_factory=Lock)
 
     @classmethod
@@ -145,10 +153,13 @@ class Estimates:
         units = independent_units(centred.design, level, keep_groups)
         held_out = assign_folds(units, centred.present, n_folds, seed)
 
+        groups = unseeded_groups(centred, units)
+
+        def covariance_of(rows: Mask) -> Array:
+            return geometry.weigh(list(self._part(rows).levels.values())[list(K).index(name)])
+
         def fold(k: int) -> Fold:
-            index = list(K).index(name)
-            parts = (list(part.levels.values())[index] for part in self._split(held_out[k]))
-            return Fold(*map(geometry.weigh, parts))
+            return Fold(covariance_of(~held_out[k]), covariance_of(held_out[k]))
 
         carried = square.from_lower_levels(K)
         return LevelData(
@@ -162,15 +173,16 @@ class Estimates:
             geometry=geometry,
             detail=self.detail.get(name, 0.0),
             sample=None if centred.sampling == "sparse" else self._sample(name, units, geometry),
+            subsamples=LazyFolds(lambda k: covariance_of(groups[k]), len(groups)),
         )
 
-    def _split(self, held_out: Mask) -> tuple[Covariances, Covariances]:
-        """The training and held-out moments, cached for levels with the same folds."""
+    def _part(self, rows: Mask) -> Covariances:
+        """The moments of some of the curves, cached for levels with the same folds."""
         with self._lock:
-            if (key := held_out.tobytes()) not in self._splits:
+            if (key := rows.tobytes()) not in self._parts:
                 rho = self.covariances.rho
-                self._splits[key] = split_moments(self.centred, rho, self.estimator, held_out)
-            return self._splits[key]
+                self._parts[key] = part_moments(self.centred, rho, self.estimator, rows)
+            return self._parts[key]
 
     def _sample(self, name: str, units: Indices, geometry: Geometry) -> Sample:
         """Rows and weights for the level's mean square, less the lower levels' part of it."""
@@ -196,12 +208,12 @@ class Estimates:
         return Sample(rows, weights, np.unique(owners, return_inverse=True)[1])
 
 
-class LazyFolds(Sequence[Fold]):
-    """The folds of a level, each computed when it is first read."""
+class LazyFolds(Sequence[T]):
+    """The folds or subsamples of a level, each computed when it is first read."""
 
-    def __init__(self, compute: Callable[[int], Fold], count: int) -> None:
+    def __init__(self, compute: Callable[[int], T], count: int) -> None:
         self._compute, self._count = compute, count
-        self._known: dict[int, Fold] = {}
+        self._known: dict[int, T] = {}
 
     def __len__(self) -> int:
         return self._count
