@@ -44,6 +44,10 @@ class Count:
     reason: str
     least_total: float = field(compare=False)
 
+    @property
+    def next_rests_on_one_unit(self) -> bool:
+        return self.reason == _ONE_UNIT
+
 
 def count_reproducible(data: LevelData, most: int) -> Count:
     """Count the leading eigenvectors that reproduce, up to `most`.

@@ -34,6 +34,7 @@ class Decomposition:
     total: float = 0.0
     stopped: str = ""  # Why there are no more components, as a sentence.
     warnings: list[str] = field(default_factory=list)
+    next_rests_on_one_unit: bool = False
 
     def raise_total(self, least: float) -> None:
         """Take the fractions of at least this total."""
@@ -57,6 +58,7 @@ def decompose(
     for r in range(most):
         if count is not None and r == count.number:
             reason, short = f"{'the next' if r else 'the first'} {count.reason}", False
+            found.next_rests_on_one_unit = count.next_rests_on_one_unit
             break
         done = r / wanted if wanted else max(found.fve.sum() / request.fve, r / most)
         task = Task(

@@ -18,6 +18,10 @@ _MANY = 8
 _LEAST_SHARE = 0.25
 # A unit is on another scale if this many times as large as the median, and this many SDs out.
 _SCALE_RATIO, _SCALE_SDS = 3.0, 6.0
+# With few units, no test that allows for heavy tails finds one that holds most of a component.
+# It is named if normal scores seldom give it that share: at these rates for the first component,
+# and for all later ones together. Among 8 units that takes 59% of the first.
+_FEW_UNITS, _FIRST_RATE, _LATER_RATE = range(5, 21), 0.1, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,7 @@ class Directions:
     name: str
     vectors: Array
     units: Indices
+    n_reported: int = 0  # How many of the vectors the user is told about.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,7 @@ class Outlier:
     index: int
     share: float
     scale: float | None = None  # Its size over the median, if it is on another scale throughout.
+    among: int | None = None  # The number of units, if it is only large and may be no artefact.
 
 
 def find_outliers(rows: Array, levels: Sequence[Directions]) -> list[Outlier]:
@@ -77,6 +83,11 @@ def find_outliers(rows: Array, levels: Sequence[Directions]) -> list[Outlier]:
         own = _Scores(levels[0], 0, filled @ filled[largest] / np.sqrt(sizes[largest]), levels)
         for curves, _ in own.outliers(used, levels[0].units, sizes, _RATE / len(all_scores)):
             record(curves)
+    for scores in all_scores:
+        # An outlier that was found has shaped the vectors, so that they say little of the rest.
+        if not found and scores.index < scores.level.n_reported:
+            rate = _LATER_RATE / (scores.level.n_reported - 1) if scores.index else _FIRST_RATE
+            found.extend(scores.dominant(used, rate))
     return found
 
 
@@ -103,6 +114,22 @@ class _Scores:
     def share(self, used: Mask, curves: Mask) -> float:
         whole = self.squares(used).sum()
         return float(1 - self.squares(used & ~curves).sum() / whole) if whole > 0 else 0.0
+
+    def dominant(self, used: Mask, rate: float) -> Iterator[Outlier]:
+        """The lowest unit that holds most of the squares, if chance seldom gives it as much."""
+        squares, n = self.squares(used), _count(self.level.units[used])
+        for units in self.groupings:
+            curves, count = units == np.bincount(units, squares).argmax(), _count(units[used])
+            members = _count(self.level.units[curves & used])
+            if count not in _FEW_UNITS or squares[curves].sum() <= squares.sum() / 2:
+                continue
+            share = float(squares[curves].sum() / squares.sum())
+            # For a single member this is Grubbs's test.
+            tail = special.betaincc(members / 2, (n - members - 1) / 2, min(share * n / (n - 1), 1))
+            # Several members may be correlated, which the test does not allow for.
+            if count * tail < (rate if members == 1 else rate * _LATER_RATE):
+                yield Outlier(curves, self.level.name, self.index, share, among=count)
+                return
 
     def outliers(
         self, used: Mask, units: Indices, sizes: Array, rate: float

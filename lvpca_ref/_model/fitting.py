@@ -19,7 +19,7 @@ from .._base.checks import check_count
 from .._base.notices import collect_notes, notify
 from .._base.progress import Progress
 from .._base.settings import LEVELS, Request, by_label, read_request
-from .._components.diagnostics import FittedLevel, diagnose
+from .._components.diagnostics import DiagnosedLevel, diagnose
 from .._components.extraction import Decomposition, Rule, decompose
 from .._components.geometry import Geometry
 from .._components.task import Fold
@@ -107,7 +107,7 @@ def find_components(
 def _fit(model: LVPCA, curves: Curves, progress: Progress) -> dict[str, Any]:
     recipe = find_recipe(model.recipe)
     estimates, geometry, found, points = find_components(model, curves, progress)
-    for note in _diagnose(estimates, geometry, found):
+    for note in _diagnose(points.centred.curves, estimates, geometry, found):
         notify(note)
 
     noise, measured = points.noise, float(estimates.noise.mean())
@@ -210,16 +210,16 @@ def _tuning_rule(model: LVPCA, centred: Centred, recipe: Recipe) -> Rule:
 
 
 def _diagnose(
-    estimates: Estimates, geometry: Geometry, found: Mapping[str, Decomposition]
+    curves: Curves, estimates: Estimates, geometry: Geometry, found: Mapping[str, Decomposition]
 ) -> list[str]:
     centred, design = estimates.centred, estimates.centred.design
     levels = [
-        FittedLevel(level.name, found[level.name].vectors, K, level.codes)
+        DiagnosedLevel(level.name, found[level.name], K, level.codes)
         for level, K in zip(design.levels, estimates.covariances.levels.values(), strict=True)
     ]
     named = [column for level in design.levels[:-1] for column in level.columns]
     columns = list(dict.fromkeys([*named, *design.roles.values(), *design.table]))
-    return diagnose(centred.rows, design.table[columns], levels, geometry, centred.curves.variates)
+    return diagnose(centred.rows, design.table[columns], levels, geometry, curves)
 
 
 def count_workers(n_jobs: Any) -> int:
