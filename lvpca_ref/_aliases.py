@@ -27,17 +27,25 @@ MOVED = {
         ),
         ("steps",),
     ),
+    "_components.recommended": ("_components.recommended.rule",),
+    **{
+        f"_components.{name}": (f"_components.recommended.{name}",)
+        for name in ("localization", "refit", "supports")
+    },
     "_tuning": (),
     "_association": (),
 }
 # These names are folders now, and their `__init__` calls `forward`.
-_FOLDERS = ("_model", "_scores")
+_FOLDERS = ("_model", "_scores", "_components.recommended")
+# The present name of each class that had another.
+_RENAMED = {("_components.refit", "Refit"): "SupportFit"}
 
 
 def forward(old: str) -> Callable[[str], Any]:
     """A module's `__getattr__` that looks where the contents of `old` are now."""
 
     def find(name: str) -> Any:
+        name = _RENAMED.get((old, name), name)
         # A folder is also asked for its submodules, before they are loaded.
         submodule = old in _FOLDERS and find_spec(f"{__package__}.{old}.{name}")
         for target in () if name.startswith("__") or submodule else MOVED[old]:

@@ -11,8 +11,8 @@ from lvpca_solvers import Solution
 
 from .._base.arrays import Array
 from .._base.settings import PENALTIES, Request
-from .count import count_reproducible
 from .explained import IMPLAUSIBLE, signal_trace, variance_left
+from .recommended.count import count_reproducible
 from .task import Choice, LevelData, Task
 
 Rule = Callable[[Task], Choice]

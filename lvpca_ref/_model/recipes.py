@@ -10,7 +10,7 @@ from .._components.authors import choose_as_authors
 from .._components.explained import paper_explained, signal_explained
 from .._components.geometry import Geometry
 from .._components.paper import choose_as_in_paper
-from .._components.recommended import choose_and_refit
+from .._components.recommended.rule import choose_and_refit
 from .._components.task import Choice, LevelData, Task
 from .._covariance.bridging import bridge_gaps
 from .._covariance.correlation import Correlation, paper_correlation, projected_correlation

@@ -21,7 +21,7 @@ def _patched(Y: Array, changes: dict[str, Any]) -> LVPCA:
     """The library has no switches for these, since no user should turn them off."""
     with ExitStack() as stack:
         for name, value in changes.items():
-            stack.enter_context(patch(f"lvpca_ref._components.{name}", value))
+            stack.enter_context(patch(f"lvpca_ref._components.recommended.{name}", value))
         return defaults(Y, n_components=3)
 
 

@@ -10,7 +10,7 @@ import pytest
 from scipy.linalg import toeplitz
 
 from lvpca_ref import LVPCA, LVPCAWarning, simulate
-from lvpca_ref._components.count import count_reproducible
+from lvpca_ref._components.recommended.count import count_reproducible
 from lvpca_ref.io import read_curves
 from lvpca_ref.steps import RECOMMENDED, Covariances, Geometry, LevelData, Sample, signal_explained
 

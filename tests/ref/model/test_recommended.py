@@ -1,5 +1,8 @@
 """The default tuning: its algebra against dense formulas, and its accuracy against the truth."""
 
+import pickle
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -81,3 +84,10 @@ def test_without_noise_it_finds_the_true_components(noise):
     data = simulate(200, 5, 30, noise_variance=noise, random_state=5300)
     found = LVPCA(2, delta=0.3).fit(data.Y).replicate_.components
     assert errors(found, data.replicate_components[:2]).max() < 0.02
+
+
+def test_a_released_pickle_of_the_recipe_and_of_a_choice_opens():
+    stored = Path(__file__).parents[2] / "golden" / "choice_18d8e81.pickle"
+    recipe, choice = pickle.loads(stored.read_bytes())
+    assert recipe.choose is steps.choose_and_refit
+    assert isinstance(choice, steps.Choice) and choice.tested[0].refit.gamma == choice.gamma

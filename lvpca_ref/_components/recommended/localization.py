@@ -12,37 +12,35 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from .._base.arrays import Array
-from .refit import Refit, Regression
+from ..._base.arrays import Array
+from .constants import (
+    HOPELESS,
+    LEAST_OWN_SHARE,
+    MOST_MASS,
+    MOST_TESTED,
+    OWN_SHARE,
+    SIGNIFICANCE,
+    TIE,
+)
+from .refit import ComponentRegression, SupportFit
 from .sampling_error import total_covariance
 from .supports import InitialSupport, find_support, initial_support
-
-# The share of levels with uncorrelated local components that the test leaves dense.
-SIGNIFICANCE = 0.1
-# Few curves or nearly tied eigenvalues leave the test without power. So the zeros may also take at
-# most this share of the squared mass of the dense estimates.
-MOST_MASS = 0.1
-# Two variances are tied if they differ by less than this many standard errors. Either could then
-# be the larger, so neither component is given the other's points as zeros.
-TIE = 1.0
-# The next component joins the test while this share of some nuisance direction is the level's own.
-OWN_SHARE, MOST_TESTED = 0.3, 6
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
     """One component: dense, and on a support if one was found."""
 
-    dense: Refit
+    dense: SupportFit
     initial: InitialSupport
-    local: Refit | None
+    local: SupportFit | None
 
     @property
-    def refit(self) -> Refit:
+    def refit(self) -> SupportFit:
         return self.local or self.dense
 
 
-def propose(regression: Regression, remove: bool, gammas: Array | None = None) -> Proposal:
+def propose(regression: ComponentRegression, remove: bool, gammas: Array | None = None) -> Proposal:
     """With `remove`, the nuisance directions are removed from the local estimate."""
     gammas = regression.gamma_grid() if gammas is None else gammas
     dense = regression.refit(np.ones(len(regression.K), dtype=bool), gammas, remove=False)
@@ -52,13 +50,13 @@ def propose(regression: Regression, remove: bool, gammas: Array | None = None) -
     return Proposal(dense, initial, local)
 
 
-def local_components(regression: Regression) -> list[Proposal]:
+def local_components(regression: ComponentRegression) -> list[Proposal]:
     """This component and the strong ones after it, or none if the test rejects their supports."""
     proposals, test = [], _CovarianceTest()
     while True:
         proposals.append(proposal := propose(regression, remove=True))
         test.add(regression, proposal)
-        if test.p_value() < SIGNIFICANCE**6:  # Further components would not lift it enough.
+        if test.p_value() < HOPELESS:
             return []
         data, error = regression.data, regression.error
         own = np.sum(error.directions @ regression.K * error.directions, axis=1)
@@ -66,7 +64,7 @@ def local_components(regression: Regression) -> list[Proposal]:
         if not more or len(proposals) == MOST_TESTED:
             break
         deflate = np.vstack([regression.deflate, proposal.refit.vector])
-        regression = Regression(data, regression.K, deflate, regression.modes)
+        regression = ComponentRegression(data, regression.K, deflate, regression.modes)
     if test.p_value() <= SIGNIFICANCE or test.mass() >= MOST_MASS:
         return []
     return proposals[: [*test.tied, True].index(True)]
@@ -82,7 +80,7 @@ class _CovarianceTest:
         self.masses: list[float] = []
         self.tied: list[bool] = []
 
-    def add(self, regression: Regression, proposal: Proposal) -> None:
+    def add(self, regression: ComponentRegression, proposal: Proposal) -> None:
         if (local := proposal.local) is None:
             self.tied.append(False)
             return
@@ -98,7 +96,8 @@ class _CovarianceTest:
         errors = np.sqrt(2 / data.n_curves) * np.hypot(total, totals)
         self.tied.append(bool((v @ K @ v - own < TIE * errors).any()))
         # A true covariance needs variance of the level's own on both sides.
-        self.weights.extend(regression.variance * np.maximum(own - data.nugget.mean(), totals / 50))
+        own = np.maximum(own - data.nugget.mean(), LEAST_OWN_SHARE * totals)
+        self.weights.extend(regression.variance * own)
 
     def p_value(self) -> float:
         """Of the weighted sum of squares, by Satterthwaite's approximation."""

@@ -17,17 +17,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from .._base.spikes import noise_edge
-from .explained import variance_left
-from .task import LevelData
+from ..._base.spikes import noise_edge
+from ..explained import variance_left
+from ..task import LevelData
+from .constants import LARGEST_ERROR, LARGEST_MISMATCH, LARGEST_RATIO, NEIGHBOURS, NUGGET_ERROR
 
-_NEIGHBOURS = 2
-# The noise variance of a single point is known to within about this fraction.
-_NUGGET_ERROR = 0.2
-# In white noise the first-order error is about 1, whatever the noise variance.
-_LARGEST_ERROR = 1 / 3
-# The error into directions above the noise, over the fraction of that variance explained.
-_LARGEST_RATIO = 0.8
 _UNSTABLE = "is not expected to reproduce in other subjects"
 _ONE_UNIT = "rests on a single subject or unit"
 
@@ -58,9 +52,9 @@ def count_reproducible(data: LevelData, most: int) -> Count:
     spectrum = _Spectrum(data)
     number, size = 0, len(spectrum.signal)
     for r in range(min(most, size)):
-        if not spectrum.why_not(r, _NEIGHBOURS if r == number else 0):
+        if not spectrum.why_not(r, NEIGHBOURS if r == number else 0):
             number = r + 1
-    reason = spectrum.why_not(number, _NEIGHBOURS) if number < size else ""
+    reason = spectrum.why_not(number, NEIGHBOURS) if number < size else ""
     rest = variance_left(data, spectrum.vectors[:, :number].T) if number else 0.0
     return Count(number, reason, float(spectrum.signal[:number].sum() + rest))
 
@@ -100,7 +94,7 @@ class _Spectrum:
         sample = self.data.sample
         if sample is not None and (lower := sample.weights[sample.weights < 0]).size:
             df = 1 / (1 / df + lower @ lower / lower.sum() ** 2)  # What is taken out errs too.
-        signal -= _NUGGET_ERROR * abs(self.data.nugget @ self.vectors[:, r] ** 2)
+        signal -= NUGGET_ERROR * abs(self.data.nugget @ self.vectors[:, r] ** 2)
         dimensions = self.other.sum() / self.other[r]
         return bool(1 + signal / self.other[r] > noise_edge(df, dimensions) / df)
 
@@ -115,14 +109,14 @@ class _Spectrum:
         if gaps.min(initial=np.inf) <= 0:
             return False
         errors = (signal + self.other[r]) * total / (df * gaps**2)
-        if errors.sum() > _LARGEST_ERROR:
+        if errors.sum() > LARGEST_ERROR:
             return False
         if self.data.interference is not None:
             return True
         above_noise = self.total > (np.sqrt(self.other) + np.sqrt(self.other.sum() / df)) ** 2
         above_noise[: r + 1] = True
         explained = signal / self.signal[above_noise].sum()
-        return bool(errors[above_noise[first:]].sum() <= _LARGEST_RATIO * explained)
+        return bool(errors[above_noise[first:]].sum() <= LARGEST_RATIO * explained)
 
     def _effective_df(self, r: int) -> tuple[float, float]:
         """The degrees of freedom behind K v, and the most that one unit adds to v'Kv.
@@ -137,7 +131,8 @@ class _Spectrum:
             largest = float(np.max(parts @ v))
         whole = data.covariance @ v
         # With many gaps the rows no longer add up to the covariance, but the subsamples do.
-        inexact = parts is None or np.linalg.norm(parts.sum(axis=0) - whole) > 0.2 * self.signal[r]
+        mismatch = LARGEST_MISMATCH * self.signal[r]
+        inexact = parts is None or np.linalg.norm(parts.sum(axis=0) - whole) > mismatch
         if inexact and len(data.subsamples):
             parts = np.array([K @ v for K in data.subsamples]) / len(data.subsamples)
         gaussian = self.total[r] * self.total[r + 1 :].sum()

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._base.arrays import Array, Mask
+from ..._base.arrays import Array, Mask
 
 REMEMBERED = 12
 

@@ -6,24 +6,22 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from .._base.arrays import Array, Indices, Mask
-from .._base.eigen import row_space
-from .._data.grid import block_slices
-from .geometry import Geometry
-from .refit import Refit, Regression
-
-# The penalties of alpha and lam at the dense component, as shares of its variance.
-ALPHA_SHARE, LAM_SHARE = 0.25, 0.5
-# About the chance that noise alone adds a stretch to a support.
-FALSE_STRETCH_RATE = 0.05
-# Tails fade below the noise, so each stretch is lengthened at both ends by this share of itself.
-TAIL = 0.05
-# Smooth dense curves pass through zero too. So a gap is filled if it is shorter than the first
-# share of its variate's time, and so are all of a variate's if they add up to less than the second.
-SHORTEST_GAP, LEAST_ZEROS = 0.1, 0.2
-# A weak component is significant almost nowhere, so a support is also rejected if the smoothed
-# estimate has this share of its squared mass outside it.
-MOST_LEFT_OUT = 0.03
+from ..._base.arrays import Array, Indices, Mask
+from ..._base.eigen import row_space
+from ..._data.grid import block_slices
+from ..geometry import Geometry
+from .constants import (
+    ALPHA_SHARE,
+    FALSE_STRETCH_RATE,
+    LAM_SHARE,
+    LEADING_SHARE,
+    LEAST_ZEROS,
+    MOST_LEFT_OUT,
+    POWER_STEPS,
+    SHORTEST_GAP,
+    TAIL,
+)
+from .refit import ComponentRegression, SupportFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +33,7 @@ class InitialSupport:
     lam: float
 
 
-def initial_support(regression: Regression, dense: Refit) -> InitialSupport:
+def initial_support(regression: ComponentRegression, dense: SupportFit) -> InitialSupport:
     """Solve the paper's problem among vectors, on the strong directions of the smoothed covariance.
 
     This is the power method with the penalty's shrinkage after each step. It needs no certificate,
@@ -54,7 +52,7 @@ def initial_support(regression: Regression, dense: Refit) -> InitialSupport:
     )
     Q = np.vstack([regression.target, regression.error.directions])
     K, Q = Q @ regression.K @ Q.T, regression.smooth(Q, dense.gamma)
-    for _ in range(20):
+    for _ in range(POWER_STEPS):
         x = (K @ (Q @ v)) @ Q
         cut = lam * (points @ abs(v)) * points
         x -= np.clip(x, -cut, cut)
@@ -67,7 +65,7 @@ def initial_support(regression: Regression, dense: Refit) -> InitialSupport:
 
 
 def find_support(
-    regression: Regression, initial: InitialSupport, gamma: float, remove: bool
+    regression: ComponentRegression, initial: InitialSupport, gamma: float, remove: bool
 ) -> Mask | None:
     """Grow the support until no stretch outside it differs significantly from zero.
 
@@ -87,8 +85,7 @@ def find_support(
         z = abs(windows.sums(values)) / errors / np.sqrt(inflation) * (windows.sums(support) == 0)
         if not z.max() >= threshold:
             break
-        # Only the largest z-scores, since each addition changes the amounts that are removed.
-        support |= windows.union(z >= max(threshold, 0.7 * z.max()))
+        support |= windows.union(z >= max(threshold, LEADING_SHARE * z.max()))
 
     support = _with_tails(support, geometry)
     if support.all() or len(row_space(regression.deflate[:, support])) >= support.sum():

@@ -6,13 +6,14 @@ import numpy as np
 
 from lvpca_solvers import FantopeProblem
 
-from .._base.arrays import Array, Mask
-from .._base.eigen import row_space
+from ..._base.arrays import Array, Mask
+from ..._base.eigen import row_space
+from ..paper import choose_penalties
+from ..task import Choice, Fold, Task, TuningCurve
+from .constants import SAME_COMPONENT
 from .localization import Proposal, local_components, propose
 from .modes import Modes
-from .paper import choose_penalties
-from .refit import Refit, Regression
-from .task import Choice, Fold, Task, TuningCurve
+from .refit import ComponentRegression, SupportFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ def choose_and_refit(task: Task) -> Choice:
     task.progress("support")
     tested = _accepted_proposals(task)
     if not tested or gammas is not None:
-        regression = Regression(data, K, task.deflate, modes)
+        regression = ComponentRegression(data, K, task.deflate, modes)
     if tested == ():
         tested = tuple(local_components(regression))
     proposal = tested[0] if tested else propose(regression, remove=False)
@@ -78,8 +79,8 @@ def _accepted_proposals(task: Task) -> tuple[Proposal, ...] | None:
         return ()
     if not last.tested:
         return None
-    # They are orthogonal to the last proposal, from which a given gamma can move the component.
-    return last.tested[1:] if abs(last.tested[0].refit.vector @ task.deflate[-1]) > 0.9 else ()
+    cosine = abs(last.tested[0].refit.vector @ task.deflate[-1])
+    return last.tested[1:] if cosine > SAME_COMPONENT else ()
 
 
 def _at_given_penalties(task: Task, K: Array, modes: Modes, gammas: Array | None) -> Choice:
@@ -88,7 +89,7 @@ def _at_given_penalties(task: Task, K: Array, modes: Modes, gammas: Array | None
         gamma = float(gammas[0])
     else:
         task.progress("gamma")
-        regression = Regression(data, K, task.deflate, modes)
+        regression = ComponentRegression(data, K, task.deflate, modes)
         gammas = regression.gamma_grid() if gammas is None else gammas
         dense = regression.refit(np.ones(len(K), dtype=bool), gammas, remove=False)
         gamma, curves = dense.gamma, [_gamma_curve(len(task.earlier) + 1, dense, 0.0, 0.0)]
@@ -118,7 +119,7 @@ def _with_zero_constraints(deflate: Array, support: Mask) -> Array:
     return rows
 
 
-def _gamma_curve(component: int, refit: Refit, alpha: float, lam: float) -> TuningCurve:
+def _gamma_curve(component: int, refit: SupportFit, alpha: float, lam: float) -> TuningCurve:
     tried = [
         (float(g), alpha, lam, -risk) for g, risk in zip(refit.gammas, refit.risks, strict=True)
     ]

@@ -9,21 +9,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.arrays import Array, Mask
-from .._base.eigen import row_space, top_eigenpair
+from ..._base.arrays import Array, Mask
+from ..._base.eigen import row_space, top_eigenpair
+from ..task import LevelData
+from .constants import (
+    GAMMA_STEP,
+    LARGEST_SMOOTHING,
+    LEAST_GAP,
+    MIN_SEPARABLE_FRACTION,
+    MOST_INFLATION,
+)
 from .modes import Modes
 from .sampling_error import sampling_error
-from .task import LevelData
-
-# A nuisance direction is removed only if this share of it is off the support, or too rough for the
-# smoother. Less than that does not tell how much of it the eigenvector holds.
-MIN_SEPARABLE_FRACTION = 0.05
-# Tied eigenvalues leave the rotation free. A gap below this share counts as this share.
-LEAST_GAP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Refit:
+class SupportFit:
     """The estimate on one support, at the best of `gammas`."""
 
     support: Mask
@@ -42,7 +43,7 @@ class Refit:
         return K - pair.T @ pair[::-1] if len(self.removed) else K
 
 
-class Regression:
+class ComponentRegression:
     """The regression for the component of `K` that follows the rows of `deflate`."""
 
     def __init__(self, data: LevelData, K: Array, deflate: Array, modes: Modes) -> None:
@@ -72,17 +73,16 @@ class Regression:
         return basis.synthesize(kept * basis.analyse(rows))
 
     def gamma_grid(self) -> Array:
-        """Zero, then four steps a decade: from almost no smoothing to a straight line."""
+        """Zero, then a geometric grid: from almost no smoothing to a straight line."""
         geometry = self.data.geometry
         row_sums = abs(geometry.roughness).sum(axis=1)
         if not row_sums.any():
             return np.zeros(1)
         top = np.log10(max(geometry.block_sizes) ** 4 / 16)
-        gammas = 10 ** np.arange(-1, top, 0.25) / np.median(row_sums[row_sums > 0])
-        # Further on, rounding error would keep the solution from being certified.
-        return self.variance * np.append(0, gammas[gammas * row_sums.max() < 1e8])
+        gammas = 10 ** np.arange(-1, top, GAMMA_STEP) / np.median(row_sums[row_sums > 0])
+        return self.variance * np.append(0, gammas[gammas * row_sums.max() < LARGEST_SMOOTHING])
 
-    def refit(self, support: Mask, gammas: Array, remove: bool) -> Refit:
+    def refit(self, support: Mask, gammas: Array, remove: bool) -> SupportFit:
         """Fit at every gamma. With `remove`, the best fit loses the nuisance directions."""
         error, basis = self.error, self.modes.on(support)
         # In the eigenbasis of the roughness, smoothing is a diagonal matrix.
@@ -122,9 +122,9 @@ class Regression:
         # The directions are orthogonal to the target. Rotate them to be orthogonal to the fit.
         span = np.vstack([self.target, X @ error.directions])
         removed = np.linalg.svd((span @ vector)[None])[2][1:] @ span
-        return Refit(support, gammas, risks, vector, removed)
+        return SupportFit(support, gammas, risks, vector, removed)
 
     def _inflation(self, amounts: Array) -> Array:
-        """The factor on the noise variance from the removed directions' own errors; at most 2."""
+        """The factor on the noise variance from the removed directions' own errors."""
         relative = 1 / (self.scale * self.data.n_curves * self.error.variances)
-        return np.minimum(1 + amounts**2 @ relative, 2)
+        return np.minimum(1 + amounts**2 @ relative, MOST_INFLATION)

@@ -9,17 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.eigen import leading_eigenpairs
-from .._base.spikes import missing_data_edge
-from .task import LevelData
-
-MOST_DIRECTIONS = 12
-# A nuisance direction exceeds by this factor what white noise gives (the Marchenko-Pastur edge).
-# Gaps and uneven grids make the noise less than white, hence the wide margin.
-EDGE = 2.2
-# Curves without noise are treated as having this much, relative to the component's variance.
-LEAST_NOISE = 1e-6
+from ..._base.arrays import Array
+from ..._base.eigen import leading_eigenpairs
+from ..._base.spikes import missing_data_edge
+from ..task import LevelData
+from .constants import EDGE, LEAST_NOISE, MOST_DIRECTIONS
 
 
 @dataclass(frozen=True, eq=False)
