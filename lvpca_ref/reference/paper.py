@@ -6,18 +6,22 @@ followed. The letters are the paper's: N subjects, J replicates, M variates of P
 n = M P. `fit`, at the end, calls the sections in the order in which they are needed.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import permutations, product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import block_diag, null_space
+from scipy.linalg import block_diag, null_space, pinvh
 
 from lvpca_solvers import FantopeProblem, Solution, solve
 
 Array = NDArray[Any]
 Folds = list[tuple[Array, Array]]  # For each fold, K without it and K from it.
+Pair = tuple[float, float]  # alpha and lam
+Component = Callable[[Array, float, float], Solution]  # From K, alpha and lam.
 
 # The paper gives only the ends of its grids. The ten points between 0 and 1 are the package's.
 SPACING = (np.exp(np.linspace(0, 1, 10)) - 1) / (np.e - 1)
@@ -30,6 +34,7 @@ class Level:
     covariance: Array  # (n, n), with the noise on its diagonal
     gamma_grid: Array  # (10,)
     penalty_grid: Array  # (R, 10), the candidates for both alpha and lam
+    tried: list[dict[Pair, float]]  # for each component, the criterion of each pair, if tuned
     gamma: Array  # (R,), as are alpha and lam
     alpha: Array
     lam: Array
@@ -104,10 +109,11 @@ def section_4_2_2_problem(problem: FantopeProblem, *, tol: float, start: Any = N
 
 
 def section_4_2_2_component(
-    S: Array, P: int, alpha: float, lam: float, V: Array, solver: str
+    K: Array, alpha: float, lam: float, *, gamma: float, P: int, V: Array, solver: str = "fast"
 ) -> Solution:
-    """Solve for S = K - gamma D, orthogonally to V's rows. It has H, and H's first eigenvector."""
-    problem = FantopeProblem(S, [P] * (len(S) // P), alpha, lam, deflate=V)
+    """The next component after the rows of V: `.H`, and its first eigenvector `.vector`."""
+    M = len(K) // P
+    problem = FantopeProblem(K - gamma * section_4_2_1_roughness(M, P), [P] * M, alpha, lam, V)
     plain = {"cvxpy": section_4_2_2_problem, "admm": section_4_3_admm}
     return solve(problem, plain.get(solver, solver), tol=1e-8)
 
@@ -196,37 +202,28 @@ def section_4_5_penalty_grid(K: Array, V: Array) -> Array:
 
 
 def section_4_5_cross_validation(
-    pairs: list[tuple[float, float]], folds: Folds, gamma_D: Array, P: int, V: Array, solver: str
-) -> tuple[float, float]:
-    """The pair (alpha, lam) with the largest sum of held-out <H, K>."""
+    pairs: list[Pair], component: Component, folds: Folds
+) -> tuple[Pair, dict[Pair, float]]:
+    """The pair with the largest sum of held-out <H, K>, and that sum for each pair."""
     # The paper and the package search by coordinate descent. This tries every pair.
-    scores = np.zeros(len(pairs))
-    for (p, (alpha, lam)), (train, test) in product(enumerate(pairs), folds):
-        H = section_4_2_2_component(train - gamma_D, P, alpha, lam, V, solver).H
-        scores[p] += np.sum(H * test)
+    held_out = {
+        pair: float(sum(np.sum(component(train, *pair).H * test) for train, test in folds))
+        for pair in pairs
+    }
     # Several pairs can have the same H. Take the first, so that rounding does not decide.
-    return pairs[np.argmax(scores >= scores.max() - 1e-5 * abs(scores.max()))]
+    best = max(held_out.values())
+    return next(pair for pair in pairs if held_out[pair] >= best - 1e-5 * abs(best)), held_out
 
 
 def section_4_5_rfve(
-    pairs: list[tuple[float, float]],
-    b: float,
-    K: Array,
-    gamma_D: Array,
-    P: int,
-    V: Array,
-    solver: str,
-) -> tuple[float, float]:
-    """The pair with the largest alpha + lam, and then alpha, that keeps the share b of the FVE."""
-
-    def variance(alpha: float, lam: float) -> float:
-        phi = section_4_2_2_component(K - gamma_D, P, alpha, lam, V, solver).vector
-        return float(phi @ K @ phi)
-
-    least = (b - 1e-9) * variance(0, 0)
-    allowed = [pair for pair in pairs if variance(*pair) >= least]
+    pairs: list[Pair], component: Component, K: Array, b: float
+) -> tuple[Pair, dict[Pair, float]]:
+    """The pair with the largest alpha + lam, and then alpha, whose rFVE is at least b."""
+    phi = {pair: component(K, *pair).vector for pair in [(0.0, 0.0), *pairs]}
+    rfve = {pair: float(phi[pair] @ K @ phi[pair] / (phi[0, 0] @ K @ phi[0, 0])) for pair in pairs}
+    allowed = [pair for pair in pairs if rfve[pair] >= b - 1e-9]
     # As in the paper. The package adds the positions in the grid, and not the values.
-    return max(allowed, key=lambda pair: (pair[0] + pair[1], pair[0]), default=pairs[0])
+    return max(allowed, key=lambda pair: (sum(pair), pair[0]), default=pairs[0]), rfve
 
 
 def section_4_5_total_variance(S: Array) -> float:
@@ -247,8 +244,9 @@ def supplement_scores(
     R = len(z.components)
     Z = np.hstack([np.tile(z.components.T, (J, 1)), np.kron(np.eye(J), w.components.T)])
     G = block_diag(np.diag(z.eigenvalues), np.kron(rho, np.diag(w.eigenvalues)))  # cov(xi)
-    # This is G Z' (Z G Z' + noise I)^-1 y, in a form that also holds without noise.
-    xi = np.linalg.solve(G @ Z.T @ Z + noise * np.eye(len(G)), G @ Z.T @ Y.reshape(N, J * n).T).T
+    # The noise estimate is 0 at gamma = 0, so the covariance of the curves may be singular.
+    inverse = pinvh(Z @ G @ Z.T + noise * np.eye(J * n), rtol=1e-12)
+    xi = Y.reshape(N, J * n) @ inverse @ Z @ G
     return xi[:, :R], xi[:, R:].reshape(N, J, -1)
 
 
@@ -261,25 +259,27 @@ def _level(
     gamma_grid = SPACING * P * np.linalg.eigvalsh(K)[-1]
     gamma = section_4_5_gamma(gamma_grid, folds, D) if given["gamma"] is None else given["gamma"]
     gamma = np.full(R, gamma, dtype=float)
-    grids, alpha, lam, V = np.zeros((R, len(SPACING))), np.zeros(R), np.zeros(R), np.zeros((0, n))
+    V, grids, chosen, tried = np.zeros((0, n)), [], [], []
     for r in range(R):
-        grids[r] = section_4_5_penalty_grid(K, V)
+        component = partial(section_4_2_2_component, gamma=gamma[r], P=P, V=V, solver=solver)
+        grids.append(section_4_5_penalty_grid(K, V))
         alphas = grids[r] if given["alpha"] is None else [np.full(R, given["alpha"])[r]]
         lams = grids[r] if given["lam"] is None else [np.full(R, given["lam"])[r]]
-        pairs, gamma_D = list(product(alphas, lams)), gamma[r] * D
-        if len(pairs) == 1:
-            alpha[r], lam[r] = pairs[0]
-        elif select == "cv":
-            alpha[r], lam[r] = section_4_5_cross_validation(pairs, folds, gamma_D, P, V, solver)
-        else:
-            alpha[r], lam[r] = section_4_5_rfve(pairs, b, K, gamma_D, P, V, solver)
-        phi = section_4_2_2_component(K - gamma_D, P, alpha[r], lam[r], V, solver).vector
-        V = np.vstack([V, phi])
+        pairs = [(float(alpha), float(lam)) for alpha, lam in product(alphas, lams)]
+        pair, criterion = pairs[0], dict[Pair, float]()
+        if len(pairs) > 1 and select == "cv":
+            pair, criterion = section_4_5_cross_validation(pairs, component, folds)
+        if len(pairs) > 1 and select == "rfve":
+            pair, criterion = section_4_5_rfve(pairs, component, K, b)
+        chosen.append(pair)
+        tried.append(criterion)
+        V = np.vstack([V, component(K, *pair).vector])
     # The eigenvalues are the package's. The paper takes the variances of the shrunken scores.
     variances = np.diag(V @ K @ V.T)
     fve = variances / section_4_5_total_variance(K - gamma[0] * D)
-    components, eigenvalues, scores = np.sqrt(n) * V, variances / n, np.zeros(0)
-    return Level(K, gamma_grid, grids, gamma, alpha, lam, components, eigenvalues, fve, scores)
+    alpha, lam = np.array(chosen).T
+    tuning = gamma_grid, np.array(grids), tried, gamma, alpha, lam
+    return Level(K, *tuning, np.sqrt(n) * V, variances / n, fve, scores=np.zeros(0))
 
 
 def fit(
