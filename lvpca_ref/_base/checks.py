@@ -99,3 +99,21 @@ def first_few(names: Sequence[str], limit: int = 3) -> str:
     """List the first names for a message, and count the others."""
     rest = f" and {len(names) - limit} more" if len(names) > limit else ""
     return ", ".join(names[:limit]) + rest
+
+
+def count_workers(n_jobs: Any) -> int:
+    from joblib import effective_n_jobs
+
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None, a positive count, or -1 for all; got {n_jobs!r}.")
+    return effective_n_jobs(n_jobs)
+
+
+def shared_seed(random_state: Any) -> Any:
+    """A seed or generator that each level copies, so that all draw the same folds."""
+    if isinstance(random_state, np.random.RandomState):
+        return random_state.randint(2**31)
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise ValueError(f"random_state must be a seed from 0 up; got {random_state!r}.") from None

@@ -66,9 +66,9 @@ def _load_like_fit(folder: Path, model: LVPCA, data: Path, options: dict[str, An
         kept -= {"shape", "axes", "subject", "replicate", "variate", "time", "value"}
     reading = {name: value for name, value in origin.items() if name in kept} | given
     reading["count_subjects"] = "shape" not in given
-    if "factors" not in reading and (formulas := formula_columns(model.get_params())):
+    if "factors" not in reading and (formulas := formula_columns(vars(model._settings))):
         reading["factors"] = formulas
-    units = set(formula_columns({"levels": model.levels}))
+    units = set(formula_columns({"levels": model._settings.levels}))
     before = [labels for labels in origin.get("exclude", ()) if not units & set(labels)]
     curves = load_curves(data, Reading(**reading, excluded_before=before), done)
 

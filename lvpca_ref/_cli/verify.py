@@ -65,4 +65,6 @@ def command(path: Path, tol: float | None) -> None:
     if faults:
         click.echo("\n".join(["", *faults, "", "NOT VERIFIED."]))
         raise SystemExit(1)
-    click.echo(f"\nVERIFIED: {len(checked)} certificates hold at tol = {tol or model.tol:g}.")
+    click.echo(
+        f"\nVERIFIED: {len(checked)} certificates hold at tol = {tol or model._settings.tol:g}."
+    )

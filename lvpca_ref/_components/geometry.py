@@ -77,6 +77,11 @@ class Geometry:
         self.point_costs = given.point_weights * self._root
         self.variate_costs = self._variate_weights * np.sqrt(self.block_sizes)
 
+    def typical_rates(self) -> list[float]:
+        """What a unit of alpha, and a unit of lam, cost a component on one typical point."""
+        rates = (self._variate_weights**2 * self.block_sizes, self.point_costs**2)
+        return [float(np.median(rate[rate > 0])) if rate.any() else 0.0 for rate in rates]
+
     def penalty(self, alpha: float, lam: float) -> Penalty:
         """The sparsity penalty, in these coordinates.
 

@@ -84,6 +84,10 @@ class Centred:
     # Set by `part`, and lost by `replace`, which may have changed the values.
     _origin: tuple[Centred, Mask] | None = field(default=None, init=False, repr=False)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The cache of another release holds objects that this one may not understand.
+        vars(self).update(state, _known={})
+
     @property
     def rows(self) -> Array:
         """The residuals with one row for each curve."""

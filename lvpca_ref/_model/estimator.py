@@ -23,14 +23,15 @@ from .._covariance.correlation import Correlation
 from .._data.curves import Curves, as_curves
 from .._mean.effects import FittedMean
 from .._resolution.bins import Resolution
-from .._scores.known import KnownCurves
 from .._scores.predictor import Predictor
 from . import prediction
+from .fit import Fit
 from .fitting import fit_curves
 from .level import Level, LevelScores
 from .recipes import Recipe
+from .settings import Settings
 from .storage import load_model, save_model
-from .upgrade import from_version_1
+from .upgrade import VERSION, upgraded
 
 
 class LVPCA(TransformerMixin, BaseEstimator):
@@ -196,11 +197,9 @@ class LVPCA(TransformerMixin, BaseEstimator):
     value_unit_: str | None
     noise_variances_: Array
     variance_shares_: dict[str, float]
-    _between: tuple[Level, ...]
+    _settings: Settings
     _fixed: FittedMean
-    _predictor: Predictor | None  # None stands for the paper's.
-    _known: KnownCurves | None  # Only under `levels`.
-    _truncation: str | None  # A warning about the paper's scores, if the fit gave one.
+    _predictor: Predictor | None
 
     def __init__(
         self,
@@ -284,16 +283,21 @@ class LVPCA(TransformerMixin, BaseEstimator):
         LVPCA
             The fitted model itself.
         """
+        settings = Settings.of(vars(self)).checked()
         with progress_display(shown=self.verbose and progress is None) as show:
-            self.__dict__.update(fit_curves(self, as_curves(Y, share=True), progress or show))
+            fit = fit_curves(settings, as_curves(Y, share=True), progress or show)
+        vars(self).update(vars(fit))
         return self
+
+    @property
+    def _fit(self) -> Fit:
+        check_is_fitted(self)
+        return Fit.of(vars(self))
 
     @property
     def levels_(self) -> dict[str, Level]:
         """The fitted levels by name."""
-        check_is_fitted(self)
-        levels = (self.subject_, *self._between, self.replicate_)
-        return {level.name: level for level in levels if level}
+        return self._fit.levels_
 
     @property
     def effects_(self) -> pd.DataFrame:
@@ -315,8 +319,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
             `(N, Rz + J * Rw)`: the subject scores, then those of each replicate. Under `levels`
             there is a row for each curve, with the scores of its unit at each level.
         """
-        check_is_fitted(self)
-        return prediction.scores_of(self, Y)
+        return prediction.scores_of(self._fit, Y)
 
     def predict_levels(self, Y: ArrayLike | Curves) -> dict[str, LevelScores]:
         """The scores of `transform` by level, with their units and standard errors.
@@ -331,8 +334,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         dict
             For each level `.units`, `.scores`, `.errors` and `.observed`, laid out as in `Level`.
         """
-        check_is_fitted(self)
-        return prediction.level_scores(self, Y, new_labels=True)[1]
+        return prediction.level_scores(self._fit, Y, new_labels=True)[1]
 
     def inverse_transform(self, scores: ArrayLike) -> Array:
         """The curves that have these scores, at the average of any covariates.
@@ -347,8 +349,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         ndarray
             `(N, J, M, P)`, or `(C, M, P)` under `levels`. Unequal grids come end to end.
         """
-        check_is_fitted(self)
-        return prediction.by_variate(self, prediction.curves_of(self, scores))
+        return prediction.by_variate(self._fit, prediction.curves_of(self._fit, scores))
 
     @overload
     def reconstruct(self, Y: Curves) -> Curves: ...
@@ -367,8 +368,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         ndarray or Curves
             In the form of `Y`, with no missing values.
         """
-        check_is_fitted(self)
-        return prediction.reconstruct(self, Y)
+        return prediction.reconstruct(self._fit, Y)
 
     @overload
     def impute(self, Y: Curves) -> Curves: ...
@@ -389,8 +389,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         ndarray or Curves
             In the form of `Y`. Observed values stay as they are.
         """
-        check_is_fitted(self)
-        return prediction.impute(self, Y)
+        return prediction.impute(self._fit, Y)
 
     def components_at(self, times: ArrayLike, level: str | None = None) -> Array:
         """Evaluate the components at any times.
@@ -422,14 +421,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         input_features : None
             Ignored.
         """
-        counts = {name: len(level.eigenvalues) for name, level in self.levels_.items()}
-        if self._known is not None:
-            numbered = [f"{name}_{r + 1}" for name, count in counts.items() for r in range(count)]
-            return np.array(numbered, dtype=object)
-        names = [f"subject_{r + 1}" for r in range(counts["subject"])]
-        for label in self.replicates_:
-            names += [f"replicate_{label}_{r + 1}" for r in range(counts.get("replicate", 0))]
-        return np.array(names, dtype=object)
+        return np.array(prediction.score_names(self._fit), dtype=object)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model and its certificates as one `.npz` file, without pickle.
@@ -439,8 +431,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         path : str or path
             The file, in a folder that exists. An earlier file is replaced only on success.
         """
-        check_is_fitted(self)
-        save_model(self, path)
+        save_model(self._fit, self.get_params(deep=False), path)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
@@ -451,15 +442,21 @@ class LVPCA(TransformerMixin, BaseEstimator):
         path : str or path
             The file. Nothing in it is run as code.
         """
-        model = load_model(cls, path)
-        if model._truncation:
-            notify(model._truncation)
+        arguments, fit = load_model(path, LVPCA().get_params())
+        model = cls(**arguments)
+        vars(model).update(vars(fit))
+        if fit._truncation:
+            notify(fit._truncation)
         return model
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_version": VERSION}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "subject_" in state and "roles_" not in state:
-            state = from_version_1(state)
-        super().__setstate__({**LVPCA().get_params(), **state})
+        state = {**LVPCA().get_params(), **state}
+        # Pickles did not state their version before the third.
+        version = state.pop("_version", 2 if "roles_" in state else 1)
+        super().__setstate__(upgraded(state, version) if "subject_" in state else state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

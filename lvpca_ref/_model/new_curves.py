@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +13,7 @@ from .._base.checks import first_few, read_only_view, real_array
 from .._base.labels import label_text
 from .._data.curves import Curves
 from .._data.design import Design, as_array, is_identity, positions
-
-if TYPE_CHECKING:
-    from .estimator import LVPCA
+from .fit import Fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,26 +47,29 @@ class NewCurves:
         return self.regressors[rows] @ self.effects
 
 
-def match(model: LVPCA, Y: ArrayLike | Curves, covariance: Array, new_labels: bool) -> NewCurves:
+def match(fit: Fit, Y: ArrayLike | Curves, covariance: Array, new_labels: bool) -> NewCurves:
     """With `new_labels`, replicates that the model treats alike may have any labels."""
-    curves = _with_model_roles(model, Y if isinstance(Y, Curves) else _labelled(model, Y))
-    starts = np.cumsum([0, *map(len, model.times_)])
-    variates = _positions(curves.variates, model.variates_, "variate")
+    curves = _with_model_roles(fit, Y if isinstance(Y, Curves) else _labelled(fit, Y))
+    starts = np.cumsum([0, *map(len, fit.times_)])
+    variates = _positions(curves.variates, fit.variates_, "variate")
     points = np.concatenate(
         [
-            starts[m] + _time_positions(grid, model.times_[m], model.variates_[m])
+            starts[m] + _time_positions(grid, fit.times_[m], fit.variates_[m])
             for m, grid in zip(variates, curves.times, strict=True)
         ]
     )
-    replicates = model.replicates_
-    if new_labels and is_identity(covariance) and not model.replicate_effects_.any():
-        if not set(curves.replicates) <= set(replicates) and model.replicate_ is not None:
+    replicates = fit.replicates_
+    if new_labels and is_identity(covariance) and not fit.replicate_effects_.any():
+        if not set(curves.replicates) <= set(replicates) and fit.replicate_ is not None:
             replicates = (*replicates, *(x for x in curves.replicates if x not in replicates))
         covariance = np.eye(max(len(replicates), 1))
-    if model._known is None:
-        design, rows = _as_subjects(model, curves, replicates)
+    if fit._settings.two_level:
+        design, rows = _as_subjects(fit, curves, replicates)
     else:
-        design, rows = Design.of_formula(curves, model.levels or ""), np.arange(len(curves.rows))
+        design, rows = (
+            Design.of_formula(curves, fit._settings.levels or ""),
+            np.arange(len(curves.rows)),
+        )
         if not is_identity(covariance):
             design.check_replicates()
         design = design.with_replicates(replicates)
@@ -81,55 +81,53 @@ def match(model: LVPCA, Y: ArrayLike | Curves, covariance: Array, new_labels: bo
     ):
         values = np.full((len(design.table), starts[-1]), np.nan)
         values[np.ix_(rows, points)] = curves.rows
-    terms, present = model._fixed.terms, np.asarray(~np.isnan(values).all(axis=1))
-    if model._known is None and model.mean is None:
+    terms, present = fit._fixed.terms, np.asarray(~np.isnan(values).all(axis=1))
+    if fit._settings.two_level and fit._settings.mean is None:
         effects = np.zeros((len(replicates), starts[-1]))
-        effects[: len(model.replicates_)] = model.replicate_effects_
-        X, effects = np.eye(len(replicates))[design.labels], model.mean_ + effects
+        effects[: len(fit.replicates_)] = fit.replicate_effects_
+        X, effects = np.eye(len(replicates))[design.labels], fit.mean_ + effects
     else:
-        X, effects = terms.matrix(design.table, present), model._fixed.values
+        X, effects = terms.matrix(design.table, present), fit._fixed.values
     return NewCurves(values, X, effects, design, covariance, rows, points)
 
 
-def _labelled(model: LVPCA, Y: ArrayLike) -> Curves:
+def _labelled(fit: Fit, Y: ArrayLike) -> Curves:
     """An array is taken to be in the order of the model."""
     values, J, n = (
         real_array(read_only_view(Y), "The data", allow_nan=True, share=True),
-        len(model.replicates_),
-        len(model.mean_),
+        len(fit.replicates_),
+        len(fit.mean_),
     )
-    sizes = {len(grid) for grid in model.times_}
-    expected = (J, n) if len(sizes) > 1 else (J, len(model.times_), sizes.pop())
+    sizes = {len(grid) for grid in fit.times_}
+    expected = (J, n) if len(sizes) > 1 else (J, len(fit.times_), sizes.pop())
     if values.shape[1:] not in (expected, (J, n)) or not len(values):
         raise ValueError(
             f"The data have shape {values.shape}, but the model was fitted on "
             f"(N, {', '.join(map(str, expected))}). Pass data with factors as Curves."
         )
     # The subjects of a plain array have no labels, so they get the fit's if they are as many.
-    subjects = model.subjects_ if len(values) == len(model.subjects_) else None
-    if subjects is None and model._known is not None:
+    subjects = fit.subjects_ if len(values) == len(fit.subjects_) else None
+    if subjects is None and not fit._settings.two_level:
         subjects = tuple(f"new {i + 1}" for i in range(len(values)))
     values = read_only_view(values.reshape(len(values), J, n))
-    return Curves(values, subjects, model.replicates_, model.variates_, model.times_)
+    return Curves(values, subjects, fit.replicates_, fit.variates_, fit.times_)
 
 
-def _with_model_roles(model: LVPCA, curves: Curves) -> Curves:
+def _with_model_roles(fit: Fit, curves: Curves) -> Curves:
     """The columns of the subject and the replicate may have other names than in the fit."""
     table, roles = curves.design, curves.roles
-    for role, name in model.roles_.items():
+    for role, name in fit.roles_.items():
         if name in table:
             roles[role] = name
         elif role in roles:
             table, roles[role] = table.rename(columns={roles[role]: name}), name
     renamed = curves._replace(
-        _roles={role: roles[role] for role in model.roles_ if role in roles}, _table=table
+        _roles={role: roles[role] for role in fit.roles_ if role in roles}, _table=table
     )
     return renamed if curves.values.ndim == 3 else renamed._with_rows(curves.values, table)
 
 
-def _as_subjects(
-    model: LVPCA, curves: Curves, replicates: tuple[str, ...]
-) -> tuple[Design, Indices]:
+def _as_subjects(fit: Fit, curves: Curves, replicates: tuple[str, ...]) -> tuple[Design, Indices]:
     """Every subject with every one of `replicates`, and the rows of the input among those."""
     array, J = as_array(curves), len(replicates)
     N, j = len(array.subjects), np.array(_positions(array.replicates, replicates, "replicate"))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,83 +21,94 @@ from .._data.grid import block_slices
 from .._data.preparation import onto_grids
 from .._scores.models import truncated_model
 from .._scores.predictor import Predictor, Projected
+from .fit import Fit
 from .level import LevelScores
 from .new_curves import NewCurves, match
-
-if TYPE_CHECKING:
-    from .estimator import LVPCA
 
 _MAX_DIRECTIONS = 40
 _VALUES_PER_CHUNK = 200_000
 
 
 def level_scores(
-    model: LVPCA, Y: ArrayLike | Curves, new_labels: bool
+    fit: Fit, Y: ArrayLike | Curves, new_labels: bool
 ) -> tuple[NewCurves, dict[str, LevelScores]]:
     """The matched curves, and the scores of their units at each level."""
-    if isinstance(Y, Curves) and model.sampling == "sparse":  # As for the curves of the fit.
-        Y = onto_grids(Y, model.variates_, model.times_)
-    new, predictor, design, curves = _project(model, Y, _predictor(model), new_labels)
+    if isinstance(Y, Curves) and fit._settings.sampling == "sparse":  # As in the fit.
+        Y = onto_grids(Y, fit.variates_, fit.times_)
+    new, predictor, design, curves = _project(fit, Y, _predictor(fit), new_labels)
     predicted = predictor.scores(curves, design)
     present, found = np.asarray(~np.isnan(new.values).all(axis=1)), {}
     for level, joined in zip(new.design.levels, design.levels, strict=True):
         units = joined.codes[np.unique(level.codes, return_index=True)[1]]
         scores, errors = (x[units] for x in predicted[level.name])
         found[level.name] = LevelScores.of(
-            new.design, level, scores, errors, present, model._known is None
+            new.design, level, scores, errors, present, fit._settings.two_level
         )
     return new, found
 
 
-def scores_of(model: LVPCA, Y: ArrayLike | Curves) -> Array:
+def scores_of(fit: Fit, Y: ArrayLike | Curves) -> Array:
     """The rows of `transform`."""
-    new, found = level_scores(model, Y, new_labels=model._known is not None)
-    if model._known is None:
+    new, found = level_scores(fit, Y, new_labels=not fit._settings.two_level)
+    if fit._settings.two_level:
         N = new.design.levels[0].size
         return np.hstack([x.scores.reshape(N, x.scores.size // N) for x in found.values()])
     return np.hstack([found[level.name].scores[level.codes] for level in new.design.levels])
 
 
-def curves_of(model: LVPCA, scores: ArrayLike) -> Array:
+def score_names(fit: Fit) -> list[str]:
+    """The columns of `transform`."""
+    prefixes = {name: [name] for name in fit.levels_}
+    if fit._settings.two_level:
+        prefixes["replicate"] = [f"replicate_{label}" for label in fit.replicates_]
+    return [
+        f"{prefix}_{r + 1}"
+        for name, level in fit.levels_.items()
+        for prefix in prefixes[name]
+        for r in range(len(level.eigenvalues))
+    ]
+
+
+def curves_of(fit: Fit, scores: ArrayLike) -> Array:
     """The curves of the rows of `transform`, with the variates end to end."""
-    xi, width = real_array(scores, "scores"), len(model.get_feature_names_out())
+    xi, width = real_array(scores, "scores"), len(score_names(fit))
     if xi.ndim != 2 or xi.shape[1] != width:
         raise ValueError(f"scores must have shape (N, {width}), as from transform; got {xi.shape}.")
-    phi = np.vstack([level.components for level in model.levels_.values()])
-    if model._known is not None:
-        return model.mean_ + xi @ phi
-    R, J = len(model.subject_.components), len(model.replicates_)
+    phi = np.vstack([level.components for level in fit.levels_.values()])
+    if not fit._settings.two_level:
+        return fit.mean_ + xi @ phi
+    R, J = len(fit.subject_.components), len(fit.replicates_)
     replicate = xi[:, R:].reshape(len(xi), J, len(phi) - R) @ phi[R:]
-    return model.mean_ + model.replicate_effects_ + xi[:, None, :R] @ phi[:R] + replicate
+    return fit.mean_ + fit.replicate_effects_ + xi[:, None, :R] @ phi[:R] + replicate
 
 
-def by_variate(model: LVPCA, values: Array) -> Array:
-    if len({len(grid) for grid in model.times_}) > 1:
+def by_variate(fit: Fit, values: Array) -> Array:
+    if len({len(grid) for grid in fit.times_}) > 1:
         return values
-    return values.reshape(*values.shape[:-1], len(model.times_), len(model.times_[0]))
+    return values.reshape(*values.shape[:-1], len(fit.times_), len(fit.times_[0]))
 
 
-def reconstruct(model: LVPCA, Y: ArrayLike | Curves) -> Array | Curves:
-    new, found = level_scores(model, Y, new_labels=True)
+def reconstruct(fit: Fit, Y: ArrayLike | Curves) -> Array | Curves:
+    new, found = level_scores(fit, Y, new_labels=True)
     scores = [
         found[g.name].scores.reshape(g.size, found[g.name].scores.shape[-1])[g.codes]
         for g in new.design.levels
     ]
-    phi = np.vstack([level.components for level in model.levels_.values()])
+    phi = np.vstack([level.components for level in fit.levels_.values()])
     return _in_input_form(
         Y, new, np.hstack([new.regressors, *scores]) @ np.vstack([new.effects, phi])
     )
 
 
-def impute(model: LVPCA, Y: ArrayLike | Curves) -> Array | Curves:
-    new, predictor, design, curves = _project(model, Y, _predictor(model, all_signal=True), True)
+def impute(fit: Fit, Y: ArrayLike | Curves) -> Array | Curves:
+    new, predictor, design, curves = _project(fit, Y, _predictor(fit, all_signal=True), True)
     values, largest = predictor.signal(curves, design, slice(len(new.values))), 0.0
     step = _VALUES_PER_CHUNK // values.shape[1] + 1
     for rows in (slice(start, start + step) for start in range(0, len(values), step)):
         gaps = np.isnan(new.values[rows])
         largest = max(largest, np.abs(values[rows][gaps]).max(initial=0))
         values[rows] = np.where(gaps, values[rows] + new.mean(rows), new.values[rows])
-    if model._predictor is None and largest > 6 * _largest_sd(model):
+    if fit._predictor is None and largest > 6 * _largest_sd(fit):
         notify(
             "Some imputed values are over 6 standard deviations from the mean. The paper's "
             "predictor follows the observed values too closely when there is little noise. Fit "
@@ -107,9 +117,9 @@ def impute(model: LVPCA, Y: ArrayLike | Curves) -> Array | Curves:
     return _in_input_form(Y, new, values)
 
 
-def _largest_sd(model: LVPCA) -> float:
+def _largest_sd(fit: Fit) -> float:
     """The largest standard deviation of the curves at a point."""
-    variances = [np.diag(level.sought_covariance) for level in model.levels_.values()]
+    variances = [np.diag(level.sought_covariance) for level in fit.levels_.values()]
     return float(np.sqrt(np.sum(variances, axis=0).max()))
 
 
@@ -137,47 +147,47 @@ def _in_input_form(Y: ArrayLike | Curves, new: NewCurves, values: Array) -> Arra
 
 
 def _project(
-    model: LVPCA, Y: ArrayLike | Curves, predictor: Predictor, new_labels: bool
+    fit: Fit, Y: ArrayLike | Curves, predictor: Predictor, new_labels: bool
 ) -> tuple[NewCurves, Predictor, Design, Projected]:
     """The design has the new curves first, and then those of the fit that can inform them."""
-    if model._truncation:
-        notify(model._truncation)
-    new = match(model, Y, predictor.covariance, new_labels)
+    if fit._truncation:
+        notify(fit._truncation)
+    new = match(fit, Y, predictor.covariance, new_labels)
     predictor = replace(predictor, covariance=new.covariance)
     design, curves = new.design, predictor.project(new.values, new.mean)
-    if model._known is not None:
-        design, curves = model._known.joined(design, curves)
+    if fit._known is not None:
+        design, curves = fit._known.joined(design, curves)
     return new, predictor, design, curves
 
 
-def _predictor(model: LVPCA, all_signal: bool = False) -> Predictor:
+def _predictor(fit: Fit, all_signal: bool = False) -> Predictor:
     """The paper's predictor is not stored, since it follows from the components."""
-    if model._predictor is not None:
-        return model._predictor
-    kept = {name: (level.components, level.eigenvalues) for name, level in model.levels_.items()}
-    if all_signal and model._known is None and not model.resolution_.reduced:
-        kept = _all_signal(model)
-    scales, rho = model.correlation_.scales, nearest_correlation(model.rho_)
+    if fit._predictor is not None:
+        return fit._predictor
+    kept = {name: (level.components, level.eigenvalues) for name, level in fit.levels_.items()}
+    if all_signal and fit._settings.two_level and not fit.resolution_.reduced:
+        kept = _all_signal(fit)
+    scales, rho = fit.correlation_.scales, nearest_correlation(fit.rho_)
     return truncated_model(
-        kept, model.noise_variances_, rho if scales is None else rho * np.outer(scales, scales)
+        kept, fit.noise_variances_, rho if scales is None else rho * np.outer(scales, scales)
     )
 
 
-def _all_signal(model: LVPCA) -> dict[str, tuple[Array, Array]]:
+def _all_signal(fit: Fit) -> dict[str, tuple[Array, Array]]:
     """Each level's eigenpairs above the Marchenko-Pastur edge, whether components or not."""
-    noise, c, n = model.noise_variance_, model.c_, len(model.mean_)
-    N, curves = len(model.observed_), int(model.observed_.sum())
+    noise, c, n = fit.noise_variance_, fit.c_, len(fit.mean_)
+    N, curves = len(fit.observed_), int(fit.observed_.sum())
     # For each level: its nugget, the noise in the curves behind it, and how many those are.
     noises = {
-        "subject": (noise * (1 - 1 / c) if model.replicate_ else noise, noise * N / curves, N),
+        "subject": (noise * (1 - 1 / c) if fit.replicate_ else noise, noise * N / curves, N),
         "replicate": (noise / c, noise / c, max(curves - N, 1)),
     }
     found = {}
-    for name, level in model.levels_.items():
+    for name, level in fit.levels_.items():
         nugget, white, count = noises[name]
         values, vectors = leading_eigenpairs(level.covariance, _MAX_DIRECTIONS)
         edge = nugget + white * ((1 + np.sqrt(n / count)) ** 2 - 1)
-        if model.missing_["points"]:
+        if fit.missing_["points"]:
             edge = max(edge, missing_data_edge(level.covariance, nugget))
         found[name] = (vectors[values > edge], values[values > edge] - nugget)
     return found

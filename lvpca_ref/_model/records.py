@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from typing import Any
 
 import numpy as np
@@ -117,7 +118,9 @@ def encode(value: Any, key: str, arrays: Writer) -> Any:
         entries = [encode(entry, f"{key}.{i}", arrays) for i, entry in enumerate(value)]
         return {"tuple": entries} if isinstance(value, tuple) else entries
     if type(value) in _RECORDS:
-        parts = {name: vars(value)[name] for name in _RECORDS[type(value)]}
+        # An object from an older pickle lacks later fields, and has the defaults of its class.
+        stored = ChainMap(vars(value), dict(vars(type(value))))
+        parts = {name: stored[name] for name in _RECORDS[type(value)]}
         return {"record": type(value).__name__, "fields": encode(parts, key, arrays)}
     # Code cannot be stored without pickle. Its name is kept, and refitting with that is refused.
     return f"<not saved: {getattr(value, '__name__', type(value).__name__)}>"

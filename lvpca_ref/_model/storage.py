@@ -6,45 +6,34 @@ import json
 import os
 import zipfile
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import Any
 
 import numpy as np
 
 from .. import __version__
 from .._base.files import atomic_file
+from .fit import Fit
 from .records import Reader, Writer, decode, encode
-from .upgrade import from_version_1
+from .settings import Settings
+from .upgrade import VERSION, upgraded
 
-if TYPE_CHECKING:
-    from .estimator import LVPCA
-
-FORMAT, VERSION = "lvpca-ref model", 2
+FORMAT = "lvpca-ref model"
 # `save` does not compress, so a file that grows by more when unpacked did not come from it.
 MAX_GROWTH = 2**29
 # Beyond that, packed matrices may be this many times the file. A component adds at most 8.
 _MAX_PACKING_RATIO = 1000
 
-_STATE = (
-    *("subject_", "replicate_", "mean_", "replicate_effects_", "rho_", "c_", "correlation_"),
-    *("noise_variance_", "subjects_", "replicates_", "variates_", "times_", "weights_"),
-    *("observed_", "missing_", "notes_", "roles_", "time_unit_", "value_unit_"),
-    *("noise_variances_", "variance_shares_", "_between", "_fixed", "_predictor", "_known"),
-    *("_truncation", "resolution_"),
-)
-# Each takes the attributes of its version to those of the next.
-_MIGRATIONS = {1: from_version_1}
 
-Model = TypeVar("Model", bound="LVPCA")
-
-
-def save_model(model: LVPCA, path: str | os.PathLike[str]) -> None:
-    arrays = Writer(model.resolution_)
-    state = {name: getattr(model, name) for name in _STATE}
+def save_model(fit: Fit, arguments: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """`arguments` are those that the estimator has now, which may differ from the fit's."""
+    arrays, state = Writer(fit.resolution_), dict(vars(fit))
+    settings = vars(state.pop("_settings"))
     header = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": __version__,
-        "params": encode(model.get_params(deep=False), "params", arrays),
+        "params": encode(arguments, "params", arrays),
+        "params_of_fit": encode(settings, "params_of_fit", arrays),
         "state": encode(state, "state", arrays),
     }
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
@@ -56,7 +45,10 @@ def save_model(model: LVPCA, path: str | os.PathLike[str]) -> None:
         np.savez(file, **arrays)
 
 
-def load_model(cls: type[Model], path: str | os.PathLike[str]) -> Model:
+def load_model(
+    path: str | os.PathLike[str], defaults: dict[str, Any]
+) -> tuple[dict[str, Any], Fit]:
+    """The arguments and the fit. An argument that is newer than the file gets its default."""
     with open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
@@ -66,7 +58,7 @@ def load_model(cls: type[Model], path: str | os.PathLike[str]) -> Model:
                 raise _Refused(f"it would grow by more than {MAX_GROWTH >> 20} MiB when unpacked")
             file.seek(0)
             with np.load(file, allow_pickle=False) as arrays:
-                return _build(cls, Reader(arrays, MAX_GROWTH + _MAX_PACKING_RATIO * size))
+                return _build(Reader(arrays, MAX_GROWTH + _MAX_PACKING_RATIO * size), defaults)
         except _Refused as reason:
             raise ValueError(f"{path} cannot be loaded: {reason}.") from None
         except Exception as error:  # A damaged archive can fail in any of the layers below.
@@ -80,7 +72,7 @@ class _Refused(Exception):
     pass
 
 
-def _build(cls: type[Model], arrays: Reader) -> Model:
+def _build(arrays: Reader, defaults: dict[str, Any]) -> tuple[dict[str, Any], Fit]:
     header = json.loads(arrays["header"].tobytes())
     if header["format"] != FORMAT:
         raise ValueError("unknown format")
@@ -89,9 +81,9 @@ def _build(cls: type[Model], arrays: Reader) -> Model:
             f"it has the newer format version {header['version']}, and this release reads up to "
             f"{VERSION}. Upgrade lvpca-ref"
         )
-    model = cls(**decode(header["params"], arrays))
-    state = decode(header["state"], arrays)
-    for version in range(header["version"], VERSION):
-        state = _MIGRATIONS[version](state)
-    model.__dict__.update({name: state[name] for name in _STATE})
-    return model
+    arguments = defaults | decode(header["params"], arrays)
+    state = arguments | decode(header["state"], arrays)
+    if "params_of_fit" in header:
+        state["_settings"] = Settings.of(defaults | decode(header["params_of_fit"], arrays))
+    known = {name: arguments[name] for name in defaults}
+    return known, Fit.of(upgraded(state, header["version"]))

@@ -1,4 +1,7 @@
-"""Give a model of format version 1 the attributes that came later. Its scores stay the paper's."""
+"""Bring the attributes of a model from an older file or pickle up to the present version.
+
+Each function takes a dict of the model's arguments and fitted attributes to the next version.
+"""
 
 from __future__ import annotations
 
@@ -15,10 +18,19 @@ from .._mean.terms import FixedTerms
 from .._resolution.bins import Resolution
 from .._scores.models import FittedLevel, truncation_warning
 from .results import variance_shares
+from .settings import Settings
+
+VERSION = 3
+
+
+def upgraded(state: dict[str, Any], version: int) -> dict[str, Any]:
+    for step in range(version, VERSION):
+        state = _MIGRATIONS[step](state)
+    return state
 
 
 def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
-    """The current fitted attributes, from those of a file or a pickle of version 1."""
+    """Add the attributes that came with `levels` and `mean`. The scores stay the paper's."""
     observed, labels, c = state["observed_"], state["replicates_"], state["c_"]
     noise = np.full(len(state["mean_"]), state["noise_variance_"])
     design = Design.of_array(Curves(np.zeros((*observed.shape, 1, 1)), state["subjects_"], labels))
@@ -59,3 +71,11 @@ def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
         "_known": None,
         "_truncation": truncation_warning(fitted, variances, noise, noise, state["weights_"]),
     }
+
+
+def from_version_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 kept only the estimator's arguments, so they stand for those of the fit."""
+    return {**state, "_settings": Settings.of(state)}
+
+
+_MIGRATIONS = {1: from_version_1, 2: from_version_2}

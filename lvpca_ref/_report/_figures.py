@@ -78,7 +78,7 @@ def _effect_figures(model: LVPCA) -> dict[str, Image | None]:
     factors = factors_with_means(model)
     means = [partial(plots.plot_means, model, by) for by in factors[: LIMITS["means"]]]
     means = means or [partial(plots.plot_means, model)]
-    terms = main_terms(model) if model.mean is not None else []
+    terms = main_terms(model) if model._settings.mean is not None else []
     effects = [partial(plots.plot_effects, model, term) for term in terms]
     count = len(model._fixed.values)
     ratios = [partial(plots.plot_effect_ratios, model)] if 0 < len(terms) < count else []
@@ -135,7 +135,7 @@ def _sample(model: LVPCA, curves: Curves) -> Curves:
     Under `levels` that is not needed, since the model has the effects of the upper levels.
     """
     present, count = np.flatnonzero(curves.observed), LIMITS["values"] // curves.values.shape[-1]
-    if model.levels is None:
+    if model._settings.levels is None:
         count //= len(model.replicates_)
     rows = np.unique(present[np.linspace(0, len(present) - 1, max(count, 3)).astype(int)])
-    return take_rows(curves, rows if model.levels else related_rows(model, curves, rows))
+    return take_rows(curves, rows if model._settings.levels else related_rows(model, curves, rows))

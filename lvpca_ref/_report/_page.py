@@ -67,7 +67,7 @@ def render_report(
         sampled=data is not None and data.values.size > LIMITS["values"],
         components=component_figures(model, bootstrap),
         figures=model_figures(model, data, bootstrap, summary["noise_is_uneven"]),
-        settings={name: _setting(value) for name, value in model.get_params(deep=False).items()},
+        settings={name: _setting(value) for name, value in vars(model._settings).items()},
         versions=_versions(),
         associations=_associations(associations),
     )

@@ -22,7 +22,7 @@ _UNEVEN = 1.5  # Noise is reported as uneven above this ratio of its largest to 
 
 def has_rho(model: LVPCA) -> bool:
     """Whether there is a correlation to show. Under `levels` there is none unless asked for."""
-    asked = model.levels is None or model.correlation_.source != "independent"
+    asked = model._settings.levels is None or model.correlation_.source != "independent"
     return len(model.replicates_) > 1 and asked
 
 
@@ -32,7 +32,7 @@ def summarize(
     """The content of summary.json."""
     incomplete = any(share > 0 for share in model.missing_.values())
     solutions = [one for level in model.levels_.values() for one in level.solutions]
-    settings, noise = model.get_params(deep=False), model.noise_variances_
+    settings, noise = vars(model._settings), model.noise_variances_
     for name in ("n_jobs", "verbose"):  # The files must not depend on these.
         del settings[name]
     terms = model._fixed.terms
@@ -62,7 +62,7 @@ def summarize(
         "noise_variance_range": [noise.min(), noise.max()],
         "noise_is_uneven": noise.max() > _UNEVEN * noise.min(),
         "rho_source": model.correlation_.source,
-        "rho": model.rho_ if model.levels is None or has_rho(model) else None,
+        "rho": model.rho_ if model._settings.levels is None or has_rho(model) else None,
         "c": model.c_,
         "bootstrap": None,
         "settings": settings,

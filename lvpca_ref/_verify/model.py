@@ -35,7 +35,7 @@ def check_model(model: LVPCA, tol: float | None) -> Iterator[Checked]:
     grid = model.resolution_
     if not all(np.array_equal(a, b) for a, b in zip(grid.data_times, model.times_, strict=True)):
         raise ValueError("The resolution is for other times than those of the model.")
-    geometry = Geometry(model.times_, model.roughness, periodic=model.periodic)
+    geometry = Geometry(model.times_, model._settings.roughness, periodic=model._settings.periodic)
     if grid.reduced:
         geometry = bin_geometry(grid)
     for name, level in model.levels_.items():
@@ -55,7 +55,7 @@ def check_model(model: LVPCA, tol: float | None) -> Iterator[Checked]:
         certified = lift(grid, sought) if grid.reduced else sought
         for r, solution in enumerate(level.solutions):
             problem = Problem.of(level.problems[r])
-            proof = recompute(problem, solution, tol or model.tol, strict=tol is not None)
+            proof = recompute(problem, solution, tol or model._settings.tol, strict=tol is not None)
             faults = [
                 *proof.faults,
                 *_component(vectors[: r + 1], certified[r], 1e-10 if grid.reduced else 1e-13),
@@ -101,8 +101,10 @@ def _penalty(model: LVPCA, level: Level, r: int, geometry: Geometry) -> Iterator
     if not level.refitted[r]:
         sizes, weights = list(geometry.block_sizes), geometry.weights
         widths = [part.mean() for part in np.split(weights, np.cumsum(sizes)[:-1])]
-        variates = by_label(model.variate_weights, model.variates_, "variate_weights")
-        variates, points = (1 if x is None else x for x in (variates, model.point_weights))
+        variates = by_label(model._settings.variate_weights, model.variates_, "variate_weights")
+        variates, points = (
+            1 if x is None else x for x in (variates, model._settings.point_weights)
+        )
         points = model.resolution_._average @ np.broadcast_to(points, len(model.weights_))
         expected = {
             "alpha": level.alpha[r],

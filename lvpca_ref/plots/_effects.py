@@ -161,7 +161,7 @@ def ratios_height(n_effects: int) -> float:
 
 def factors_with_means(model: LVPCA) -> list[str]:
     """The factors that `means_by` takes. Without `levels`, a model keeps no covariates."""
-    if model.levels is not None:
+    if model._settings.levels is not None:
         return list(model._fixed.terms.labels)
     column = model.roles_["replicate"]
     return [column] if model.replicate_effects_.any() or _has_only(model, column) else []
@@ -173,7 +173,7 @@ def _has_only(model: LVPCA, column: str) -> bool:
 
 def means_by(model: LVPCA, factor: str) -> pd.DataFrame:
     """One row for each label: the mean that the curves would have if all had that label."""
-    if model.levels is None and model.replicate_effects_.any():
+    if model._settings.levels is None and model.replicate_effects_.any():
         return pd.DataFrame(model.mean_ + model.replicate_effects_, list(model.replicates_))
     terms, lowest = model._fixed.terms, list(model.levels_.values())[-1]
     others = tuple(tuple(p for p in parts if p[0] != factor) for parts in terms.regressors)

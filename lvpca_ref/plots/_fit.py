@@ -82,7 +82,7 @@ def related_rows(model: LVPCA, data: Curves, rows: Indices) -> Indices:
     """These rows with all that their scores depend on. In a crossed design that is every row."""
     table, upper = data.design, [level.units for level in model.levels_.values()][:-1]
     columns = {_roles(model, data).get("subject")}
-    if model.levels is not None:
+    if model._settings.levels is not None:
         columns = set.intersection(*(set(units) for units in upper))
     if not (shared := [column for column in table if column in columns]):
         return np.arange(len(table))

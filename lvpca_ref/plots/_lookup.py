@@ -74,7 +74,7 @@ def unit_name(
     model: LVPCA, row: pd.DataFrame, roles: Mapping[str, str], short: bool = False
 ) -> str:
     """Name the unit or the curve in a table of one row. Covariates do not name it."""
-    upper = [] if model.levels is None else list(model.levels_.values())[:-1]
+    upper = [] if model._settings.levels is None else list(model.levels_.values())[:-1]
     columns = [roles.get("subject"), *(column for level in upper for column in level.units)]
     columns += [roles.get("replicate")] * (len(model.replicates_) > 1)
     labels = {name: label_text(row[name].iloc[0]) for name in columns if name in row}

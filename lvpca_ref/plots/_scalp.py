@@ -108,7 +108,7 @@ def plot_fixed_effects(model: LVPCA, variate: object = None, *, ax: Axes | None 
     column, weights = model.roles_.get("replicate"), model.weights_[block]
     if column in factors_with_means(model):
         effects = (means_by(model, column) - model.mean_).iloc[:, block] @ weights / weights.sum()
-    elif model.levels is None and column not in model._fixed.terms.columns:
+    elif model._settings.levels is None and column not in model._fixed.terms.columns:
         effects = pd.Series(0.0, list(model.replicates_))
     else:
         raise ValueError(

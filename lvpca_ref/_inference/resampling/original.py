@@ -13,31 +13,37 @@ from ..._data.curves import Curves, as_curves
 from ..._data.design import Design
 from ..._mean.centring import arrange
 from ..._model.estimator import LVPCA
-from ..._model.recipes import find_recipe
+from ..._model.settings import Settings
 from .refit import Refit
 
 
-def settings_of(model: LVPCA) -> LVPCA:
-    """An unfitted copy, small enough to send to a worker."""
+def settings_of(model: LVPCA) -> Settings:
+    """Those of the fit, for one worker. Code that its file lacked is taken from the estimator."""
     if not isinstance(model, LVPCA) or not hasattr(model, "subject_"):
         raise ValueError("bootstrap needs a fitted LVPCA. Call model.fit(curves) first.")
-    settings = model.get_params(deep=False)
-    for name, value in settings.items():
-        if isinstance(value, str) and value.startswith("<not saved"):
+    settings = dict(vars(model._settings))
+    for name in settings:
+        if _is_lost(settings[name]):
+            settings[name] = getattr(model, name)
+        if _is_lost(settings[name]):
             raise ValueError(
                 f"The model's {name} is code of your own, which its file does not hold. Put it "
                 f"back with model.set_params({name}=...)."
             )
-    seed = 0 if model.random_state is None else deepcopy(model.random_state)
-    return LVPCA(**{**settings, "n_jobs": 1, "verbose": False, "random_state": seed})
+    seed = 0 if settings["random_state"] is None else deepcopy(settings["random_state"])
+    return Settings.of(settings | {"n_jobs": 1, "random_state": seed})
+
+
+def _is_lost(setting: object) -> bool:
+    return isinstance(setting, str) and setting.startswith("<not saved")
 
 
 def own_curves(model: LVPCA, Y: ArrayLike | Curves) -> tuple[Curves, Design]:
     """The curves as the fit arranged them. A plain array takes the model's labels and times."""
     try:
-        if not isinstance(Y, Curves) and not hasattr(Y, "columns") and model._known is None:
+        if not isinstance(Y, Curves) and not hasattr(Y, "columns") and model._settings.two_level:
             Y = Curves(Y, model.subjects_, model.replicates_, model.variates_, model.times_)
-        curves, design = arrange(as_curves(Y), model.levels)
+        curves, design = arrange(as_curves(Y), model._settings.levels)
     except ValueError as error:
         raise _mismatch_error(str(error).rstrip(".")) from None
     same = {
@@ -65,16 +71,16 @@ def check_refit(model: LVPCA, whole: Refit, curves: Curves) -> list[str]:
     ]
     if agree and all(agree):
         return []
-    if model._predictor is None and find_recipe(model.recipe).scores != "paper":
+    if model._predictor is None and settings_of(model).steps.scores != "paper":
         return [
             "The model is from an earlier release, whose components differ from those of a new "
             "fit. The halves are fitted by this release, so the bands are too wide. Fit again."
         ]
     # Folds from an unknown seed give other components, but the same moments.
-    moments_only = not agree or not isinstance(model.random_state, Integral)
+    moments_only = not agree or not isinstance(model._settings.random_state, Integral)
     if moments_only and _same_shares(whole.variance_shares, model.variance_shares_):
         return []
-    raise _mismatch_error("They give another fit, or the model's settings have been changed since")
+    raise _mismatch_error("They give another fit")
 
 
 def _close(first: ArrayLike, second: ArrayLike) -> bool:

@@ -15,9 +15,9 @@ from ..._base.eigen import leading_eigenpairs
 from ..._base.notices import muted
 from ..._data.curves import Curves
 from ..._data.grid import quadrature_weights
-from ..._model.estimator import LVPCA
 from ..._model.fitting import find_components, thread_pools
 from ..._model.results import variance_shares
+from ..._model.settings import Settings
 from ..._resolution.bins import lift
 
 
@@ -54,7 +54,7 @@ class Refit:
     converged: bool
 
 
-def refit(settings: LVPCA, curves: Curves, counts: Mapping[str, int]) -> Refit:
+def refit(settings: Settings, curves: Curves, counts: Mapping[str, int]) -> Refit:
     """Fit `counts[name]` components at each level in `counts`, with warnings suppressed."""
     with _quiet_and_single_threaded(), muted():
         estimates, geometry, found, points = find_components(

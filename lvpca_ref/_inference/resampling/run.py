@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -13,13 +14,13 @@ from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 
 from ..._base.arrays import Mask
-from ..._base.checks import check_count
+from ..._base.checks import check_count, count_workers, shared_seed
 from ..._base.notices import notify
 from ..._base.progress import Progress, progress_display
 from ..._data.curves import Curves
 from ..._data.design import is_identity
 from ..._model.estimator import LVPCA
-from ..._model.fitting import count_workers, shared_seed
+from ..._model.settings import Settings
 from .halves import FEWEST_UNITS, Halving, find_halvings, take
 from .intervals import deviation, level_uncertainty, nan_uncertainty, t_quantile, ties_with_next
 from .matching import match
@@ -96,7 +97,7 @@ def bootstrap(
     count_workers(n_jobs)
     rng, settings = np.random.default_rng(shared_seed(random_state)), settings_of(model)
     data, design = own_curves(model, curves)
-    keep_groups = model.levels is None or not is_identity(model.rho_)
+    keep_groups = model._settings.levels is None or not is_identity(model.rho_)
     every = find_halvings(design, data.observed.ravel(), model._fixed.terms.columns, keep_groups)
     if not (halvings := [each for each in every if len(each.members) >= FEWEST_UNITS]):
         raise ValueError(
@@ -107,8 +108,9 @@ def bootstrap(
     whole = refit(deepcopy(settings), data, counts)
     warned = check_refit(model, whole, data)
 
-    if model.levels is None:
-        settings.n_folds = min(settings.n_folds, len(halvings[0].members) // 2)
+    if model._settings.levels is None:
+        n_folds = min(settings.n_folds, len(halvings[0].members) // 2)
+        settings = replace(settings, n_folds=n_folds)
     schedule = [halvings[k % len(halvings)] for k in range(max(n_pairs, len(halvings)))]
     jobs = (
         delayed(_fit_half)(settings, data, rows, {name: counts[name] for name in halving.levels})
@@ -145,7 +147,7 @@ def bootstrap(
 
 
 def _fit_half(
-    settings: LVPCA, curves: Curves, rows: Mask, counts: Mapping[str, int]
+    settings: Settings, curves: Curves, rows: Mask, counts: Mapping[str, int]
 ) -> Refit | str:
     """The fit, or why it failed."""
     try:

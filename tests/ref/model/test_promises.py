@@ -10,6 +10,7 @@ from lvpca_ref._components import task
 from lvpca_solvers import FantopeProblem, certify
 
 from .compare import components, second_differences
+from .snapshots import MODES
 
 RULES = [("recommended", "cv"), ("recommended", "rfve"), ("paper", "cv"), ("paper", "rfve")]
 FIXED = {"gamma": 3.0, "alpha": 0.05, "lam": 0.1}
@@ -95,3 +96,17 @@ def test_recommended_fractions_stay_between_0_and_1(seed, noise, gamma):
     Y = simulate(8, 3, 6, noise_variance=noise, random_state=seed).Y
     for level in LVPCA(5, gamma=gamma, alpha=0, lam=0).fit(Y).levels_.values():
         assert (level.fve >= 0).all() and level.fve.sum() <= 1
+
+
+@pytest.mark.parametrize("mode", ["sparse", "nested", "weights"])
+def test_new_arguments_change_no_result_before_the_next_fit(mode, tmp_path):
+    make, settings = MODES[mode]
+    curves = make()
+    model = LVPCA(1, **settings).fit(curves)
+    scores, filled = model.transform(curves), model.impute(curves).values
+    model.set_params(levels="word", mean="word", sampling="dense", recipe="paper", tol=0.5)
+    model.save(tmp_path / "model.npz")
+    for each in (model, LVPCA.load(tmp_path / "model.npz")):
+        assert each.levels == "word"
+        np.testing.assert_allclose(each.transform(curves), scores, atol=1e-12)
+        np.testing.assert_allclose(each.impute(curves).values, filled, atol=1e-12)
