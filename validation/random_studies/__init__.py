@@ -1,0 +1,1 @@
+"""Random studies with known truths, in which the ordinary traits of real curves combine freely."""
