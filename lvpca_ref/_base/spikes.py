@@ -34,10 +34,3 @@ def count_spikes(spectrum: Array, df: float) -> int:
         if spectrum[R] <= remaining[R] / ((df - R) * (n - R)) * noise_edge(df - R, n - R):
             break
     return R
-
-
-def noise_below_spikes(scatter: Array, df: float) -> float:
-    """Estimate sigma^2 from X'X, for X low rank plus white noise with `df` independent rows."""
-    spectrum = np.linalg.eigvalsh(scatter)[::-1].clip(0)
-    R = count_spikes(spectrum, df)
-    return float(spectrum[R:].sum() / ((df - R) * (len(spectrum) - R)))

@@ -1,82 +1,53 @@
 """How the variance of white noise changes over time and between variates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import median_filter
 
 from .._base.arrays import Array
-from .._base.spikes import count_spikes
 from .._data.grid import block_slices
+from .noise_windows import Window
 
-# With fewer curves in a window, the logarithm of a variance is too far from normal to be tested.
-_FEWEST_CURVES = 12
+_MOST_ROUNDS = 8
+# Points are pooled until they have this many degrees of freedom. With fewer, the logarithm of a
+# variance is too far from normal.
+_FEWEST_DF = 12
 # A peak lies this far, in logarithms and beyond chance, above the median of so many points.
 _PEAK_HEIGHT, _PEAK = 0.4, 7
 
 
-@dataclass(frozen=True, eq=False)
-class Window:
-    """A run of points, with the sum of products of `df` independent curves on it."""
-
-    points: slice
-    df: float
-    scatter: Array
-
-    def whitened(self, variances: Array) -> Array:
-        sd = np.sqrt(variances[self.points])
-        return self.scatter / np.outer(sd, sd)
-
-
-def noise_profile(windows: Sequence[Window], block_sizes: Sequence[int], floor: float) -> Array:
-    """The noise variance of each point up to a factor: all ones unless the data show otherwise.
+def noise_profile(windows: Sequence[Window], block_sizes: Sequence[int]) -> Array:
+    """The noise variance of each point: all equal, unless the data show otherwise.
 
     This is factor analysis in each window, with the logarithms of the variances smoothed over time.
+    The windows follow one another, and cover all points.
     """
-    n = sum(block_sizes)
-    windows = [window for window in windows if window.df >= _FEWEST_CURVES]
-    variances = None
-    for _ in range(6 if windows else 0):
-        raw, weights = np.ones(n), np.zeros(n)
-        for window in windows:
-            step = (
-                _partial_variances(window, floor)
-                if variances is None
-                else _residual_variances(window, variances)
-            )
-            raw[window.points], weights[window.points] = step
-        logs = _without_peaks(np.log(np.maximum(raw, floor)), weights, block_sizes)
-        smooth = _smooth(logs, weights, block_sizes)
-        if smooth is None:
-            return np.ones(n)
-        converged = variances is not None and np.abs(smooth - np.log(variances)).max() < 0.02
-        variances = np.exp(smooth)
-        if converged:
+    parts = block_slices([window.width for window in windows])
+    raw, df = np.hstack([window.start() for window in windows])
+    variances = _smoothed(raw, df, block_sizes)
+    for _ in range(_MOST_ROUNDS):
+        pairs = zip(windows, parts, strict=True)
+        raw, df = np.hstack([window.update(variances[at]) for window, at in pairs])
+        before, variances = variances, _smoothed(raw, df, block_sizes)
+        if np.ptp(np.log(variances / before)) < 0.03:
             break
-    return np.ones(n) if variances is None else variances / variances.mean()
+    return variances
 
 
-def _partial_variances(window: Window, floor: float) -> tuple[Array, Array]:
-    """Starting values: each point's variance given the others, and its logarithm's precision."""
-    S, width = window.scatter, len(window.scatter)
-    if window.df < width + _FEWEST_CURVES:
-        return np.diag(S) / window.df, np.full(width, window.df / 2)
-    df = window.df - width + 1
-    ridge = np.diag(1e-3 * floor * df + 1e-13 * np.diag(S))
-    return 1 / np.diag(np.linalg.inv(S + ridge)) / df, np.full(width, df / 2)
-
-
-def _residual_variances(window: Window, variances: Array) -> tuple[Array, Array]:
-    """The variance at each point without the eigenvectors above the noise, and its precision."""
-    spectrum, vectors = np.linalg.eigh(window.whitened(variances))
-    spectrum = spectrum.clip(0)
-    rank = count_spikes(spectrum[::-1], window.df)
-    loadings, df = vectors[:, : len(spectrum) - rank] ** 2, window.df - rank
-    free = loadings.sum(axis=1) + 1e-12
-    left = loadings @ spectrum[: len(spectrum) - rank] / (free * df)
-    return variances[window.points] * left, free * df / 2
+def _smoothed(raw: Array, df: Array, block_sizes: Sequence[int]) -> Array:
+    """Smooth estimates with these degrees of freedom. Their mean ratio to the result is 1."""
+    runs = []
+    for block in block_slices(block_sizes):
+        size = block.stop - block.start
+        count = np.clip(df[block].sum() // _FEWEST_DF, 1, size)
+        runs.append(block.start + np.arange(size) * int(count) // size)
+    run = np.concatenate(runs)
+    pooled = np.bincount(run, raw * df)[run] / np.bincount(run, df)[run]
+    logs = _without_peaks(np.log(pooled), df / 2, block_sizes)
+    profile = np.exp(_smooth(logs, df / 2, block_sizes))
+    return profile * np.average(np.exp(logs) / profile, weights=df)
 
 
 def _without_peaks(z: Array, weights: Array, block_sizes: Sequence[int]) -> Array:
@@ -85,13 +56,13 @@ def _without_peaks(z: Array, weights: Array, block_sizes: Sequence[int]) -> Arra
     slack, overall = _PEAK_HEIGHT + 3 / np.sqrt(weights[known].max()), np.median(z[known])
     for block in block_slices(block_sizes):
         at = block.start + np.flatnonzero(known[block])
-        around = median_filter(z[at], _PEAK, mode="mirror") if len(at) >= _PEAK else overall
+        around = median_filter(z[at], _PEAK, mode="nearest") if len(at) >= _PEAK else overall
         z[at] = np.where(z[at] > around + slack, around, z[at])
     return z
 
 
-def _smooth(z: Array, weights: Array, block_sizes: Sequence[int]) -> Array | None:
-    """Smooth within each variate, with the least BIC. None if one constant has a lower BIC."""
+def _smooth(z: Array, weights: Array, block_sizes: Sequence[int]) -> Array:
+    """Smooth within each variate, or take one constant for all: whichever has the least BIC."""
     df_penalty = np.log(max(int(np.count_nonzero(weights)), 100))
     overall = np.average(z, weights=weights)
     result, total = np.full(len(z), overall), 0.0
@@ -100,7 +71,8 @@ def _smooth(z: Array, weights: Array, block_sizes: Sequence[int]) -> Array | Non
         if w.any():
             result[block], score = _best_fit(y, w, df_penalty)
             total += score
-    return None if weights @ (z - overall) ** 2 + df_penalty <= total * (1 + 1e-12) else result
+    constant = weights @ (z - overall) ** 2 + df_penalty <= total * (1 + 1e-12)
+    return np.full(len(z), overall) if constant else result
 
 
 def _best_fit(y: Array, w: Array, df_penalty: float) -> tuple[Array, float]:
