@@ -3,6 +3,7 @@
 import numpy as np
 
 from ._checks import EPS, Matrix
+from ._expression import ExpressionPenalty, needs_cvxpy
 from ._problem import FantopeProblem, eigenvalues
 
 # A relative gap below minus this is too negative to be rounding error: the bound is invalid.
@@ -17,6 +18,8 @@ def upper_bound(problem: FantopeProblem, dual: Matrix, H: Matrix) -> float:
     eigenvalues. For a norm `value(A) = <U, A>`, and the argument `H` is not used.
     """
     penalty, unit = problem.penalty, problem.unit
+    if isinstance(penalty, ExpressionPenalty) and needs_cvxpy(penalty):
+        return _bound_without_prox(problem, penalty, dual)
     is_norm = getattr(penalty, "is_norm", False)
     X = dual / unit if is_norm else H + dual / unit
     A = penalty.prox(X, 1 / unit)
@@ -28,6 +31,16 @@ def upper_bound(problem: FantopeProblem, dual: Matrix, H: Matrix) -> float:
         size = 0.0
     top = eigenvalues(problem.restrict(problem.matrix - U))[-problem.rank :].sum()
     return float(top) + offset + rounding_allowance(problem, size)
+
+
+def _bound_without_prox(problem: FantopeProblem, penalty: ExpressionPenalty, U: Matrix) -> float:
+    """Write the objective as `<S - U, H> + (<U, H> - penalty(H))`, and maximize each part alone.
+
+    The second needs no semidefinite cone: it is enough that a feasible H has `||H||^2 <= rank`.
+    """
+    top = eigenvalues(problem.restrict(problem.matrix - U))[-problem.rank :].sum()
+    rest = penalty.conjugate(U, problem.rank, problem.deflate, problem.unit)
+    return float(top) + rest + rounding_allowance(problem, float(np.linalg.norm(U)))
 
 
 def rounding_allowance(problem: FantopeProblem, dual_norm: float) -> float:
@@ -47,7 +60,9 @@ def smallest_gap(problem: FantopeProblem, objective: float) -> float:
 
 def is_converged(problem: FantopeProblem, objective: float, gap: float, tol: float) -> bool:
     """Whether `gap <= tol`, with a valid bound and a `tol` that is above the rounding error."""
-    return bool(gap >= -NEGATIVE_GAP_LIMIT and max(gap, smallest_gap(problem, objective)) <= tol)
+    # An H that meets the penalty's constraints only within tol can exceed the optimum by as much.
+    lowest = -tol if needs_cvxpy(problem.penalty) else -NEGATIVE_GAP_LIMIT
+    return bool(gap >= lowest and max(gap, smallest_gap(problem, objective)) <= tol)
 
 
 def why_not_converged(
@@ -56,7 +71,7 @@ def why_not_converged(
     """The cause of a missed tolerance, if it is one that more iterations would not remove."""
     bound = objective + gap * problem.gap_scale(objective)  # A poor objective may be huge.
     smallest = smallest_gap(problem, min(abs(objective), abs(bound)))
-    if gap < -max(NEGATIVE_GAP_LIMIT, smallest):
+    if gap < -max(NEGATIVE_GAP_LIMIT, smallest) and not needs_cvxpy(problem.penalty):
         return (
             "The upper bound lies below the value of a feasible matrix, so it is no bound: the "
             "penalty's prox, value and is_norm disagree. Run lvpca_ref.testing.check_penalty on it."

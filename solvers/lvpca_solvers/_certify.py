@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from . import _checks
 from ._bounds import is_converged, relative_gap, smallest_gap, upper_bound, why_not_converged
 from ._checks import Matrix
+from ._expression import needs_cvxpy
+from ._expression_solver import solve_expression
 from ._fantope import feasible_neighbour, violations
 from ._fast import solve_fast
 from ._problem import FantopeProblem, check_problem
@@ -32,7 +34,8 @@ class Verdict:
         Whether `gap` is within `tol` and `infeasibility` within `feasibility_tol`.
     violations : dict of float
         The violation of each constraint: "symmetry", "trace", "semidefinite" (`H >= 0`),
-        "at_most_identity" (`H <= I`) and "orthogonality" (`deflate @ H == 0`).
+        "at_most_identity" (`H <= I`) and "orthogonality" (`deflate @ H == 0`). If the penalty has
+        constraints of its own, "constraints" is the largest violation of those.
     smallest_gap : float
         The gap due to rounding error alone. No answer passes at a `tol` below it.
     reason : str
@@ -135,6 +138,8 @@ def certify(
         return Verdict(np.nan, bound, np.inf, np.inf, False, reason="H has NaN or overflow.")
 
     violated, objective = violations(problem, X), problem.objective(X)
+    if getattr(problem.penalty, "is_constrained", False):
+        violated["constraints"] = problem.violation(X)
     value = _conservative_objective(problem, X)
     gap = relative_gap(problem, value, bound)
     reasons = [
@@ -162,7 +167,8 @@ def _conservative_objective(problem: FantopeProblem, H: Matrix) -> float:
 
 def _find_dual(problem: FantopeProblem, tol: float) -> Matrix:
     """A dual whose bound is within `tol / 20` of the optimum, if rounding error allows that."""
-    solution = solve_fast(problem, tol=min(tol, 1e-6) / 20)
+    solver = solve_expression if needs_cvxpy(problem.penalty) else solve_fast
+    solution = solver(problem, tol=min(tol, 1e-6) / 20)
     if solution.gap > max(tol / 2, 4 * smallest_gap(problem, solution.objective)):
         warnings.warn(
             f"The best dual found leaves a gap of {solution.gap:.2g} on its own, so an optimal "

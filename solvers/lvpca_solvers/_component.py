@@ -5,25 +5,32 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from ._checks import Matrix, Vector
+from ._expression import needs_cvxpy
 from ._problem import FantopeProblem
 
 # In a unit vector, an entry up to this size is rounding error.
 ZERO = 1e-12
+# No entry above this size is taken for the error of a solver.
+LARGEST_ERROR = 1e-5
 
 
 def components(problem: FantopeProblem, leading: Matrix, H: Matrix, dual: Matrix) -> Matrix:
     """The `(rank, n)` leading eigenvectors of `H`, with exact zeros.
 
     At the optimum `A = prox(H + dual)` equals `H`, and its zeros are exact. Near the optimum,
-    `||H - A||` estimates the error of `H`, and entries below it are set to zero.
+    `||H - A||` estimates the error of `H`, and entries below it are set to zero. Without an exact
+    prox, those below `LARGEST_ERROR` are.
     """
-    A = problem.penalty.prox(H + dual / problem.unit, 1 / problem.unit)
-    distance = float(np.linalg.norm(H - A))
-    error = np.clip(distance, ZERO, 1e-5)
+    if needs_cvxpy(problem.penalty):
+        A, distance = H, LARGEST_ERROR
+    else:
+        A = problem.penalty.prox(H + dual / problem.unit, 1 / problem.unit)
+        distance = float(np.linalg.norm(H - A))
+    error = np.clip(distance, ZERO, LARGEST_ERROR)
     threshold = np.full(problem.n, error)
     if len(leading) > 1:
         # In a semidefinite matrix a zero on the diagonal implies a zero row: the rest is error.
-        threshold[A.diagonal() == 0] = 1e-5
+        threshold[A.diagonal() == 0] = LARGEST_ERROR
         # H determines only their span. Rotate to principal axes within each diagonal block of A.
         linked = (np.abs(A) > error) | (problem.penalty.value(H) == 0)
         group = connected_components(linked)[1]

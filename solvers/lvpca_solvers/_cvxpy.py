@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ._checks import positive
+from ._expression import ExpressionPenalty
 from ._problem import FantopeProblem, check_problem
 
 if TYPE_CHECKING:
@@ -25,7 +26,8 @@ def cvxpy_model(problem: FantopeProblem, unit: float = 1.0) -> cp.Problem:
     Parameters
     ----------
     problem : FantopeProblem
-        It gives S (`matrix`), the penalty, d (`rank`) and V (`deflate`).
+        It gives S (`matrix`), the penalty with any constraints of its own, d (`rank`)
+        and V (`deflate`).
     unit : float
         The objective is divided by this. Solvers have absolute tolerances, so pass
         `problem.unit` if the entries of S are far from 1.
@@ -72,4 +74,6 @@ def cvxpy_model(problem: FantopeProblem, unit: float = 1.0) -> cp.Problem:
         constraints.append(V @ H == 0)
     if d > 1:  # With trace 1, H <= I follows from H >= 0.
         constraints.append(H << np.eye(n))
+    if isinstance(problem.penalty, ExpressionPenalty):
+        constraints += problem.penalty.constraints(A)
     return cp.Problem(cp.Maximize((explained - penalty) / positive("unit", unit)), constraints)

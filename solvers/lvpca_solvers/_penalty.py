@@ -17,10 +17,14 @@ if TYPE_CHECKING:
 
 @runtime_checkable
 class Penalty(Protocol):
-    """A finite convex function of a symmetric matrix. Any class with these three methods is one.
+    """A finite convex function of a symmetric matrix.
 
-    The certificate is valid only if `prox` is exact. A penalty that is a norm may also set
-    `is_norm = True`, which makes the bound depend on the dual alone.
+    Only `expression` is needed; `value` and `prox` make it faster. The certificate is valid only if
+    a given `prox` is exact. A penalty that is a norm may also set `is_norm = True`, which makes the
+    bound depend on the dual alone.
+
+    A penalty may also have `constraints(H)`, which returns a list of convex CVXPY constraints.
+    With that method, or without `prox`, every named solver uses CVXPY.
     """
 
     def value(self, H: Matrix) -> float:

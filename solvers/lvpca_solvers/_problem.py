@@ -14,6 +14,7 @@ from scipy.linalg import eigh, norm
 from . import _checks
 from ._checks import EPS, Matrix, Vector
 from ._complement import Complement
+from ._expression import ExpressionPenalty, completed
 from ._penalty import Penalty, SparseGroupPenalty
 
 
@@ -22,6 +23,7 @@ class FantopeProblem:
     """Maximize `<matrix, H> - penalty(H)` over the deflated Fantope.
 
     That is the set of H with `0 <= H <= I`, trace `rank` and `deflate @ H == 0`.
+    The penalty may add constraints of its own.
     A problem copies and checks its input, and cannot be changed afterwards.
 
     Parameters
@@ -37,7 +39,8 @@ class FantopeProblem:
     deflate : (k, n) array, optional
         Earlier components as orthonormal rows. Stored with shape `(0, n)` when there are none.
     penalty : Penalty, optional
-        Used in place of `SparseGroupPenalty(block_sizes, alpha, lam)`.
+        Used in place of `SparseGroupPenalty(block_sizes, alpha, lam)`. It needs only the method
+        `expression`. The problem then holds it in a wrapper that adds `value` and `prox`.
     rank : int
         The dimension d of the subspace sought. The paper has 1, and deflates between components.
 
@@ -123,6 +126,16 @@ class FantopeProblem:
         """
         # Row by row, since the large terms of a roughness cancel within each row.
         return float(np.vecdot(self.matrix, np.asarray(H)).sum() - self.penalty.value(H))
+
+    def violation(self, H: Matrix) -> float:
+        """The largest violation of the penalty's own constraints; 0 if it has none.
+
+        Parameters
+        ----------
+        H : (n, n) array
+            Any matrix.
+        """
+        return self.penalty.violation(H) if isinstance(self.penalty, ExpressionPenalty) else 0.0
 
     def restrict(self, X: Matrix) -> Matrix:
         """`B.T @ X @ B`, where B is an orthonormal basis of the null space of `deflate`.
@@ -235,19 +248,16 @@ class FantopeProblem:
 
     def _set_penalty(self, penalty: Penalty) -> None:
         alpha = lam = 0.0
-        if isinstance(penalty, SparseGroupPenalty):
-            if penalty.block_sizes != self.block_sizes:
+        given = penalty.stated if isinstance(penalty, ExpressionPenalty) else penalty
+        if isinstance(given, SparseGroupPenalty):
+            if given.block_sizes != self.block_sizes:
                 raise ValueError(
-                    f"The penalty has block_sizes {penalty.block_sizes}, "
+                    f"The penalty has block_sizes {given.block_sizes}, "
                     f"but the problem has {self.block_sizes}."
                 )
-            alpha, lam = penalty.alpha, penalty.lam
-        elif not isinstance(penalty, Penalty):
-            raise ValueError(
-                f"penalty must have the methods value, prox and expression; got {penalty!r}."
-            )
+            alpha, lam = given.alpha, given.lam
         self.__dict__.pop("_size", None)
-        self.__dict__.update(alpha=alpha, lam=lam, penalty=penalty)
+        self.__dict__.update(alpha=alpha, lam=lam, penalty=completed(penalty, self.n))
 
     def __copy__(self) -> FantopeProblem:
         other = object.__new__(type(self))

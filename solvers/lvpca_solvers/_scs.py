@@ -1,13 +1,11 @@
 """Solve the CVXPY model with SCS, tightening its tolerance until the duality gap is met."""
 
-import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from ._bounds import smallest_gap
+from ._conic import run_scs
 from ._cvxpy import cvxpy_model
 from ._fantope import feasible_neighbour
 from ._problem import FantopeProblem
@@ -24,7 +22,6 @@ def solve_cvxpy(
     """Convergence is judged by the duality gap and not by SCS's status. `start` is not used."""
     n, unit = problem.n, problem.unit
     model = cvxpy_model(problem, unit)
-    # `model.solve` would hide Ctrl-C and warn, and warnings cannot be filtered safely in threads.
     data, chain, inverse = model.get_problem_data("SCS")
 
     def certified(H: Any, dual: Any) -> Solution:
@@ -38,7 +35,7 @@ def solve_cvxpy(
     if tol < smallest_gap(problem, certified(*attempts[0]).upper_bound):
         max_iter = min(max_iter, LIMIT_IF_UNREACHABLE)
     while True:
-        result = _run_scs(data, eps, max_iter - n_iter, result)
+        result = run_scs(data, eps, max_iter - n_iter, result)
         n_iter += result["info"]["iter"] or max_iter
         if found := result["info"]["status_val"] > 0:
             model.unpack(chain.invert(result, inverse))
@@ -48,30 +45,3 @@ def solve_cvxpy(
         if best.gap <= reachable or n_iter >= max_iter or eps < 1e-14 or not found:
             return best
         eps /= 30
-
-
-def _run_scs(data: dict[str, Any], eps: float, max_iter: int, last: Any) -> dict[str, Any]:
-    import scs
-    from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
-
-    matrices = {name: data[name] for name in ("P", "A", "b", "c") if name in data}
-    settings = {"eps_abs": eps, "eps_rel": eps, "max_iters": max_iter, "verbose": False}
-    with _interrupts_deferred():
-        solver = scs.SCS(matrices, dims_to_solver_dict(data["dims"]), **settings)
-    result = solver.solve(**({name: last[name] for name in "xys"} if last else {}))
-    if result["info"]["status_val"] == scs.SIGINT:  # SCS catches Ctrl-C, and only reports it.
-        raise KeyboardInterrupt
-    return result
-
-
-@contextmanager
-def _interrupts_deferred() -> Iterator[None]:
-    """While SCS sets up, it discards Ctrl-C. Block the signal until the set-up is over."""
-    if not hasattr(signal, "pthread_sigmask"):  # Windows
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)

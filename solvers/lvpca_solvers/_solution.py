@@ -20,6 +20,10 @@ class ConvergenceWarning(UserWarning):
     """A solve ended with a duality gap above its tolerance."""
 
 
+class InfeasibleError(ValueError):
+    """No matrix in the deflated Fantope meets the penalty's constraints."""
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A solution, with the dual variable that certifies it.
@@ -39,7 +43,7 @@ class Solution:
         objective and the unpenalized optimum.
     converged : bool
         Whether `gap <= tol`. It is false, too, if the bound lies below the objective, or if `tol`
-        is less than rounding allows.
+        is less than rounding allows. A penalty's own constraints must hold within `tol`.
     rank : int
         The number of eigenvalues of `H` above 1e-4. If it exceeds `problem.rank`, the certificate
         holds for `H` only, and `vectors` are just its leading eigenvectors.
@@ -125,7 +129,7 @@ def assemble(
         objective=objective,
         upper_bound=bound,
         gap=gap,
-        converged=is_converged(problem, objective, gap, tol),
+        converged=is_converged(problem, objective, gap, tol) and problem.violation(H) <= tol,
         rank=int((values > RANK_THRESHOLD).sum()),
         n_iter=n_iter,
         method=method,

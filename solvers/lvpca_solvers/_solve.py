@@ -9,8 +9,11 @@ import numpy as np
 from . import _checks
 from ._admm import solve_admm
 from ._bounds import why_not_converged
+from ._expression import needs_cvxpy
+from ._expression_solver import solve_expression
 from ._fantope import feasible_neighbour, violations
 from ._fast import solve_fast
+from ._penalty import Penalty
 from ._problem import FantopeProblem, check_problem
 from ._scs import solve_cvxpy
 from ._solution import ConvergenceWarning, Solution, Solver
@@ -23,6 +26,7 @@ _SOLVERS: dict[str, Callable[..., Solution]] = {
 }
 _MAX_POINTS = 6000
 _MAX_POINTS_SCS = 400
+_MAX_POINTS_EXPRESSION = 150
 
 
 def solve(
@@ -45,6 +49,7 @@ def solve(
         The problem to solve.
     solver : "fast", "admm", "cvxpy" or a Solver
         The algorithm. The feasibility and the gap of a user's `Solver` are computed again.
+        A penalty with `constraints`, or without `prox`, is solved by CVXPY under every name.
     tol : float
         The relative duality gap to reach. Missing it gives a `ConvergenceWarning`.
     start : Solution, optional
@@ -73,28 +78,40 @@ def solve(
     """
     check_problem(problem)
     tol = _checks.positive("tol", tol)
-    check_size(problem.n, solver, max_points)
+    check_size(problem.n, solver, max_points, problem.penalty)
     if start is not None and (not isinstance(start, Solution) or len(start.vector) != problem.n):
         raise ValueError(f"start must be the Solution of a problem with n = {problem.n}.")
     if isinstance(solver, str):
         limit = {} if max_iter is None else {"max_iter": _checks.sizes("max_iter", [max_iter])[0]}
-        solution = _SOLVERS[solver](problem, tol=tol, start=start, **limit)
-        solution = break_tie(problem, solution, tol)
+        run = solve_expression if needs_cvxpy(problem.penalty) else _SOLVERS[solver]
+        solution = break_tie(problem, run(problem, tol=tol, start=start, **limit), tol)
     else:
         solution = _rechecked(problem, solver(problem, tol=tol, start=start), tol)
     if not solution.converged:
-        cause = why_not_converged(problem, solution.objective, solution.gap, tol)
-        warnings.warn(
-            f"The solve did not converge: the gap is {solution.gap:.2g} after {solution.n_iter} "
-            f"iterations, {'above' if solution.gap > tol else 'at'} tol = {tol:g}. "
-            + (cause or "Loosen tol, raise max_iter or try another solver."),
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+        limited = isinstance(solver, str) and max_iter is not None
+        warnings.warn(_failure(problem, solution, tol, limited), ConvergenceWarning, stacklevel=2)
     return solution
 
 
-def check_size(n: int, solver: str | Solver = "fast", max_points: int | None = None) -> None:
+def _failure(problem: FantopeProblem, solution: Solution, tol: float, limited: bool) -> str:
+    """Why a solve did not converge. It names `max_iter` only to a caller who has given one."""
+    message = (
+        f"The solve did not converge: the gap is {solution.gap:.2g} after {solution.n_iter} "
+        f"iterations, {'above' if solution.gap > tol else 'at'} tol = {tol:g}. "
+    )
+    if (violation := problem.violation(solution.H)) > tol:
+        message += f"The penalty's constraints are violated by {violation:.2g}. "
+    other = "lower gamma" if needs_cvxpy(problem.penalty) else "try another solver"
+    advice = f"Loosen tol{', raise max_iter' if limited else ''} or {other}."
+    return message + (why_not_converged(problem, solution.objective, solution.gap, tol) or advice)
+
+
+def check_size(
+    n: int,
+    solver: str | Solver = "fast",
+    max_points: int | None = None,
+    penalty: Penalty | None = None,
+) -> None:
     """Refuse an unknown solver, or an `n` past the limit, before anything is allocated.
 
     Parameters
@@ -104,13 +121,23 @@ def check_size(n: int, solver: str | Solver = "fast", max_points: int | None = N
     solver : str or Solver
         As in `solve`.
     max_points : int, optional
-        The limit: by default 6,000, and 400 for "cvxpy".
+        The limit: by default 6,000, 400 for "cvxpy", and 150 for a penalty that only CVXPY solves.
+    penalty : Penalty, optional
+        That of the problem.
     """
     if not callable(solver) and not (isinstance(solver, str) and solver in _SOLVERS):
         names = ", ".join(map(repr, _SOLVERS))
         raise ValueError(f"solver must be one of {names}, or a function; got {solver!r}.")
     default = _MAX_POINTS_SCS if solver == "cvxpy" else _MAX_POINTS
+    by_expression = isinstance(solver, str) and penalty is not None and needs_cvxpy(penalty)
+    default = _MAX_POINTS_EXPRESSION if by_expression else default
     limit = default if max_points is None else _checks.sizes("max_points", [max_points])[0]
+    if n > limit and by_expression:
+        raise ValueError(
+            f"n = {n:,} points is past the limit of {limit:,} for a penalty with constraints or "
+            "without a prox, which only CVXPY can solve. Bin the curves to fewer points "
+            "(Curves.bin), give the penalty a prox and no constraints, or raise max_points."
+        )
     if n > limit:
         which = " for solver='cvxpy' (SCS). Use solver='fast'," if solver == "cvxpy" else ". Either"
         raise ValueError(

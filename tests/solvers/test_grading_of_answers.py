@@ -74,14 +74,14 @@ def test_only_the_limit_of_scs_points_to_the_fast_solver():
 @pytest.fixture
 def runs(monkeypatch):
     """The tolerance, the limit and the iterations of each run of SCS, which stops at 25."""
-    made, run = [], _scs._run_scs
+    made, run = [], _scs.run_scs
 
     def record(data, eps, max_iter, last):
         result = run(data, eps, min(max_iter, 25), last)
         made.append((eps, max_iter, result["info"]["iter"]))
         return result
 
-    monkeypatch.setattr(_scs, "_run_scs", record)
+    monkeypatch.setattr(_scs, "run_scs", record)
     return made
 
 
@@ -102,7 +102,7 @@ def test_scs_stops_at_max_iter_and_early_if_tol_is_out_of_reach(runs):
 
 
 def test_if_scs_fails_the_uniform_matrix_is_returned_as_not_converged(monkeypatch):
-    monkeypatch.setattr(_scs, "_run_scs", lambda *_: {"info": {"iter": 3, "status_val": 0}})
+    monkeypatch.setattr(_scs, "run_scs", lambda *_: {"info": {"iter": 3, "status_val": 0}})
     solution = _scs.solve_cvxpy(PROBLEM, tol=1e-6)
     np.testing.assert_allclose(solution.H, np.diag([0.5, 0.5, 0]))
     assert (solution.converged, solution.n_iter) == (False, 3)
