@@ -1,6 +1,7 @@
 """The one progress display, on standard error."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -12,16 +13,21 @@ _FORMAT = "{desc} {percentage:3.0f}%|{bar:20}| {elapsed}{postfix}"
 
 
 @contextmanager
-def progress_display(label: str = "Fitting", shown: bool = True) -> Iterator[Progress]:
+def progress_display(
+    label: str = "Fitting", shown: bool = True, delay: float = 0.0
+) -> Iterator[Progress]:
     """Yield a callback that takes the fraction done and a short message.
 
     A terminal gets a bar. A log, where nothing can be redrawn, gets a line for every tenth.
+    Nothing is shown for the first `delay` seconds.
     """
     if not shown or sys.stderr is None:
         yield lambda fraction, text: None
     elif sys.stderr.isatty():
         # With miniters=0 the message is redrawn even if the fraction has not changed.
-        with tqdm(total=1, desc=label, bar_format=_FORMAT, miniters=0, dynamic_ncols=True) as bar:
+        with tqdm(
+            total=1, desc=label, bar_format=_FORMAT, miniters=0, dynamic_ncols=True, delay=delay
+        ) as bar:
 
             def draw(fraction: float, text: str) -> None:
                 bar.set_postfix_str(text, refresh=False)
@@ -30,11 +36,11 @@ def progress_display(label: str = "Fitting", shown: bool = True) -> Iterator[Pro
 
             yield draw
     else:
-        logged = -1
+        logged, begin = -1, time.monotonic() + delay
 
         def log(fraction: float, text: str) -> None:
             nonlocal logged
-            if int(fraction * 10) > logged:
+            if int(fraction * 10) > logged and time.monotonic() >= begin:
                 logged = int(fraction * 10)
                 print(f"{label} {fraction:4.0%}  {text}", file=sys.stderr, flush=True)
 

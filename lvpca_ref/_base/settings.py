@@ -75,6 +75,10 @@ class Request:
         entry = self.penalties[name]
         return entry[index] if isinstance(entry, tuple) else entry
 
+    def lightest(self) -> list[float]:
+        """The first component's smallest candidates for alpha and lam."""
+        return [(self.candidates(name, 0) or Grid([0])).values[0] for name in ("alpha", "lam")]
+
 
 def read_request(
     level: str,

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lvpca_solvers import Solution
+from lvpca_solvers import InfeasibleError, Solution
 
 from .._base.arrays import Array
+from .._base.progress import Progress
 from .._base.settings import PENALTIES, Request
 from .explained import IMPLAUSIBLE, signal_trace, variance_left
 from .recommended.count import count_reproducible
@@ -47,7 +48,7 @@ def decompose(
     request: Request,
     choose: Rule,
     explained: Explained,
-    progress: Callable[[float, str], None] = lambda fraction, text: None,
+    progress: Progress = lambda fraction, text: None,
 ) -> Decomposition:
     """Choose, solve and deflate, until there are enough components or no variance is left."""
     n, wanted = data.geometry.n, request.n_components
@@ -68,9 +69,7 @@ def decompose(
             **{name: request.candidates(name, r) for name in PENALTIES},
             select=request.select,
             rfve=request.rfve,
-            progress=lambda text, done=done, r=r: progress(  # type: ignore[misc]
-                done, f"{data.name} component {r + 1}: {text}"
-            ),
+            progress=_within(progress, done, (r + 1) / most, f"{data.name} component {r + 1}"),
         )
         task.progress("starting")
         if failure := _add_component(found, task, choose, explained):
@@ -98,6 +97,17 @@ def decompose(
     found.warnings.extend(_noise_warnings(data, found))
     progress(1.0, f"{data.name} level done")
     return found
+
+
+def _within(progress: Progress, start: float, end: float, label: str) -> Callable[[str], None]:
+    """A search does not know its length, so each step takes a tenth of the way that is left."""
+
+    def step(text: str) -> None:
+        nonlocal start
+        progress(start, f"{label}: {text}")
+        start += max(end - start, 0) / 10
+
+    return step
 
 
 def _why_it_stopped(data: LevelData, found: Decomposition, reason: str, short: bool) -> str:
@@ -134,8 +144,13 @@ def _add_component(found: Decomposition, task: Task, choose: Rule, explained: Ex
     data, r = task.data, len(found.choices)
     if not _has_variance(task.deflated(data.covariance), data.floor):
         return "it has no variance left for more"
-    choice = choose(task)
-    solution = data.solve(choice.problem, choice.start, gap=data.tol)
+    try:
+        choice = choose(task)
+        solution = data.solve(choice.problem, choice.start, gap=data.tol)
+    except InfeasibleError:
+        if not r:
+            raise
+        return "nothing orthogonal to the earlier ones meets the penalty's constraints"
     variance = float(solution.vector @ data.covariance @ solution.vector)
     if variance <= data.floor:
         return (

@@ -103,7 +103,8 @@ class LVPCA(TransformerMixin, BaseEstimator):
     roughness : (n, n) array, optional
         In place of the squared second differences D.
     penalty : function (block_sizes, alpha, lam) -> Penalty, optional
-        In place of the paper's penalty.
+        In place of the paper's penalty. It needs only `expression(H)`, in CVXPY, and may have
+        `constraints(H)`.
     resolution : "auto", "full" or int
         The grid on which components are estimated; they are always returned on the data's own.
         "auto" averages curves with over 512 points a variate, or 1,100 in all, in bins that are
@@ -112,9 +113,9 @@ class LVPCA(TransformerMixin, BaseEstimator):
         recipes.
     max_points : int, optional
         The largest n to accept. By default curves may have 200,000 points, and a convex problem
-        6,000, or 400 with "cvxpy".
-    verbose : bool
-        Show progress on standard error.
+        6,000: 400 with "cvxpy", and 150 with a penalty that has constraints or no `prox`.
+    verbose : bool, optional
+        Show progress on standard error. By default only a long fit with your own `penalty` does.
 
     Attributes
     ----------
@@ -226,7 +227,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         roughness: Any = None,
         penalty: PenaltyFactory | None = None,
         max_points: int | None = None,
-        verbose: bool = False,
+        verbose: bool | None = None,
         periodic: bool = False,
         levels: str | None = None,
         mean: str | None = None,
@@ -284,7 +285,9 @@ class LVPCA(TransformerMixin, BaseEstimator):
             The fitted model itself.
         """
         settings = Settings.of(vars(self)).checked()
-        with progress_display(shown=self.verbose and progress is None) as show:
+        if_long = self.verbose is None and self.penalty is not None
+        shown = progress is None and bool(self.verbose or if_long)
+        with progress_display(shown=shown, delay=5.0 * if_long) as show:
             fit = fit_curves(settings, as_curves(Y, share=True), progress or show)
         vars(self).update(vars(fit))
         return self

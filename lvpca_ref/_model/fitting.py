@@ -79,6 +79,9 @@ def find_components(
         names := [g.name for g in centred.design.levels], len(centred.mean)
     )
     check_variation(centred)
+    if settings.penalty is not None:  # One that only CVXPY can solve has a lower limit.
+        penalty = geometry.penalty(*requests[names[0]].lightest())
+        check_size(geometry.n, settings.solver, settings.max_points, penalty)
     if grid.reduced and settings.resolution == "auto":
         counts = [each.n_components or (8 if each.fve <= 0.9 else 20) for each in requests.values()]
         limit = settings.max_points or MAX_POINTS

@@ -42,7 +42,7 @@ class Settings:
     roughness: Any
     penalty: Any
     max_points: int | None
-    verbose: bool
+    verbose: bool | None
     periodic: bool
     levels: str | None
     mean: str | None
