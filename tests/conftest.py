@@ -2,7 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from threadpoolctl import threadpool_limits
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -10,6 +10,9 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 _QUIET = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=40, derandomize=True, **_QUIET)
 settings.register_profile("thorough", max_examples=1000, derandomize=False, **_QUIET)
+settings.register_profile(
+    "mutation", settings.get_profile("quick"), phases=set(Phase) - {Phase.shrink, Phase.explain}
+)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 

@@ -7,7 +7,10 @@ import numpy as np
 from hypothesis import strategies as st
 
 from lvpca_ref import LVPCAWarning
+from lvpca_ref.reference import mixed_model
 from lvpca_ref.steps import centre
+
+from ..reference.mixed_designs import random_correlation, root_of
 
 
 @dataclass
@@ -28,33 +31,25 @@ class Design:
             warnings.simplefilter("ignore", LVPCAWarning)
             return centre(Y[:, :, None], self.replicate_means)
 
+    @property
+    def model(self):
+        N, J, n = self.seen.shape
+        subject, replicate = np.divmod(np.arange(N * J), J)
+        X = mixed_model.indicators(replicate * self.replicate_means)
+        Z = {"subject": mixed_model.indicators(subject), "replicate": np.eye(N * J)}
+        design = mixed_model.Design(X, Z, mixed_model.between_curves(self.rho, subject, replicate))
+        K = {"subject": self.K_z, "replicate": self.K_w}
+        return mixed_model.Model(design, K, np.full(n, self.noise))
+
     def expectation(self, statistic):
         """E q(L z) for white z is the sum of q over the columns of L, if q is quadratic."""
-        N, J, n = self.seen.shape
-        subject = np.kron(np.ones((J, J)), self.K_z) + np.kron(self.rho, self.K_w)
-        spectrum, vectors = np.linalg.eigh(np.kron(np.eye(N), subject + self.noise * np.eye(J * n)))
+        root = root_of(mixed_model.covariance(self.model))
         # Rotated, so that no column is constant on the observed values.
-        turn = np.linalg.qr(np.random.default_rng(0).normal(size=vectors.shape))[0]
-        root = (vectors * np.sqrt(spectrum.clip(0))) @ turn
-        return sum(np.array(statistic(self.centre(column))) for column in root.T)
+        turn = np.linalg.qr(np.random.default_rng(0).normal(size=root.shape))[0]
+        return sum(np.array(statistic(self.centre(column))) for column in (root @ turn).T)
 
-    def nuggets_at(self, point):
-        """The multiples of the noise in K_z and K_w at a point, from the dense sums of squares."""
-        (N, J, _), has = self.seen.shape, self.seen[:, :, point].reshape(-1, 1)
-        X = np.tile(np.eye(J) if self.replicate_means else np.ones((J, 1)), (N, 1))
-        Z = np.kron(np.eye(N), np.ones((J, 1)))
-        R = [np.diagflat(has) - has * A @ np.linalg.pinv(has * A, 1e-10) for A in (X, np.c_[X, Z])]
-        G = [Z @ Z.T, np.kron(np.eye(N), self.rho)]
-        return np.linalg.solve([[np.vdot(r, g) for g in G] for r in R], [np.trace(r) for r in R])
-
-    def c_at(self, point):
-        return 1 / self.nuggets_at(point)[1]
-
-
-def random_correlation(rng, J):
-    factors = rng.normal(size=(J, J + 1)) + 0.5
-    factors /= np.linalg.norm(factors, axis=1, keepdims=True)
-    return factors @ factors.T
+    def nuggets(self):
+        return mixed_model.nuggets(self.model.design, self.seen.reshape(-1, self.seen.shape[2]))
 
 
 def make_design(seed, N=5, J=3, n=3, absent=0.0, gaps=0.0, replicate_means=True, noise=0.7):

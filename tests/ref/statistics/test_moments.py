@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -25,25 +25,11 @@ def both(K):
 
 def assert_unbiased(design, estimate):
     K_z, K_w = design.expectation(lambda centred: both(estimate(centred)))
-    z, w = np.transpose([design.nuggets_at(point) for point in range(len(K_z))])
+    z, w = design.nuggets().values()
     assert_allclose(K_w, design.K_w + np.diag(design.noise * w), atol=1e-8)
     assert_allclose(K_z, design.K_z + np.diag(design.noise * z), atol=1e-8)
     if design.replicate_means:
         assert_allclose(z + w, 1)
-
-
-@settings(max_examples=15)
-@given(designs())
-def test_moments_are_exactly_unbiased_when_replicates_are_absent(design):
-    assert_unbiased(design, lambda centred: unbiased_moments(centred, design.rho))
-    centred = design.centre(np.random.default_rng(0).normal(size=design.seen.shape))
-    assert unbiased_moments(centred, design.rho).c == pytest.approx(design.c_at(0))
-
-
-@settings(max_examples=15)
-@given(designs(gaps=(0.15, 0.4)))
-def test_moments_are_exactly_unbiased_when_points_are_missing(design):
-    assert_unbiased(design, lambda centred: unbiased_moments(centred, design.rho))
 
 
 @given(designs(gaps=(0.0, 0.3), J=(1,)))
@@ -64,7 +50,9 @@ def test_the_papers_replicate_covariance_is_short_by_one_subject():
     with pytest.raises(AssertionError):
         assert_unbiased(design, lambda centred: paper_moments(centred, design.rho))
     K_w = design.expectation(lambda centred: paper_moments(centred, design.rho).replicate)
-    assert_allclose(K_w, 4 / 5 * (design.K_w + design.noise / design.c_at(0) * np.eye(3)))
+    assert_allclose(
+        K_w, 4 / 5 * (design.K_w + design.noise * np.diag(design.nuggets()["replicate"]))
+    )
 
 
 @given(designs(gaps=(0.0, 0.2), replicate_means=(True,)))

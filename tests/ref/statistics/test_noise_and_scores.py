@@ -1,14 +1,11 @@
-"""The noise variance against the truth, and the BLUP against the dense mixed model."""
+"""The noise variance and the paper's scores, against the truth and the authors' package."""
 
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.linalg import block_diag
 
 from lvpca_ref import simulate
 from lvpca_ref.io import read_curves
@@ -23,7 +20,7 @@ from lvpca_ref.steps import (
     unbiased_moments,
 )
 
-from .designs import keep_a_handful, random_correlation, remove_at_random
+from .designs import keep_a_handful, remove_at_random
 
 GOLDEN = Path(__file__).parents[2] / "golden"
 
@@ -101,32 +98,6 @@ def test_the_papers_steps_reproduce_the_authors_package():
     assert_allclose([K.c, noise], [known["c"], known["noise_variance"]])
     assert_allclose(scores.subject, z["scores"], atol=1e-9)
     assert_allclose(scores.replicate.reshape(150, -1), w["scores"], atol=1e-9)
-
-
-@given(
-    seed=st.integers(0, 10**6),
-    J=st.integers(1, 4),
-    Rz=st.integers(0, 3),
-    Rw=st.integers(0, 3),
-    missing=st.sampled_from([0.0, 0.3, 0.8]),
-    singular=st.booleans(),
-)
-def test_scores_and_errors_equal_the_dense_mixed_model(seed, J, Rz, Rw, missing, singular):
-    rng, n, noise = np.random.default_rng(seed), 5, 0.3
-    phi_z, phi_w = rng.normal(size=(Rz, n)), rng.normal(size=(Rw, n))
-    theta_z, theta_w = rng.random(Rz), rng.random(Rw)
-    rho = np.ones((J, J)) if singular else random_correlation(rng, J)
-    y = remove_at_random(rng.normal(size=(4, J, 1, n)), missing, missing, seed)[:, :, 0]
-    found = predict_scores(y, phi_z, theta_z, phi_w, theta_w, rho, noise)
-
-    G = block_diag(np.diag(theta_z), np.kron(rho, np.diag(theta_w)))
-    design = np.hstack([np.tile(phi_z.T, (J, 1)), np.kron(np.eye(J), phi_w.T)])
-    for i, values in enumerate(y.reshape(4, -1)):
-        Z, values = design[~np.isnan(values)], values[~np.isnan(values)]
-        gain = G @ Z.T @ np.linalg.inv(Z @ G @ Z.T + noise * np.eye(len(Z)))
-        assert_allclose(np.append(found.subject[i], found.replicate[i]), gain @ values, atol=1e-8)
-        errors = np.append(found.subject_errors[i], found.replicate_errors[i])
-        assert_allclose(errors**2, np.diag(G - gain @ Z @ G), atol=1e-8)
 
 
 def test_standard_errors_are_the_size_of_the_actual_errors():
