@@ -32,7 +32,7 @@ def summarize(
     """The content of summary.json."""
     incomplete = any(share > 0 for share in model.missing_.values())
     solutions = [one for level in model.levels_.values() for one in level.solutions]
-    settings, noise = vars(model._settings), model.noise_variances_
+    settings, noise = dict(vars(model._settings)), model.noise_variances_
     for name in ("n_jobs", "verbose"):  # The files must not depend on these.
         del settings[name]
     terms = model._fixed.terms
