@@ -53,11 +53,9 @@ class Anova:
             if 2 * np.count_nonzero(rows) > len(rows):
                 return self.traces(name, level) - self.traces(name, level, ~rows)
             return self.projections[name].traces(level, rows)
-        key = (
-            name,
-            level.name,
-            None if level.matrix is None else hash(level.matrix.data.tobytes()),
-        )
+        G = level.matrix
+        entries = () if G is None else (G.data, G.indices, G.indptr)
+        key = (name, level.name, *(x.tobytes() for x in entries))
         if key not in self._traces:
             self._traces[key] = self.projections[name].traces(level)
         return self._traces[key]

@@ -133,7 +133,7 @@ def projected_correlation(centred: Centred, delta: float = 0.2) -> Correlation:
     grouped = centred.by_group()
     if (trivial := _without_estimate(grouped, delta)) is not None:
         return trivial
-    eligible, projected = _well_observed_pairs(grouped), projected_variances(grouped)
+    eligible, projected = _well_observed_pairs(grouped), projected_variances(centred, grouped)
     F = None if projected is None else projected.differences
     if projected is None or F is None or not F.mean() > 0 or not (F[eligible] > 0).any():
         return _assume_independence(grouped, "the replicates differ by no more than noise", F)
@@ -244,7 +244,7 @@ def _without_estimate(centred: Centred, delta: float) -> Correlation | None:
     J = centred.residuals.shape[1]
     if J == 1:
         return Correlation(np.eye(1), source="independent")
-    check_some_pair(centred.observed_weights.max(axis=2))
+    check_some_pair(centred.present.reshape(-1, J).sum(axis=1))
     if J == 2:
         return _assume_independence(centred, "J = 2 replicates make only one pair", None)
     return None

@@ -91,8 +91,8 @@ def checked_rho(centred: Centred, rho: Any) -> Array:
     J = max(len(design.replicates), 1)
     # The paper's estimate need not be positive semidefinite, and the moments do not need it to be.
     rho = unit_diagonal(getattr(rho, "rho", rho), J)
-    if centred.residuals.ndim == 3 and J > 1:
-        check_some_pair(centred.present.reshape(-1, J))
+    if design.level_of_groups is not None:
+        check_some_pair(np.bincount(design.groups, centred.present))
     if not is_identity(rho):
         present = (design.by_group >= 0) & centred.present[design.by_group]
         pairs = gram(present.astype(float)) * (1 - np.eye(J))
@@ -104,9 +104,9 @@ def checked_rho(centred: Centred, rho: Any) -> Array:
     return rho
 
 
-def check_some_pair(present: np.ndarray) -> None:
-    """Refuse a design, shape (N, J), in which nothing varies within a subject."""
-    if present.sum(axis=1).max() < 2:
+def check_some_pair(counts: np.ndarray) -> None:
+    """Refuse a design in which no group has two curves."""
+    if counts.max() < 2:
         raise ValueError(
             "No subject has two replicates, so the subject level and the replicate level cannot "
             "be told apart. Fit one level: give each subject's curve as its only replicate "

@@ -76,7 +76,7 @@ class ReplicateVariances:
     df: float
 
 
-def projected_variances(centred: Centred) -> ReplicateVariances | None:
+def projected_variances(whole: Centred, centred: Centred) -> ReplicateVariances | None:
     """F-hat along the leading eigenvectors of W = c K_w + sigma^2 I; None if all are noise.
 
     A curve's coordinate on an eigenvector v is x = u'y, where u is v on the points that the curve
@@ -84,13 +84,14 @@ def projected_variances(centred: Centred) -> ReplicateVariances | None:
 
         E (x_j - x_k)^2 = 2 (1 - rho_jk) u_j' K_w u_k + (u_j - u_k)' T (u_j - u_k) + noise.
 
-    The middle term, which vanishes without gaps, and the noise are subtracted.
+    The middle term, which vanishes without gaps, and the noise are subtracted. `centred` has the
+    residuals of `whole` by group.
     """
     N, J, n = centred.residuals.shape
     # In units of the noise's standard deviation at each point.
-    sd = np.sqrt(np.maximum(noise_of_residuals(centred), FLOOR * centred.variance))
-    pilot = centred.once("pilot", lambda: pilot_moments(centred))
-    Z, W = (K / np.outer(sd, sd) for K in pilot.values())
+    sd = np.sqrt(np.maximum(noise_of_residuals(whole), FLOOR * centred.variance))
+    *upper, lowest = whole.once("pilot", lambda: pilot_moments(whole)).values()
+    Z, W = (K / np.outer(sd, sd) for K in (sum(upper), lowest))
     spectrum, directions = leading_eigenpairs(W, _MOST_DIRECTIONS)
     if spectrum[0] <= (edge := _noise_limit(centred, W)):
         return None

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Array, Indices, Mask
 from .._base.notices import muted
-from .._data.design import Design, Grouping
+from .._data.design import Design, Grouping, make_folds
 from .._mean.centred import Centred
 from .covariances import Covariances, checked_rho
 
@@ -78,7 +78,7 @@ def assign_folds(units: Indices, present: Mask, n_folds: int, seed: Any) -> list
     """Assign the units that have data to folds at random. Returns the curves of each fold."""
     # A copy, so that levels with the same units get the same folds.
     order = np.random.default_rng(deepcopy(seed)).permutation(np.unique(units[present]))
-    return [np.isin(units, order[k::n_folds]) for k in range(min(n_folds, len(order)))]
+    return make_folds(units, order, n_folds)
 
 
 def unseeded_groups(centred: Centred, units: Indices) -> list[Mask]:
@@ -86,7 +86,7 @@ def unseeded_groups(centred: Centred, units: Indices) -> list[Mask]:
     rows, have_data = centred.flat(centred.zero_filled), np.unique(units[centred.present])
     squares = np.bincount(units, np.einsum("ij,ij->i", rows, rows))
     order = have_data[np.argsort(squares[have_data], kind="stable")]
-    return [np.isin(units, order[k::_GROUPS]) for k in range(min(_GROUPS, len(order)))]
+    return make_folds(units, order, _GROUPS)
 
 
 def _checked_fold(fold: ArrayLike, N: int) -> Mask:

@@ -9,6 +9,7 @@ from .._data.curves import name_point
 from .._data.design import Grouping
 from .._mean.centred import Centred
 from .._mean.centring import ONE_MEAN, SPARSE
+from .._mean.regression import Regression
 from .anova import Anova, is_empty
 from .covariances import Covariances, checked_rho
 from .sparse_moments import smoothed_moments
@@ -67,8 +68,13 @@ def unbiased_moments(centred: Centred, rho: Any) -> Covariances:
 
 def anova_of(centred: Centred) -> Anova:
     """The projections for the pattern of missing values of these curves."""
-    parts = centred.design, centred.regression, centred.flat(centred.seen)
-    return centred.once("anova", lambda: Anova(*parts))
+
+    def build() -> Anova:
+        ones = np.ones((len(centred.present), 1))
+        regression = centred.regression if centred._exact_df else Regression(ones)
+        return Anova(centred.design, regression, centred.flat(centred.seen))
+
+    return centred.once(("anova", centred._exact_df), build)
 
 
 def _with_control_variate(
@@ -80,7 +86,7 @@ def _with_control_variate(
 ) -> dict[str, Array]:
     """Subtract the change that the same gaps make to the moments of the predicted curves."""
     known, with_gaps = ~np.isnan(predicted), anova_of(centred)
-    key = ("anova", hash(np.packbits(known).tobytes()))
+    key = ("anova", np.packbits(known).tobytes())
     without = centred.once(key, lambda: Anova(centred.design, with_gaps.regression, known))
     incomplete, complete = (
         anova.solve(anova.sums(np.where(anova.seen, predicted, 0), rows), levels, rows)
@@ -92,7 +98,7 @@ def _with_control_variate(
 def _check_levels(centred: Centred, anova: Anova, levels: tuple[Grouping, ...]) -> None:
     for level in levels:
         lacking = is_empty(anova.traces(level.name, level))
-        if centred.residuals.ndim == 3 or not lacking.all():
+        if centred.replicate_means or not lacking.all():
             lowest = level is levels[-1] and len(levels) > 1
             where = "in the same two replicates" if lowest else "in the same curve"
             check_estimable(centred, lacking, where)

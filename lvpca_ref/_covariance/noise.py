@@ -105,6 +105,8 @@ def estimate_noise_variances(centred: Centred, covariances: Covariances) -> Arra
 
 def noise_of_residuals(centred: Centred) -> Array:
     """The estimate of `estimate_noise_variances`, without its bounds."""
+    if centred._noise is not None:
+        return centred._noise
     return centred.once("noise", lambda: _estimate(centred))
 
 

@@ -342,6 +342,13 @@ class Curves:
             checked = Curves.from_rows(values, self.design, self.variates, times)
         return self._replace(values=checked.values, times=checked.times)
 
+    def _take(self, keep: Mask, table: pd.DataFrame) -> Curves:
+        """Some entries of the first axis, whose curves have the factors in `table`."""
+        if self.values.ndim == 2:
+            return self._with_rows(self.values[keep], table)
+        subjects = tuple(np.array(self.subjects, dtype=object)[keep])
+        return self._replace(values=self.values[keep], subjects=subjects, _table=table)
+
     def _with_rows(self, rows: Array, table: pd.DataFrame) -> Curves:
         labels = {role: tuple(coded_labels(table[name])[1]) for role, name in self.roles.items()}
         subjects, replicates = labels.get("subject", ()), labels.get("replicate", ())

@@ -125,6 +125,26 @@ class Design:
         levels.append(Grouping(LOWEST, tuple(table.columns), np.arange(len(table))))
         return cls(table, roles, tuple(levels), None, ()).with_replicates(curves.replicates)
 
+    def top_down(self) -> Design:
+        """Sort the levels, so that the order of a formula's terms changes nothing.
+
+        A level follows those that it lies within. Crossed levels come in alphabetical order, but
+        one that holds whole subjects comes first.
+        """
+        upper, column = self.levels[:-1], self.roles.get("subject")
+        subjects = None if column is None else Grouping("", (), self.table[column].factorize()[0])
+
+        def place(level: Grouping) -> tuple[int, bool, list[str]]:
+            depth = sum(other.size < level.size and level.is_within(other) for other in upper)
+            return depth, not (subjects and subjects.is_within(level)), sorted(level.columns)
+
+        return replace(self, levels=(*sorted(upper, key=place), self.levels[-1]))
+
+    def in_order(self, names: Sequence[str]) -> Design:
+        """The levels in the order of these names."""
+        by_name = {level.name: level for level in self.levels}
+        return replace(self, levels=tuple(by_name[name] for name in names))
+
     def with_replicates(self, replicates: tuple[str, ...]) -> Design:
         """Number the labels of the replicate column, if there is one, in this order."""
         if "replicate" not in self.roles:
@@ -218,6 +238,11 @@ class Design:
                         f"The levels {other.name!r} and {level.name!r} cannot be told apart: they "
                         f"have {reason}. Take {other.name!r} out of levels."
                     )
+
+
+def make_folds(units: Indices, order: Indices, n_folds: int) -> list[Mask]:
+    """Deal the units in `order` into folds, in turn. Returns the curves of each fold."""
+    return [np.isin(units, order[k::n_folds]) for k in range(min(n_folds, len(order)))]
 
 
 def is_identity(matrix: Array) -> bool:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._base.arrays import Array, Mask
+from .._base.checks import read_only_view
 from .._data.curves import Curves
 from .._data.design import Design, indicator
 from .regression import Regression
@@ -79,6 +80,10 @@ class Centred:
     replicate_scales: Array | None = None
     _design: Design | None = field(default=None, repr=False)
     _effects: Effects | None = field(default=None, repr=False)
+    # Means over bins have the noise variances that follow from those of their points.
+    _noise: Array | None = field(default=None, repr=False)
+    # Whether the moments allow for the degrees of freedom of the fixed effects beyond the mean.
+    _exact_df: bool = field(default=True, repr=False)
     # A cache. Copies by `replace` share it, so each entry records the residuals that it is for.
     _known: dict[Any, Any] = field(default_factory=dict, repr=False)
     # Set by `part`, and lost by `replace`, which may have changed the values.
@@ -215,13 +220,8 @@ class Centred:
         rows : (C,) array of bool
             The curves to keep. In the two-level model they must make up whole subjects.
         """
-        design, old = self.design.take(rows), self.curves
-        keep = rows.reshape(len(self.residuals), -1)[:, 0]
-        if self.residuals.ndim == 3:
-            subjects = tuple(np.array(old.subjects, dtype=object)[keep])
-            curves = old._replace(values=old.values[keep], subjects=subjects, _table=design.table)
-        else:
-            curves = old._with_rows(old.values[keep], design.table)
+        design, keep = self.design.take(rows), rows.reshape(len(self.residuals), -1)[:, 0]
+        curves = self.curves._take(keep, design.table)
         effects = self._effects and replace(self._effects, X=self.regressors[rows])
         parts: dict[str, Any] = {"_design": design, "_effects": effects, "_known": {}}
         part = replace(self, residuals=self.residuals[keep], curves=curves, guide=None, **parts)
@@ -230,17 +230,11 @@ class Centred:
 
     def by_group(self) -> Centred:
         """The residuals as an array of groups by replicates, which is all that rho needs."""
-        if self.residuals.ndim == 3:
-            return self
-        rows = self.design.by_group
-        values = np.where(rows[..., None] >= 0, self.residuals[rows], np.nan)
-        curves = Curves(
-            values, None, self.design.replicates, self.curves.variates, self.curves.times
-        )
-        own_means = self.has_replicate_means
-        grouped = Centred(
-            curves.values, self.mean, self.replicate_effects, curves, own_means, self.sampling
-        )
-        if (noise := self._known.get("noise")) and noise[0] is self.residuals:
-            grouped.once("noise", lambda: noise[1])  # For bins it came from the points.
-        return grouped
+        rows, old = self.design.by_group, self.curves
+        if np.array_equal(rows.ravel(), np.arange(len(self.rows))):
+            values = self.rows.reshape(*rows.shape, -1)
+        else:
+            values = np.where(rows[..., None] >= 0, self.rows[rows], np.nan)
+        curves = Curves(read_only_view(values), None, old.replicates, old.variates, old.times)
+        own_means = self.replicate_means or self.has_replicate_means
+        return Centred(values, self.mean, self.replicate_effects, curves, own_means, self.sampling)

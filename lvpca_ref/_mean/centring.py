@@ -103,7 +103,7 @@ def arrange(curves: Curves, levels: str | None) -> tuple[Curves, Design]:
     if levels is None:
         curves = as_array(curves)
         return curves, Design.of_array(curves)
-    design = Design.of_formula(curves, levels)
+    design = Design.of_formula(curves, levels).top_down()
     rows = curves._replace(values=curves.rows, _table=design.table, _roles=design.roles)
     return rows, design
 

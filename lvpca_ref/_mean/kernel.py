@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.arrays import Array, Indices, Mask
+from .._data.design import make_folds
 from .._data.grid import block_slices
 
 # A ridge penalty on the local slopes, which shrinks those that rest on very few observations.
@@ -64,8 +65,7 @@ def candidate_bandwidths(times: Sequence[Array]) -> Array:
 def subject_folds(values: Array, units: Indices, n_folds: int = 5) -> list[Mask]:
     """Assign units to folds in turn by their sum of squares, so that row order is irrelevant."""
     spread = np.bincount(units, np.nansum((values - np.nanmean(values)) ** 2, axis=1))
-    order = np.argsort(spread, kind="stable")
-    return [np.isin(units, order[start::n_folds]) for start in range(min(n_folds, len(order)))]
+    return make_folds(units, np.argsort(spread, kind="stable"), n_folds)
 
 
 def smooth_mean(

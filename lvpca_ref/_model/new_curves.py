@@ -70,6 +70,7 @@ def match(fit: Fit, Y: ArrayLike | Curves, covariance: Array, new_labels: bool) 
             Design.of_formula(curves, fit._settings.levels or ""),
             np.arange(len(curves.rows)),
         )
+        design = design.in_order(list(fit.levels_))
         if not is_identity(covariance):
             design.check_replicates()
         design = design.with_replicates(replicates)

@@ -10,7 +10,6 @@ from .._base.arrays import Array
 from .._covariance.anova import Anova
 from .._covariance.noise import FLOOR, noise_of_residuals
 from .._mean.centred import Centred
-from .._mean.regression import Regression
 from .bins import Resolution
 
 # A bin that has less than this share of its usual number of values is missing.
@@ -39,6 +38,8 @@ def bin_residuals(centred: Centred, grid: Resolution) -> Centred:
         means[~centred.present] = np.nan
     residuals, B = means.reshape(*centred.residuals.shape[:-1], -1), grid._average.T
     assert (effects := centred._effects) is not None
+    units = min(len(np.unique(level.codes[centred.present])) for level in centred.design.levels)
+    few_effects = effects.X.shape[1] - 1 <= _NEGLIGIBLE_DF_FRACTION * units
     binned = replace(
         centred,
         residuals=residuals,
@@ -46,15 +47,10 @@ def bin_residuals(centred: Centred, grid: Resolution) -> Centred:
         replicate_effects=centred.replicate_effects @ B,
         curves=centred.curves._replace(values=residuals.view(), times=grid.times),
         _effects=replace(effects, values=effects.values @ B),
+        _noise=noise,
         _known={},
     )
-    binned.once("regression", lambda: centred.regression)
-    binned.once("noise", lambda: noise)
-    units = min(len(np.unique(level.codes[centred.present])) for level in centred.design.levels)
-    if binned.has_gaps and effects.X.shape[1] - 1 <= _NEGLIGIBLE_DF_FRACTION * units:
-        intercept, seen = Regression(np.ones((len(means), 1))), binned.flat(binned.seen)
-        binned.once("anova", lambda: Anova(centred.design, intercept, seen))
-    return binned
+    return replace(binned, _exact_df=False) if few_effects and binned.has_gaps else binned
 
 
 def _bin_sums(rows: np.ndarray, grid: Resolution) -> Array:

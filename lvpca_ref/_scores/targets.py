@@ -23,7 +23,7 @@ from .posterior import Gaussian, Prior, multiply, prior_of
 _NEGLIGIBLE = 0.35
 
 
-class MeanSquare(Protocol):
+class HasMeanSquare(Protocol):
     """A level's degrees of freedom, and the multiples of the other levels in its mean square."""
 
     @property
@@ -63,7 +63,7 @@ def target_of(
     functional: Array,
     shape: Array,
     covariances: Mapping[str, Array],
-    levels: Mapping[str, MeanSquare],
+    levels: Mapping[str, HasMeanSquare],
 ) -> Target:
     """The model for `functional @ (a unit's curve)` at one level, under noise of variance 1."""
     # The levels above are estimated from fewer units, so they suggest no directions.
@@ -88,7 +88,7 @@ def target_of(
 
 def positive_roots(
     covariances: Mapping[str, Array],
-    levels: Mapping[str, MeanSquare],
+    levels: Mapping[str, HasMeanSquare],
     least: Mapping[str, float] | None = None,
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """A root of each covariance, made positive in the metric of the error of its mean curves.

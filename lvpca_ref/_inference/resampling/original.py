@@ -53,7 +53,7 @@ def own_curves(model: LVPCA, Y: ArrayLike | Curves) -> tuple[Curves, Design]:
         "subjects": sorted(curves.subjects) == sorted(model.subjects_),
         "replicates": curves.replicates == model.replicates_,
         "numbers of curves": curves.observed.sum() == model.observed_.sum(),
-        "levels": [level.name for level in design.levels] == list(model.levels_),
+        "levels": {level.name for level in design.levels} == set(model.levels_),
     }
     if other := next((name for name, equal in same.items() if not equal), None):
         raise _mismatch_error(f"Their {other} differ")

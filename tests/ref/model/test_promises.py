@@ -1,6 +1,9 @@
 """What holds for every fit."""
 
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -110,3 +113,22 @@ def test_new_arguments_change_no_result_before_the_next_fit(mode, tmp_path):
         assert each.levels == "word"
         np.testing.assert_allclose(each.transform(curves), scores, atol=1e-12)
         np.testing.assert_allclose(each.impute(curves).values, filled, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("terms", "expected"),
+    [
+        (["day", "subject"], ["subject", "day"]),
+        (["visit", "subject", "ward"], ["ward", "subject", "visit"]),
+        (["word", "day"], ["day", "word"]),
+    ],
+)
+def test_the_order_of_the_levels_in_a_formula_changes_nothing(terms, expected):
+    row = np.arange(96)
+    columns = {"ward": row // 24, "subject": row // 6, "visit": row // 3, "day": row % 6}
+    table = pd.DataFrame({**columns, "word": row % 7})
+    curves = simulate(design=table, levels=" + ".join(terms), n_points=8, random_state=0).curves
+    with warnings.catch_warnings(action="ignore"):
+        first, second = (LVPCA(1, levels=" + ".join(x)).fit(curves) for x in (terms, terms[::-1]))
+    assert list(first.levels_) == list(second.levels_) == [*expected, "replicate"]
+    np.testing.assert_array_equal(first.transform(curves), second.transform(curves))

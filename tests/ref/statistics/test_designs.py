@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from lvpca_ref import LVPCA, Curves, LVPCAWarning, estimate_covariances, simulate
 from lvpca_ref._cli import main
 from lvpca_ref.io import read_curves
-from lvpca_ref.steps import centre, fold_moments, smoothed_moments
+from lvpca_ref.steps import centre, fold_moments, smoothed_moments, unbiased_moments
 from validation import dti
 
 from .designs import distances, keep_a_handful, remove_at_random, true_covariances
@@ -231,3 +231,14 @@ def test_dti_scores_separate_the_cases_and_gaps_are_filled_better_than_by_the_me
     held_out = dti.held_out_errors(curves, model, dti.scattered_points)
     assert held_out["model"] < 0.7 * held_out["mean"]
     assert dti.against_case(model.fit(curves), data_dir / "dti.csv")["p"].iloc[0] < 1e-4
+
+
+def test_a_second_rho_gets_its_own_moments():
+    Y = simulate(30, 4, 8, random_state=0).Y
+    Y[:12, [0, 2]] = np.nan
+    # Their entries are the same numbers in other places.
+    first, second = (np.eye(4) + 0.8 * np.eye(4)[order] for order in ([2, 3, 0, 1], [3, 2, 1, 0]))
+    used = centre(Y)
+    unbiased_moments(used, first)
+    found, fresh = (unbiased_moments(each, second) for each in (used, centre(Y)))
+    np.testing.assert_allclose(found.subject, fresh.subject, atol=1e-12)
