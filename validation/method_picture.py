@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lvpca_ref import LVPCA
+from lvpca_ref.study.truths import local
 
 from .pages import ROOT
-from .study.truths import local
 
 ROWS = {"uncorrelated sources": 0.0, "correlated by 0.4": 0.4}
 COLUMNS: dict[str, dict] = {

@@ -21,9 +21,9 @@ from sklearn.base import clone
 from lvpca_ref import LVPCA, Curves, LVPCAWarning
 from lvpca_ref._base.arrays import Array, Indices
 from lvpca_ref.io import read_curves
+from lvpca_ref.study._fingerprint import LOADED
 
 from .pages import ROOT, markdown, refresh_page, write_atomically
-from .study.fingerprint import LOADED
 
 SPLITS = 3
 # Visits and days are in no common order, so they share a mean and are independent.

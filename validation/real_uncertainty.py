@@ -16,10 +16,10 @@ import pandas as pd
 
 from lvpca_ref import LVPCA, Bootstrap, LVPCAWarning, bootstrap
 from lvpca_ref.plots._components import STABLE, stable_zeros
+from lvpca_ref.study._fingerprint import LOADED
 
 from .pages import ROOT, markdown, refresh_page
 from .real import DATA
-from .study.fingerprint import LOADED
 
 
 def describe(model: LVPCA, sure: Bootstrap) -> Iterator[dict[str, str]]:

@@ -15,9 +15,9 @@ import pandas as pd
 from tqdm import tqdm
 
 from lvpca_ref import LVPCA, LVPCAWarning, simulate
+from lvpca_ref.study._fingerprint import LOADED
 
 from .pages import ROOT, markdown, refresh_page, write_atomically
-from .study.fingerprint import LOADED
 
 SEEDS, POINTS = 50, 30
 # The formula, and the sizes of its two factors and of the repetitions.

@@ -14,7 +14,7 @@ import lvpca_solvers
 from ..test_layout import FILES
 
 MODULES = sorted(name for name, path in FILES.items() if ">>> " in path.read_text(encoding="utf-8"))
-PARTS = ("", ".eeg", ".io", ".plots", ".steps", ".testing")
+PARTS = ("", ".eeg", ".io", ".plots", ".steps", ".study", ".testing")
 NAMESPACES = [lvpca_solvers, *(import_module(f"lvpca_ref{part}") for part in PARTS)]
 PUBLIC = {name: getattr(module, name) for module in NAMESPACES for name in module.__all__}
 SECTION = re.compile(r"^(?:Parameters|Attributes)\n-+\n((?s:.*?))(?=^.+\n-{3,}$|\Z)", re.MULTILINE)

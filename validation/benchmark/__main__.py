@@ -9,8 +9,9 @@ import click
 import numpy as np
 import pandas as pd
 
+from lvpca_ref.study._fingerprint import LOADED
+
 from ..pages import ROOT, refresh_page, save_figure, write_atomically
-from ..study.fingerprint import LOADED
 from .cases import CASES, data_file
 from .report import blocks, solvers_figure
 from .timing import time_case

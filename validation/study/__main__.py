@@ -6,11 +6,12 @@ from pathlib import Path
 import click
 import pandas as pd
 
+from lvpca_ref.study import _fingerprint as fingerprint
+from lvpca_ref.study._harness import run_study
+from lvpca_ref.study._intervals import summarize
+
 from ..pages import ROOT, markdown, refresh_page, save_figure, write_atomically
-from . import fingerprint
 from .figure import methods_figure
-from .harness import run_study
-from .intervals import summarize
 from .registry import ESTIMATORS, SETTINGS
 from .settings import paper_setting
 from .studies import FEWEST_SEEDS, STUDIES

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from lvpca_ref.study._intervals import Interval, bootstrap, error_ratio, median_interval
+
 from .estimators import METHODS
-from .intervals import Interval, bootstrap, error_ratio, median_interval
 from .published import PUBLISHED
 from .tables import by_component, of
 

@@ -14,12 +14,12 @@ import pandas as pd
 from lvpca_ref import LVPCA, Curves, bootstrap
 from lvpca_ref._base.arrays import Array
 from lvpca_ref._inference import resampling
+from lvpca_ref.study import _fingerprint as fingerprint
+from lvpca_ref.study._harness import Estimator, Setting, run_study
+from lvpca_ref.study._measures import Estimate
+from lvpca_ref.study.truths import TRUTHS, Truth, local
 
 from ..pages import ROOT, markdown, refresh_page, write_atomically
-from . import fingerprint
-from .harness import Estimator, Setting, run_study
-from .measures import Estimate
-from .truths import TRUTHS, Truth, local
 
 # Few, to keep the study short. The t quantile allows for that, and widens the bands by a fifth.
 N_RESAMPLES = 12

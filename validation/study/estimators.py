@@ -8,8 +8,8 @@ import numpy as np
 
 from lvpca_ref import LVPCA
 from lvpca_ref._base.arrays import Array
+from lvpca_ref.study._measures import Estimate
 
-from .measures import Estimate
 from .registry import estimator
 
 SMOOTHING = "smoothing alone"

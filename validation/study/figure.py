@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from lvpca_ref import LVPCA, LVPCAWarning, Simulation
 from lvpca_ref.plots._style import BLUE, VERMILION
+from lvpca_ref.study._harness import Estimator
+from lvpca_ref.study._measures import Estimate
 
-from .harness import Estimator
-from .measures import Estimate
 from .published import COMPONENTS
 
 

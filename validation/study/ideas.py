@@ -9,12 +9,12 @@ import pandas as pd
 
 from lvpca_ref import LVPCA
 from lvpca_ref._base.arrays import Array
+from lvpca_ref.study._intervals import error_ratio
+from lvpca_ref.study.truths import TRUTHS, long_spectrum
 
 from .estimators import defaults
-from .intervals import error_ratio
 from .registry import estimator, setting
 from .tables import by_component, of
-from .truths import TRUTHS, long_spectrum
 
 
 def _patched(Y: Array, changes: dict[str, Any]) -> LVPCA:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import TypeVar
 
-from .harness import Estimator, Setting
+from lvpca_ref.study._harness import Estimator, Setting
 
 F = TypeVar("F", bound=Callable)
 

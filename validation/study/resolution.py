@@ -8,12 +8,12 @@ import pandas as pd
 
 from lvpca_ref import LVPCA, Simulation, simulate
 from lvpca_ref._base.arrays import Array
+from lvpca_ref.study._intervals import bootstrap, error_ratio
+from lvpca_ref.study._measures import Estimate
+from lvpca_ref.study.truths import bump
 
-from .intervals import bootstrap, error_ratio
-from .measures import Estimate
 from .registry import estimator, setting
 from .tables import by_component, of
-from .truths import bump
 
 TIMES = np.linspace(0, 1, 520)
 

@@ -8,9 +8,9 @@ import numpy as np
 from lvpca_ref import Simulation, simulate
 from lvpca_ref._base.arrays import Array
 from lvpca_ref._data.shapes import paper_components
+from lvpca_ref.study.truths import TRUTHS
 
 from .registry import setting
-from .truths import TRUTHS
 
 COMPLETE, INCOMPLETE = "the paper's setting", "with gaps"
 SPARSE_SIZES = (50, 200, 800)

@@ -10,9 +10,10 @@ import sys
 
 import pandas as pd
 
+from lvpca_ref.study._harness import run_study
+
 from ..pages import ROOT
 from . import estimators, settings  # noqa: F401  (they register functions)
-from .harness import run_study
 from .registry import ESTIMATORS, SETTINGS
 
 STORED = ROOT / "validation" / "results" / "first_runs.csv"

@@ -5,34 +5,24 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lvpca_ref._base.arrays import Array
+from lvpca_ref.study._comparison import by_component as by_component
+from lvpca_ref.study._comparison import comparison as comparison
+from lvpca_ref.study._comparison import median_text as median_text
+from lvpca_ref.study._comparison import of as of
+from lvpca_ref.study._comparison import support_score as support_score
+from lvpca_ref.study._comparison import without_lone_setting as without_lone_setting
+from lvpca_ref.study._intervals import (
+    KEYS,
+    bootstrap,
+    error_ratio,
+    median_deviation,
+    median_interval,
+)
 
-from .intervals import KEYS, bootstrap, error_ratio, median_deviation, median_interval
 from .published import COMPONENTS, PROPOSED, PUBLISHED
 
 # A cell that is further than this from the published one is set in bold.
 FAR = 0.25
-
-
-def by_component(runs: pd.DataFrame, measure: str) -> Array:
-    """Shape (seeds, components) for the runs of one estimator on one setting."""
-    columns = runs.sort_values("seed").filter(regex=f"^{measure}_[zw][0-9]+$")
-    return columns.dropna(axis=1, how="all").to_numpy()
-
-
-def of(runs: pd.DataFrame, estimator: str) -> pd.DataFrame:
-    return runs[runs.estimator == estimator]
-
-
-def median_text(values: pd.Series | Array, spec: str = ".2f") -> str:
-    known = np.asarray(values, dtype=float)
-    known = known[~np.isnan(known)]
-    return format(median_interval(known), spec) if known.size else ""
-
-
-def support_score(specificity: Array, sensitivity: Array) -> float:
-    """The mean of all the medians of Table 3 in one row."""
-    return float(np.mean(np.median(np.hstack([specificity, sensitivity]), axis=0)))
 
 
 def medians(runs: pd.DataFrame, columns: dict[str, str], spec: str = ".2f") -> pd.DataFrame:
@@ -47,24 +37,6 @@ def medians(runs: pd.DataFrame, columns: dict[str, str], spec: str = ".2f") -> p
 def component_medians(runs: pd.DataFrame, measure: str, spec: str = ".2f") -> pd.DataFrame:
     names = runs.filter(regex=f"^{measure}_[zw][0-9]+$").columns
     return medians(runs, {name: name.removeprefix(f"{measure}_") for name in names}, spec)
-
-
-def comparison(runs: pd.DataFrame) -> pd.DataFrame:
-    """Errors, their ratio to those of the first estimator on the same data, supports and time."""
-    rows = []
-    for setting, cells in runs.groupby("setting", sort=False):
-        first = by_component(of(cells, cells.estimator.iloc[0]), "error")
-        for index, (label, cell) in enumerate(cells.groupby("estimator", sort=False)):
-            row = {"setting": setting, "estimator": label}
-            for name, column in cell.filter(regex="^error_").dropna(axis=1, how="all").items():
-                row[name.removeprefix("error_")] = median_text(column)
-            ratio = bootstrap(error_ratio, by_component(cell, "error"), first) if index else None
-            supports = (by_component(cell, name) for name in ("specificity", "sensitivity"))
-            row["error ratio"] = f"{ratio:.2f}" if ratio else "1"
-            row["support"] = f"{bootstrap(support_score, *supports):.3f}"
-            row["CPU s"] = f"{cell.seconds.median():.1f}"
-            rows.append(row)
-    return without_lone_setting(pd.DataFrame(rows))
 
 
 def beside_published(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
@@ -142,7 +114,3 @@ def three_recipes(results: Path) -> pd.DataFrame:
             ratio = error_ratio(ours[None], theirs.to_numpy()[None])
             rows.append([f'`"{study}"`', *cells, f"{ratio:.2f}"])
     return pd.DataFrame(rows, columns=["recipe", *COMPONENTS, "error ratio"])
-
-
-def without_lone_setting(table: pd.DataFrame) -> pd.DataFrame:
-    return table.drop(columns="setting") if table.setting.nunique() == 1 else table

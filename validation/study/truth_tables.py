@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
+from lvpca_ref.study._intervals import bootstrap, error_ratio
+
 from .estimators import SMOOTHING
-from .intervals import bootstrap, error_ratio
 from .tables import by_component, of
 
 Column = Callable[[pd.DataFrame], str]

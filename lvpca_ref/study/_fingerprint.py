@@ -7,11 +7,10 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-import lvpca_ref
 import lvpca_solvers
 
-PACKAGES = (Path(lvpca_ref.__file__).parent, Path(lvpca_solvers.__file__).parent)
-# No fit runs through these. Any other module counts, including a new one.
+PACKAGES = (Path(__file__).parents[1], Path(lvpca_solvers.__file__).parent)
+# No fit or measure runs through these. Any other module counts, including a new one.
 NOT_NUMERICAL = frozenset(
     {"io", "plots", "eeg", "testing", "_cli", "_report", "_inference", "_verify", "__main__"}
 )

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lvpca_ref import LVPCA, Simulation
-from lvpca_ref._base.arrays import Array
-from lvpca_ref._inference.resampling import LevelUncertainty
-
-from .accuracy import COMPARED, against_curves
+from .._base.arrays import Array
+from .._data.simulation import Simulation
+from .._model.estimator import LVPCA
+from ._accuracy import COMPARED, against_curves
 from .truths import Truth
+
+if TYPE_CHECKING:
+    from .._inference.resampling import LevelUncertainty
 
 # The paper's letters for the two levels.
 LETTERS = {"subject": "z", "replicate": "w"}
@@ -23,9 +25,24 @@ LETTERS = {"subject": "z", "replicate": "w"}
 class Estimate:
     """An estimator's answer, with the names and shapes of a `Simulation`.
 
-    Only the components are needed, at any scale and with either sign. What is None is not
-    measured. Eigenvalues and scores belong to components of mean square 1. `extras` are further
-    numbers to keep with the run. `uncertainty` has the bands and intervals of each level.
+    Only the components are needed, and what is None is not measured.
+
+    Attributes
+    ----------
+    subject_components, replicate_components : (R, n) arrays
+        At any scale, and with either sign.
+    subject_eigenvalues, replicate_eigenvalues : (R,) arrays, optional
+        For components of mean square 1.
+    subject_scores, replicate_scores : (N, R) and (N, J, R) arrays, optional
+        For components of mean square 1.
+    rho : (J, J) array, optional
+        The correlation between replicates.
+    noise_variance : float, optional
+        The mean over the points.
+    extras : dict of float
+        Further numbers to keep with the run.
+    uncertainty : dict
+        The bands and intervals of each level, from `bootstrap`.
     """
 
     subject_components: Array
@@ -41,7 +58,13 @@ class Estimate:
 
     @classmethod
     def of(cls, model: LVPCA) -> Estimate:
-        """Read a fitted model. The extras are its penalties, and whether it is certified."""
+        """Read a fitted model. The extras are its penalties, and whether it is certified.
+
+        Parameters
+        ----------
+        model : LVPCA
+            A fit of the subject and replicate levels.
+        """
         parts: dict[str, Any] = {"replicate_components": np.zeros((0, len(model.mean_)))}
         extras = {}
         for name, level in model.levels_.items():
@@ -57,7 +80,13 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """Real data: `Y` to fit and `held_out` subjects to judge by, both `(N, J, M, P)`, complete."""
+    """Real data, for which the variance explained in other subjects takes the place of a truth.
+
+    Attributes
+    ----------
+    Y, held_out : (N, J, M, P) arrays
+        The subjects to fit, and those to judge by. Both are complete.
+    """
 
     Y: Array
     held_out: Array

@@ -15,7 +15,7 @@ from typing import Any
 
 from joblib.hashing import NumpyHasher
 
-from . import fingerprint
+from . import _fingerprint as fingerprint
 
 _INSTALLED = (sysconfig.get_path("stdlib"), getusersitepackages(), *getsitepackages())
 _READS_A_GLOBAL = ("LOAD_GLOBAL", "LOAD_NAME")

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lvpca_ref import LVPCA
-from lvpca_ref._base.arrays import Array
-
+from .._base.arrays import Array
+from .._model.estimator import LVPCA
 from .truths import Truth
 
 # A truth may have a hundred eigenfunctions. Only the first three of each level are compared.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
-from lvpca_ref._base.arrays import Array
+from .._base.arrays import Array
 
 KEYS = ["setting", "estimator"]
 
@@ -53,7 +53,15 @@ def error_ratio(ours: Array, theirs: Array) -> float:
 def summarize(runs: pd.DataFrame) -> pd.DataFrame:
     """From the result of `run_study`, a row for each setting, estimator and measure.
 
-    The columns are `runs`, `median`, the ends `low` and `high` of its interval, and `mad`.
+    Parameters
+    ----------
+    runs : DataFrame
+        From `run_study`.
+
+    Returns
+    -------
+    DataFrame
+        The columns are `runs`, `median`, the ends `low` and `high` of its 95% interval, and `mad`.
     """
     rows = []
     for (setting, estimator), cell in runs.groupby(KEYS, sort=False):

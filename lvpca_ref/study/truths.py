@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline
 from scipy.linalg import toeplitz
 
-from lvpca_ref import Simulation
-from lvpca_ref._base.arrays import Array
+from .._base.arrays import Array
+from .._data.simulation import Simulation
 
 EIGENVALUES = (1.0, 0.5, 0.25)
 
@@ -28,9 +28,14 @@ class Truth(Simulation):
 
     Attributes
     ----------
+    Y, times, rho, noise_variance, subject_components, replicate_components
+        As in `Simulation`.
+    subject_eigenvalues, replicate_eigenvalues, subject_scores, replicate_scores
+        As in `Simulation`.
     subject_curves, replicate_curves : ndarrays of shape (N, n) and (N, J, n)
         Each unit's own random curve.
     noise_variances : ndarray of shape (n,)
+        At each point.
     complete : ndarray of shape (N, J, M, P)
         `Y` before any gaps were made.
     contaminated : (subject, replicate or None), optional

@@ -19,16 +19,17 @@ import pandas as pd
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from lvpca_ref import LVPCA, LVPCAWarning, Simulation
-from lvpca_ref._base.checks import check_count
-from lvpca_ref._base.notices import import_extra
-from lvpca_ref._base.progress import progress_display
 from lvpca_solvers import ConvergenceWarning
 
-from ..pages import write_atomically
-from . import fingerprint
-from .measures import Estimate, Split, measure
-from .run_key import RunKey, source
+from .._base.checks import check_count
+from .._base.files import write_text
+from .._base.notices import LVPCAWarning, import_extra
+from .._base.progress import progress_display
+from .._data.simulation import Simulation
+from .._model.estimator import LVPCA
+from . import _fingerprint as fingerprint
+from ._measures import Estimate, Split, measure
+from ._run_key import RunKey, source
 
 Setting = Callable[[int], Simulation | Split]
 Estimator = Callable[[Any], LVPCA | Estimate]
@@ -55,7 +56,7 @@ class _Run:
         if not same or self.library != fingerprint.LOADED:
             raise RuntimeError(
                 f"{self.label}: this worker has other code, or other versions of Python, numpy or "
-                "scipy, than the process that started the study. Restart both from one checkout."
+                "scipy, than the process that started the study. Restart both with the same."
             )
         try:
             with _ONE_AT_A_TIME, threadpool_limits(1), warnings.catch_warnings():
@@ -143,7 +144,8 @@ def run_study(
         results = _on_dask(jobs, scheduler) if scheduler else _on_joblib(jobs, n_jobs)
         with closing(results), progress_display("Study", progress) as show:
             for count, (path, result) in enumerate(results, start=1):
-                write_atomically(path, json.dumps(result))
+                path.parent.mkdir(parents=True, exist_ok=True)
+                write_text(json.dumps(result), path)
                 show(count / len(jobs), f"{len(runs) - len(jobs) + count} of {len(runs)} runs")
     keys = ("setting", "estimator", "seed")
     return pd.DataFrame(
