@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from ._inference.association import group_bh as group_bh
     from ._inference.resampling import Bootstrap as Bootstrap
     from ._inference.resampling import bootstrap as bootstrap
-    from ._model.covariances import estimate_covariances as estimate_covariances
     from ._model.estimator import LVPCA as LVPCA
     from ._model.level import Level as Level
+    from ._model.moments import estimate_covariances as estimate_covariances
 
 __version__ = "0.2.0"
 
@@ -26,7 +26,7 @@ _MODULES = {
     "LVPCA": "._model.estimator",
     "Level": "._model.level",
     "Grid": "._base.settings",
-    "estimate_covariances": "._model.covariances",
+    "estimate_covariances": "._model.moments",
     "associate": "._inference.association",
     "group_bh": "._inference.association",
     "bootstrap": "._inference.resampling",

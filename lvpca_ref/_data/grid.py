@@ -1,6 +1,7 @@
 """Quadrature weights and the roughness matrix, for evenly or unevenly spaced times."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,14 +75,19 @@ def roughness_matrix(times: Sequence[ArrayLike], periodic: bool = False) -> spar
     >>> float(f @ roughness_matrix([range(4)]) @ f)
     8.0
     """
+    return roughness_with_joins(times, [0.0] * len(times) if periodic else None)
+
+
+def roughness_with_joins(times: Sequence[Any], waits: Sequence[float] | None) -> sparse.csr_array:
+    """With `waits`, each variate is periodic, and its join is longer by so much time."""
     blocks = []
-    for steps in _relative_spacings(times):
+    for m, steps in enumerate(_relative_spacings(times)):
         size = steps.size + 1
         if size < 3:
             blocks.append(sparse.csr_array((size, size)))
             continue
-        if periodic:
-            join = (steps[:1] + steps[-1:]) / 2
+        if waits is not None:
+            join = (steps[:1] + steps[-1:]) / 2 + waits[m] * steps.sum() / np.ptp(times[m])
             steps = np.concatenate([steps, join, steps[:1]])
         left, right = steps[:-1], steps[1:]
         cell = (left + right) / 2

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -61,6 +61,12 @@ class FittedMean:
             patterns, pattern = distinct_columns(seen)
         errors = centred.regression.standard_errors(patterns, pattern, variances, noise)
         return cls(effects.terms, effects.values, errors * scale)
+
+    def with_constants(self, padded: Callable[[Array], Array], constants: Array) -> FittedMean:
+        """Add points at which all curves have these `constants`. `padded` puts zeros there."""
+        values = padded(self.values)
+        values[0] += constants
+        return replace(self, values=values, errors=padded(self.errors))
 
     def table(self, variates: Sequence[str], times: Sequence[Array]) -> pd.DataFrame:
         """One row for each term and point."""

@@ -25,13 +25,13 @@ from .._mean.effects import FittedMean
 from .._resolution.bins import Resolution
 from .._scores.predictor import Predictor
 from . import prediction
-from .fit import Fit
+from .fit import VERSION, Fit
 from .fitting import fit_curves
 from .level import Level, LevelScores
 from .recipes import Recipe
 from .settings import Settings
 from .storage import load_model, save_model
-from .upgrade import VERSION, upgraded
+from .upgrade import upgraded
 
 
 class LVPCA(TransformerMixin, BaseEstimator):
@@ -199,6 +199,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
     noise_variances_: Array
     variance_shares_: dict[str, float]
     _settings: Settings
+    _first_version: int
     _fixed: FittedMean
     _predictor: Predictor | None
 

@@ -15,6 +15,9 @@ from .._scores.predictor import Predictor
 from .level import Level
 from .settings import Settings
 
+# That of the model file, and of a pickled model.
+VERSION = 3
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -43,6 +46,7 @@ class Fit:
     noise_variances_: Array
     variance_shares_: dict[str, float]
     _settings: Settings
+    _first_version: int  # Below `VERSION` if an earlier release made the fit.
     _between: tuple[Level, ...]
     _fixed: FittedMean
     _predictor: Predictor | None  # None stands for the paper's.

@@ -3,86 +3,67 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.eigen import row_space
 from .._components.extraction import Decomposition
+from .._covariance.covariances import Covariances
 from .._covariance.noise import FLOOR, noise_of_residuals
 from .._mean.centred import Centred
 from .._resolution.binned import CompleteCurveMoments
 from .._resolution.bins import Resolution, lift
 from .._resolution.covariance import LiftedCovariance
-from .covariances import Estimates
-
-
-@dataclass(frozen=True, eq=False)
-class FullGridEstimates:
-    """The estimates on the data's own grid. `signal` is each level's variance at each point."""
-
-    centred: Centred
-    grid: Resolution
-    noise: Array
-    signal: Mapping[str, Array]
-    covariances: Mapping[str, Array | LiftedCovariance]
-    found: Mapping[str, Decomposition]
-
-    @classmethod
-    def without_bins(
-        cls, estimates: Estimates, grid: Resolution, found: Mapping[str, Decomposition]
-    ) -> FullGridEstimates:
-        K, noise = estimates.covariances.levels, estimates.noise
-        signal = {
-            name: np.diag(K[name]) - f * noise for name, f in estimates.nugget_factors.items()
-        }
-        return cls(estimates.centred, grid, noise, signal, K, found)
+from .moments import Moments
 
 
 class BinnedFit:
-    """Combines the `estimates` on the bins of `grid` with the `centred` curves on all points."""
+    """Combines the `moments` on the bins of `grid` with the `centred` curves on all points."""
 
-    def __init__(self, centred: Centred, grid: Resolution, estimates: Estimates) -> None:
-        self.centred, self.grid, self.estimates, K = centred, grid, estimates, estimates.covariances
-        self.complete = CompleteCurveMoments(centred, estimates.centred.replicate_covariance(K.rho))
+    def __init__(self, centred: Centred, grid: Resolution, moments: Moments) -> None:
+        self.centred, self.grid, self.moments, K = centred, grid, moments, moments.covariances
+        self.complete = CompleteCurveMoments(centred, moments.centred.replicate_covariance(K.rho))
         self.noise = np.maximum(noise_of_residuals(centred), FLOOR * centred.variance)
-        self.nuggets = {name: f * self.noise for name, f in estimates.nugget_factors.items()}
-        self.bin_nuggets = {
-            name: f * estimates.noise for name, f in estimates.nugget_factors.items()
-        }
+        self.nuggets = {name: f * self.noise for name, f in moments.nugget_factors.items()}
+        self.bin_nuggets = {name: f * moments.noise for name, f in moments.nugget_factors.items()}
         # `complete.signal` is only approximate with gaps, so below it is corrected by its error on
         # the bins, where the exact moments are known. Without gaps that error is 0.
         on_points, on_bins = (
             self.complete.signal(*parts)
-            for parts in ((centred, self.nuggets), (estimates.centred, self.bin_nuggets))
+            for parts in ((centred, self.nuggets), (moments.centred, self.bin_nuggets))
         )
         # Variances along unit vectors on the bins are this share of those on the points.
         self.share = len(grid.starts) / len(self.noise)
         self.signal, self.detail = {}, {}
-        for name, matrix in K.levels.items():
-            binned = np.diag(matrix) - self.bin_nuggets[name]
+        for name, binned in moments.signal.items():
             self.signal[name] = on_points[name] + (binned - on_bins[name]).repeat(grid._sizes)
             detail = self.signal[name] @ grid._weights - binned @ grid._widths
             self.detail[name] = self.share * float(detail)
 
-    def on_full_grid(self, found: Mapping[str, Decomposition]) -> FullGridEstimates:
+    def on_points(
+        self, found: Mapping[str, Decomposition]
+    ) -> tuple[Moments, dict[str, Decomposition]]:
         """Interpolate the components, and measure the variance along them on all points."""
         grid, centred, root = self.grid, self.centred, np.sqrt(self.grid._weights)
         vectors = {name: lift(grid, part.vectors) for name, part in found.items()}
-        K = {
+        K: dict[str, Any] = {
             name: LiftedCovariance.of(grid, binned, self.bin_nuggets[name], self.nuggets[name])
-            for name, binned in self.estimates.covariances.levels.items()
+            for name, binned in self.moments.covariances.levels.items()
         }
         # A curve with gaps has no projection, so there the bins' moments are interpolated.
         if not centred.has_gaps:
             V = row_space(np.vstack(list(vectors.values())) * root, 1e-8)
             if len(V):
-                moments = self.complete.moments((V @ centred.flat(centred.zero_filled).T).T)
+                along = self.complete.moments((V @ centred.flat(centred.zero_filled).T).T)
                 for name, nugget in self.nuggets.items():
-                    K[name] = K[name].matching(self.signal[name] + nugget, V, moments[name])
+                    K[name] = K[name].matching(self.signal[name] + nugget, V, along[name])
         lifted = {name: self._lifted(name, found[name], vectors[name], K[name]) for name in found}
-        return FullGridEstimates(centred, grid, self.noise, self.signal, K, lifted)
+        covariances = Covariances.of(K, self.moments.covariances.rho, self.moments.covariances.c)
+        changed = replace(self.moments, centred=centred, covariances=covariances)
+        return replace(changed, noise=self.noise, signal=self.signal), lifted
 
     def _lifted(
         self, name: str, part: Decomposition, V: Array, K: LiftedCovariance

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Mask
 from .._base.checks import read_only_view, real_array
 from .._base.eigen import leading_eigenpairs
 from .._base.notices import notify
@@ -103,6 +103,8 @@ def reconstruct(fit: Fit, Y: ArrayLike | Curves) -> Array | Curves:
 def impute(fit: Fit, Y: ArrayLike | Curves) -> Array | Curves:
     new, predictor, design, curves = _project(fit, Y, _predictor(fit, all_signal=True), True)
     values, largest = predictor.signal(curves, design, slice(len(new.values))), 0.0
+    if fit.resolution_.varying is not None:
+        values = fit.resolution_._padded(values)
     step = _VALUES_PER_CHUNK // values.shape[1] + 1
     for rows in (slice(start, start + step) for start in range(0, len(values), step)):
         gaps = np.isnan(new.values[rows])
@@ -154,22 +156,31 @@ def _project(
         notify(fit._truncation)
     new = match(fit, Y, predictor.covariance, new_labels)
     predictor = replace(predictor, covariance=new.covariance)
-    design, curves = new.design, predictor.project(new.values, new.mean)
+    design, at = new.design, _varying(fit)
+    curves = predictor.project(new.values[:, at], lambda rows: new.mean(rows)[:, at])
     if fit._known is not None:
         design, curves = fit._known.joined(design, curves)
     return new, predictor, design, curves
+
+
+def _varying(fit: Fit) -> slice | Mask:
+    """The points that a predictor reads."""
+    return slice(None) if fit.resolution_.varying is None else fit.resolution_.varying
 
 
 def _predictor(fit: Fit, all_signal: bool = False) -> Predictor:
     """The paper's predictor is not stored, since it follows from the components."""
     if fit._predictor is not None:
         return fit._predictor
-    kept = {name: (level.components, level.eigenvalues) for name, level in fit.levels_.items()}
+    at = _varying(fit)
+    kept = {
+        name: (level.components[:, at], level.eigenvalues) for name, level in fit.levels_.items()
+    }
     if all_signal and fit._settings.two_level and not fit.resolution_.reduced:
         kept = _all_signal(fit)
     scales, rho = fit.correlation_.scales, nearest_correlation(fit.rho_)
     return truncated_model(
-        kept, fit.noise_variances_, rho if scales is None else rho * np.outer(scales, scales)
+        kept, fit.noise_variances_[at], rho if scales is None else rho * np.outer(scales, scales)
     )
 
 

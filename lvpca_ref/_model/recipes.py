@@ -20,6 +20,12 @@ from .._covariance.noise import paper_noise
 from .._covariance.paper_moments import paper_moments
 from .._mean.centred import Centred
 
+_OPTIONS = {
+    "scores": ("paper", "projected"),
+    "resolution": ("full", "auto"),
+    "constant_points": ("stay", "leave"),
+}
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -45,6 +51,8 @@ class Recipe:
         Predict under the kept components alone, or under the full covariance of each level.
     resolution : "full" or "auto"
         What `LVPCA(resolution="auto")` stands for.
+    constant_points : "stay" or "leave"
+        Whether the steps are given the points at which all curves have the same value.
 
     Examples
     --------
@@ -64,12 +72,12 @@ class Recipe:
     fve: float | None = DEFAULT_FVE
     scores: str = "paper"
     resolution: str = "full"
+    constant_points: str = "stay"
 
     def __post_init__(self) -> None:
-        if self.scores not in ("paper", "projected"):
-            raise ValueError(f"scores must be 'paper' or 'projected', got {self.scores!r}.")
-        if self.resolution not in ("full", "auto"):
-            raise ValueError(f"resolution must be 'full' or 'auto', got {self.resolution!r}.")
+        for name, (first, second) in _OPTIONS.items():
+            if (value := getattr(self, name)) not in (first, second):
+                raise ValueError(f"{name} must be {first!r} or {second!r}, got {value!r}.")
 
 
 def _unchanged(centred: Centred) -> Centred:
@@ -114,6 +122,7 @@ RECOMMENDED = Recipe(
     fve=None,
     scores="projected",
     resolution="auto",
+    constant_points="leave",
 )
 
 

@@ -49,7 +49,7 @@ _RECORDS: dict[type, tuple[str, ...]] = {
     FixedTerms: ("regressors", "labels"),
     Predictor: (*("basis", "noise_sd", "priors", "covariance", "leftover", "targets"),),
     Target: ("directions", "priors", "extra_variance", "offsets"),
-    Resolution: ("data_times", "starts", "periodic"),
+    Resolution: ("data_times", "starts", "periodic", "varying"),
     LiftedCovariance: ("grid", "binned", "nugget", "own", "directions", "correction"),
     Packed: ("shape", "symmetric", "left", "right", "rest", "checksum"),
     Prior: ("root", "readout"),
@@ -67,7 +67,7 @@ class Writer(dict[str, Any]):
     def __init__(self, grid: Resolution) -> None:
         super().__init__()
         self.root = np.sqrt(grid._widths * (len(grid.starts) / len(grid._weights)))
-        self.band: Mask = roughness_matrix(grid.times, periodic=True).astype(bool).toarray()
+        self.band: Mask = roughness_matrix(grid._bin_times, periodic=True).astype(bool).toarray()
         self.band |= np.eye(len(self.band), dtype=bool)
         self.covariance: Array = np.zeros((0, 0))
         self.entry: Any = None

@@ -8,105 +8,151 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Mask
 from .._base.notices import notify
 from .._base.settings import PENALTIES
 from .._components.extraction import Decomposition
 from .._covariance.correlation import covariance_for_scores
+from .._data.curves import Curves
 from .._data.design import Design
 from .._data.grid import quadrature_weights
 from .._mean.effects import FittedMean
+from .._resolution.constant import constant_values
+from .._resolution.covariance import LiftedCovariance
 from .._resolution.scores import predictor_in_span
 from .._scores.known import KnownCurves
 from .._scores.models import FittedLevel, projected_model, truncated_model, truncation_warning
 from .._scores.predictor import Predictor
-from .covariances import Estimates
+from .components import Components
+from .fit import VERSION, Fit
 from .level import Level, LevelScores
-from .long_curves import FullGridEstimates
+from .settings import Settings
 
 # The equations of the scores hold about this many numbers at most.
 _MAX_ENTRIES = 30_000_000
 
 
-def fitted_attributes(
-    estimates: Estimates, points: FullGridEstimates, noise: Array, paper_scores: bool
-) -> dict[str, Any]:
-    """Score the curves, and gather all results under the names that `LVPCA` gives them."""
-    centred, found, grid, K = points.centred, points.found, points.grid, estimates.covariances
-    design, curves, is_array = centred.design, centred.curves, centred.residuals.ndim == 3
-    weights, n = quadrature_weights(curves.times), len(noise)
+def scored(settings: Settings, components: Components) -> Fit:
+    """Score the curves, and gather all results. They are for the points that vary."""
+    moments, found, grid = components.moments, components.found, components.grid
+    centred, K, noise, signal = (
+        moments.centred,
+        moments.covariances,
+        components.noise,
+        components.signal,
+    )
+    design, curves, paper_scores = centred.design, centred.curves, settings.steps.scores == "paper"
+    # Means are over all the time of the data, of which the constant points take their part.
+    weights, n = grid._weights * grid._coverage, len(noise)
     fitted = {
         name: FittedLevel(
             found[name].vectors * np.sqrt(n) / np.sqrt(weights),
-            np.array(found[name].variances) / n,
-            points.covariances[name],
-            estimates.nugget_factors[name],
+            np.array(found[name].variances) * grid._coverage / n,
+            K.levels[name],
+            moments.nugget_factors[name],
             *(square.df, square.fixed_df, square.shares, square.noise_share),
         )
-        for name, square in estimates.mean_squares.items()
+        for name, square in moments.mean_squares.items()
     }
     covariance = covariance_for_scores(
-        replace(estimates.correlation, rho=K.rho), design.groups.max() + 1
+        replace(moments.correlation, rho=K.rho), design.groups.max() + 1
     )
 
     def projected_predictor(levels: Mapping[str, FittedLevel], noise: Array, w: Array) -> Predictor:
         limit = _max_directions(design, len(centred.rows) * centred.has_gaps)
-        return projected_model(levels, noise, covariance, w, centred.has_gaps, limit)
+        return projected_model(
+            levels, noise, covariance, w * grid._coverage, centred.has_gaps, limit
+        )
 
     if paper_scores:
         kept = {name: (level.components, level.eigenvalues) for name, level in fitted.items()}
         predictor = truncated_model(kept, noise, covariance)
-    elif grid.reduced:
+    elif grid._binned:
         predictor = predictor_in_span(grid, fitted, noise, projected_predictor)
     else:
-        predictor = projected_predictor(fitted, noise, weights)
+        predictor = projected_predictor(fitted, noise, grid._weights)
     projected = predictor.project(centred.rows)
     predictor, predicted = predictor.fit_scores(projected, design, centred.has_replicate_means)
 
     levels = []
     for level in design.levels:
         name = level.name
-        scores = LevelScores.of(design, level, *predicted[name], centred.present, is_array)
-        levels.append(_level(name, fitted[name], found[name], scores))
+        scores = LevelScores.of(
+            design, level, *predicted[name], centred.present, settings.two_level
+        )
+        levels.append(_level(name, fitted[name], found[name], scores, grid._coverage / n))
     if paper_scores:
         variances = {level.name: level.score_variances for level in levels}
-        if warning := truncation_warning(fitted, variances, noise, points.noise, weights):
+        if warning := truncation_warning(fitted, variances, noise, moments.noise, weights):
             notify(warning)
 
-    between = estimates.centred.replicate_covariance(K.rho)
+    between = components.sought.centred.replicate_covariance(K.rho)
     observed = centred.present.reshape(curves.values.shape[:-1])
-    return {
-        "subjects_": curves.subjects,
-        "replicates_": curves.replicates,
-        "variates_": curves.variates,
-        "roles_": dict(design.roles),
-        "times_": curves.times,
-        "time_unit_": curves.time_unit,
-        "value_unit_": curves.value_unit,
-        "weights_": weights,
-        "resolution_": grid,
-        "observed_": observed,
-        "missing_": {
-            "replicates": float(np.mean(~observed)),
-            "points": float(1 - np.count_nonzero(centred.seen) / (observed.sum() * n)),
-        },
-        "mean_": centred.mean,
-        "replicate_effects_": centred.replicate_effects,
-        "correlation_": estimates.correlation,
-        "rho_": K.rho,
-        "c_": K.c,
-        "noise_variance_": float(noise.mean()),
-        "noise_variances_": noise,
-        "variance_shares_": variance_shares(points.signal, points.noise, weights),
-        "subject_": levels[0],
-        "replicate_": levels[-1] if len(levels) > 1 else None,
-        "notes_": _certificate_notes(found),
-        "_between": tuple(levels[1:-1]),
-        "_fixed": FittedMean.of(centred, between, points.signal, points.noise, grid.reduced),
-        "_predictor": None if paper_scores else predictor,
-        "_known": None if is_array else KnownCurves(design.table, projected),
-        "_truncation": warning if paper_scores else None,
-    }
+    return Fit(
+        subjects_=curves.subjects,
+        replicates_=curves.replicates,
+        variates_=curves.variates,
+        roles_=dict(design.roles),
+        times_=curves.times,
+        time_unit_=curves.time_unit,
+        value_unit_=curves.value_unit,
+        weights_=weights,
+        resolution_=grid,
+        observed_=observed,
+        missing_=_missing(centred.flat(centred.seen)),
+        mean_=centred.mean,
+        replicate_effects_=centred.replicate_effects,
+        correlation_=moments.correlation,
+        rho_=K.rho,
+        c_=K.c,
+        noise_variance_=float(noise.mean()),
+        noise_variances_=noise,
+        variance_shares_=variance_shares(signal, noise, weights),
+        subject_=levels[0],
+        replicate_=levels[-1] if len(levels) > 1 else None,
+        notes_=_certificate_notes(found),
+        _between=tuple(levels[1:-1]),
+        _fixed=FittedMean.of(centred, between, signal, noise, grid._binned),
+        _predictor=None if paper_scores else predictor,
+        _known=None if settings.two_level else KnownCurves(design.table, projected),
+        _truncation=warning if paper_scores else None,
+        _settings=settings,
+        _first_version=VERSION,
+    )
+
+
+def with_constant_points(fit: Fit, curves: Curves) -> Fit:
+    """Bring back the points that left, as constants without any variance."""
+    if (grid := fit.resolution_).varying is None:
+        return fit
+
+    def whole(level: Level) -> Level:
+        K, zeros = vars(level)["covariance"], np.zeros(len(grid.starts))
+        K = K if grid._binned else LiftedCovariance.of(grid, K, zeros, zeros)
+        return replace(level, components=grid._padded(level.components), covariance=K)
+
+    constants, noise = constant_values(curves, grid), grid._padded(fit.noise_variances_)
+    return replace(
+        fit,
+        variates_=curves.variates,
+        times_=curves.times,
+        weights_=quadrature_weights(curves.times),
+        missing_=_missing(~np.isnan(curves.rows)),
+        mean_=grid._padded(fit.mean_) + constants,
+        replicate_effects_=grid._padded(fit.replicate_effects_),
+        noise_variance_=float(noise.mean()),
+        noise_variances_=noise,
+        subject_=whole(fit.subject_),
+        replicate_=fit.replicate_ and whole(fit.replicate_),
+        _between=tuple(map(whole, fit._between)),
+        _fixed=fit._fixed.with_constants(grid._padded, constants),
+    )
+
+
+def _missing(seen: Mask) -> dict[str, float]:
+    present = seen.any(axis=1)
+    points = 1 - np.count_nonzero(seen) / (present.sum() * seen.shape[1])
+    return {"replicates": float(np.mean(~present)), "points": float(points)}
 
 
 def variance_shares(signal: Mapping[str, Array], noise: Array, weights: Array) -> dict[str, float]:
@@ -125,7 +171,9 @@ def _max_directions(design: Design, partial_curves: int) -> int:
     return max(int(np.sqrt(_MAX_ENTRIES / max(partial_curves, 1, *crossed))), 6)
 
 
-def _level(name: str, fitted: FittedLevel, part: Decomposition, scores: LevelScores) -> Level:
+def _level(
+    name: str, fitted: FittedLevel, part: Decomposition, scores: LevelScores, scale: float
+) -> Level:
     used: dict[str, Any] = {
         key: np.array([getattr(choice, key) for choice in part.choices], dtype=float)
         for key in PENALTIES
@@ -135,7 +183,7 @@ def _level(name: str, fitted: FittedLevel, part: Decomposition, scores: LevelSco
         components=fitted.components,
         eigenvalues=fitted.eigenvalues,
         fve=part.fve,
-        total_variance=part.total / len(fitted.covariance),
+        total_variance=part.total * scale,
         scores=scores.scores,
         score_errors=scores.errors,
         score_variances=scores.scores[scores.observed].var(axis=0, ddof=1),

@@ -8,8 +8,12 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
+from .._base.arrays import Array
 from .._base.checks import check_count, count_workers
 from .._base.settings import LEVELS, PENALTIES, Request, read_request
+from .._data.design import is_identity
 from .recipes import Recipe, find_recipe
 
 # These may have a state or be code of the user's, so they are not copied.
@@ -61,6 +65,8 @@ class Settings:
             raise ValueError(f"tol must lie between 0 and 1, such as 1e-6; got {self.tol!r}.")
         check_count(self.n_folds, "n_folds", 2)
         count_workers(self.n_jobs)
+        if not isinstance(self.periodic, bool | np.bool_):
+            raise ValueError(f"periodic must be True or False, got {self.periodic!r}.")
         return self
 
     @property
@@ -71,6 +77,19 @@ class Settings:
     def two_level(self) -> bool:
         """Whether the user gives and gets arrays of subjects by replicates, and not rows."""
         return self.levels is None
+
+    def keeps_groups(self, rho: Array) -> bool:
+        """Whether folds and resamples must keep the replicates of a group together."""
+        return self.two_level or not is_identity(rho)
+
+    def check_folds(self, count: int) -> None:
+        """Under `levels`, a level with few units has one fold for each."""
+        if self.two_level and count < self.n_folds:
+            raise ValueError(
+                f"{count} subjects are too few for cross-validation with {self.n_folds} folds, "
+                "which the tuning needs at these settings. Set n_folds (--folds) to at most "
+                f"{count}, or fix gamma, alpha and lam."
+            )
 
     def requests(self, names: Sequence[str], n_points: int) -> dict[str, Request]:
         """What is asked of each of the levels with these names."""

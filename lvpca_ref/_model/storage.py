@@ -12,10 +12,10 @@ import numpy as np
 
 from .. import __version__
 from .._base.files import atomic_file
-from .fit import Fit
+from .fit import VERSION, Fit
 from .records import Reader, Writer, decode, encode
 from .settings import Settings
-from .upgrade import VERSION, upgraded
+from .upgrade import upgraded
 
 FORMAT = "lvpca-ref model"
 # `save` does not compress, so a file that grows by more when unpacked did not come from it.

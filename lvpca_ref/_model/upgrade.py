@@ -17,16 +17,15 @@ from .._mean.effects import FittedMean
 from .._mean.terms import FixedTerms
 from .._resolution.bins import Resolution
 from .._scores.models import FittedLevel, truncation_warning
+from .fit import VERSION
 from .results import variance_shares
 from .settings import Settings
-
-VERSION = 3
 
 
 def upgraded(state: dict[str, Any], version: int) -> dict[str, Any]:
     for step in range(version, VERSION):
         state = _MIGRATIONS[step](state)
-    return state
+    return {"_first_version": version, **state}
 
 
 def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
@@ -75,7 +74,8 @@ def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
 
 def from_version_2(state: dict[str, Any]) -> dict[str, Any]:
     """Version 2 kept only the estimator's arguments, so they stand for those of the fit."""
-    return {**state, "_settings": Settings.of(state)}
+    grid = replace(state["resolution_"], periodic=bool(state["periodic"]))
+    return {**state, "_settings": Settings.of(state), "resolution_": grid}
 
 
 _MIGRATIONS = {1: from_version_1, 2: from_version_2}

@@ -45,7 +45,7 @@ def bin_residuals(centred: Centred, grid: Resolution) -> Centred:
         residuals=residuals,
         mean=centred.mean @ B,
         replicate_effects=centred.replicate_effects @ B,
-        curves=centred.curves._replace(values=residuals.view(), times=grid.times),
+        curves=centred.curves._replace(values=residuals.view(), times=grid._bin_times),
         _effects=replace(effects, values=effects.values @ B),
         _noise=noise,
         _known={},

@@ -1,19 +1,19 @@
-"""Bins of neighbouring points, with the linear maps onto them and back."""
+"""Bins of the points that vary, with the linear maps onto them and back."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._base.arrays import Array, Indices
+from .._base.arrays import Array, Indices, Mask
 from .._base.eigen import row_space
 from .._components.geometry import Geometry
-from .._data.grid import block_slices, quadrature_weights, roughness_matrix
+from .._data.grid import block_slices, quadrature_weights, roughness_with_joins
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,15 +23,17 @@ class Resolution:
     Attributes
     ----------
     reduced : bool
-        False if every point is a bin of its own.
+        False if every point of the data is a bin of its own.
     points, data_points : tuples of M ints
         The bins of each variate, and its points.
     times, data_times : tuples of M arrays
         The mean time of each bin, and the times of the data.
     starts : (m,) array of int
-        The first point of each bin, with the variates end to end.
+        The first point of each bin, with the variates end to end. Constant points do not count.
     periodic : bool
         Whether each variate's first bin follows its last.
+    varying : (n,) array of bool, or None
+        False at the constant points, which are in no bin. None if there are none.
     description : str
         The resolution in words, and which problem the certificates are for.
     """
@@ -39,17 +41,23 @@ class Resolution:
     data_times: tuple[Array, ...]
     starts: Indices
     periodic: bool = False
+    varying: Mask | None = None
 
     @classmethod
-    def full(cls, times: Sequence[Array]) -> Resolution:
+    def full(
+        cls, times: Sequence[Array], periodic: bool = False, varying: Mask | None = None
+    ) -> Resolution:
         """Every point as a bin of its own.
 
         Parameters
         ----------
         times : sequence of M arrays
             The grid of each variate.
+        periodic, varying
+            As the attributes.
         """
-        return cls(tuple(times), np.arange(sum(map(len, times))))
+        count = sum(map(len, times)) if varying is None else np.count_nonzero(varying)
+        return cls(tuple(times), np.arange(count), periodic, varying)
 
     @classmethod
     def even(cls, times: Sequence[Array], points: int, periodic: bool) -> Resolution:
@@ -64,19 +72,24 @@ class Resolution:
         periodic : bool
             Whether each variate's first point follows its last.
         """
-        weights, starts = quadrature_weights(times), []
-        for block in block_slices([len(grid) for grid in times]):
-            w = weights[block]
+        return cls.full(times, periodic)._even(points)
+
+    def _even(self, points: int) -> Resolution:
+        starts, skipped = [], np.diff(np.flatnonzero(self._kept), prepend=-1) - 1
+        for block in block_slices([len(grid) for grid in self._point_times]):
+            w = self._weights[block]
             index = np.floor((np.cumsum(w) - w / 2) / w.sum() * points + 1e-7)
+            # A bin does not reach across a longer stretch of constant points.
+            index += np.cumsum(skipped[block] * points >= len(w))
             first = np.arange(len(w)) if len(w) <= points else np.unique(index, True)[1]
             starts.append(block.start + first)
-        return cls(tuple(times), np.concatenate(starts), periodic)
+        return replace(self, starts=np.concatenate(starts))
 
     def __repr__(self) -> str:
         return f"<Resolution {self.points} of {self.data_points} points>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.data_times, self.starts, self.periodic)
+        return type(self), (self.data_times, self.starts, self.periodic, self.varying)
 
     @property
     def data_points(self) -> tuple[int, ...]:
@@ -86,39 +99,80 @@ class Resolution:
     @property
     def points(self) -> tuple[int, ...]:
         """The number of bins of each variate."""
-        ends = np.searchsorted(self.starts, np.cumsum(self.data_points))
+        ends = np.searchsorted(self.starts, np.cumsum(self._kept)[np.cumsum(self.data_points) - 1])
         return tuple(np.diff(ends, prepend=0).tolist())
 
     @property
     def reduced(self) -> bool:
-        """Whether some bin has more than one point."""
+        """Whether there are fewer bins than points."""
         return len(self.starts) < sum(self.data_points)
 
     @property
     def times(self) -> tuple[Array, ...]:
         """The mean time of each bin, by variate."""
-        centres = self._average @ np.concatenate(self.data_times)
+        centres = self._average @ np.concatenate(self._point_times)
         return tuple(centres[block] for block in block_slices(self.points))
 
     @property
     def description(self) -> str:
         """The resolution in words, and which problem the certificates are for."""
-        n, sizes = sum(self.data_points), self._sizes
-        if not self.reduced:
-            return f"The components were estimated, and are certified, on all {n:,} points."
+        n, sizes = len(self._weights), self._sizes
+        points, rest = f"all {n:,} points", ""
+        if self.varying is not None:
+            points = f"the {n:,} points that vary"
+            rest = (
+                f" They are 0 at the other {len(self.varying) - n:,}, where all curves are equal."
+            )
+        if not self._binned:
+            return f"The components were estimated, and are certified, on {points}.{rest}"
         widths = f"{sizes.min()} to " * bool(np.ptp(sizes)) + f"{sizes.max():,}"
         return (
             f"The components were estimated on {len(sizes):,} bins of {widths} points, and "
-            f"interpolated to all {n:,} points. The certificates are for the problem on the bins."
+            f"interpolated to {points}.{rest} The certificates are for the problem on the bins."
         )
+
+    # The rest is about the points that vary, and the variates that have any.
+
+    @property
+    def _binned(self) -> bool:
+        return len(self.starts) < len(self._weights)
+
+    @cached_property
+    def _kept(self) -> Mask:
+        return np.ones(sum(self.data_points), dtype=bool) if self.varying is None else self.varying
+
+    @cached_property
+    def _point_times(self) -> tuple[Array, ...]:
+        parts = zip(self.data_times, block_slices(self.data_points), strict=True)
+        return tuple(times[self._kept[at]] for times, at in parts if self._kept[at].any())
+
+    @property
+    def _bin_times(self) -> tuple[Array, ...]:
+        if not self._binned:
+            return self._point_times
+        return tuple(times for times in self.times if len(times))
+
+    @property
+    def _waits(self) -> list[float]:
+        """For each variate, the time that the constant points at its two ends take."""
+        whole = (times for times, count in zip(self.data_times, self.points, strict=True) if count)
+        return [np.ptp(a) - np.ptp(b) for a, b in zip(whole, self._point_times, strict=True)]
+
+    @cached_property
+    def _coverage(self) -> float:
+        """Their share of all the time."""
+        return float(np.average(self._kept, weights=quadrature_weights(self.data_times)))
 
     @cached_property
     def _weights(self) -> Array:
-        return quadrature_weights(self.data_times)
+        """Their quadrature weights, with mean 1."""
+        return quadrature_weights(self.data_times)[self._kept] * (
+            self._kept.mean() / self._coverage
+        )
 
     @cached_property
     def _sizes(self) -> Indices:
-        return np.diff(self.starts, append=sum(self.data_points))
+        return np.diff(self.starts, append=len(self._weights))
 
     @cached_property
     def _widths(self) -> Array:
@@ -133,35 +187,52 @@ class Resolution:
     @cached_property
     def _interpolation(self) -> sparse.csr_array:
         """Shape (n, m): a continuous curve that has the given mean in each bin."""
-        parts = zip(
-            self.data_times, block_slices(self.data_points), block_slices(self.points), strict=True
-        )
+        points = block_slices([len(times) for times in self._point_times])
+        bins = block_slices([count for count in self.points if count])
         blocks = [
-            _parabolas(times, self._weights[points], self._sizes[bins], self.periodic)
-            for times, points, bins in parts
+            _parabolas(times, self._weights[at], self._sizes[own], self.periodic, wait)
+            for times, at, own, wait in zip(
+                self._point_times, points, bins, self._waits, strict=True
+            )
         ]
         return sparse.csr_array(sparse.block_diag(blocks))
 
+    def _padded(self, values: Array) -> Array:
+        """Put zeros for the constant points into the last axis."""
+        whole = np.zeros((*values.shape[:-1], len(self._kept)))
+        whole[..., self._kept] = values
+        return whole
 
-def bin_geometry(
-    grid: Resolution, variate_weights: Any = None, point_weights: Any = None
-) -> Geometry:
-    """Weights and penalties that make the objective on the bins m / n times that on the points."""
+    def _geometry(
+        self, roughness: Any, variate_weights: Any, point_weights: Any, penalty: Any = None
+    ) -> Geometry:
+        """From those of the data, weights and penalties that only scale the objective."""
+        given = roughness, variate_weights, point_weights, penalty, self.periodic
+        whole = Geometry(self.data_times, *given)
+        if not self.reduced:
+            return whole
+        times, kept, m, n = self._bin_times, self._kept, len(self.starts), len(self._weights)
+        if roughness is not None:
+            D = whole.plain_roughness[kept][:, kept]
+        elif (D := roughness_with_joins(times, self._waits if self.periodic else None)).nnz:
+            D *= (_cell(self.data_times) / _cell(times)) ** 3
+        D *= (m / (whole.n * self._coverage)) ** 2
+        if variate_weights is not None:
+            variate_weights = np.asarray(variate_weights)[np.flatnonzero(self.points)]
+        if point_weights is not None:
+            point_weights = self._average @ np.asarray(point_weights, float)[kept]
+        widths = self._widths * (m / n)
+        return Geometry(times, D, variate_weights, point_weights, None, self.periodic, widths, n)
 
-    def cell(times: Sequence[Array]) -> float:
-        return float(np.concatenate([np.gradient(t) for t in times if len(t) > 1]).mean())
 
-    share, times = len(grid.starts) / len(grid._weights), grid.times
-    D = roughness_matrix(times, grid.periodic)
-    if D.nnz:
-        D *= (cell(grid.data_times) / cell(times)) ** 3 * share**2
-    points = None if point_weights is None else grid._average @ np.asarray(point_weights, float)
-    widths, n = grid._widths * share, len(grid._weights)
-    return Geometry(times, D, variate_weights, points, None, grid.periodic, widths, n)
+def _cell(times: Sequence[Array]) -> float:
+    return float(np.concatenate([np.gradient(t) for t in times if len(t) > 1]).mean())
 
 
 def lift(grid: Resolution, vectors: Array) -> Array:
     """Interpolate (R, m) orthonormal vectors to the points, keeping zeros and orthonormality."""
+    if not grid._binned:
+        return vectors
     lifted = (vectors / np.sqrt(grid._widths)) @ grid._interpolation.T * np.sqrt(grid._weights)
     lifted = np.ascontiguousarray(lifted)
     for r, v in enumerate(lifted):
@@ -173,11 +244,14 @@ def lift(grid: Resolution, vectors: Array) -> Array:
     return lifted
 
 
-def _parabolas(times: Array, weights: Array, sizes: Indices, periodic: bool) -> sparse.csr_array:
+def _parabolas(
+    times: Array, weights: Array, sizes: Indices, periodic: bool, wait: float
+) -> sparse.csr_array:
     """A parabola in each bin, with the bin's mean and a value at each edge.
 
     That value is the one of the cubic which has the means of the four nearest bins. This is the
-    piecewise parabolic method of Colella and Woodward (1984), without its limiter.
+    piecewise parabolic method of Colella and Woodward (1984), without its limiter. In periodic
+    time, the first point follows the last after a further `wait`.
     """
     m, P = len(sizes), len(times)
     if m == P:
@@ -187,7 +261,8 @@ def _parabolas(times: Array, weights: Array, sizes: Indices, periodic: bool) -> 
     def mean(values: Array) -> Array:
         return np.bincount(code, weights * values) / np.bincount(code, weights)
 
-    centres, padded = mean(t), np.concatenate([[-t[1]], t, [2 - t[-2]]])
+    beyond = periodic * wait / np.ptp(times)
+    centres, padded = mean(t), np.concatenate([[-t[1] - beyond], t, [2 - t[-2] + beyond]])
     x = t - centres[code]
     second_moment, third_moment = mean(x**2), mean(x**3)
     edges = ((padded[:-1] + padded[1:]) / 2)[np.append(0, np.cumsum(sizes))]

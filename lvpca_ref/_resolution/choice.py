@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
 from .._base.notices import notify
 from .._mean.centred import Centred
 from .bins import Resolution
@@ -27,22 +26,22 @@ _MIN_RESOLUTION = 4
 
 
 def initial_grid(
-    times: Sequence[Array], resolution: Any, periodic: bool, full_grid_setting: str, automatic: bool
+    full: Resolution, resolution: Any, full_grid_setting: str, automatic: bool
 ) -> Resolution:
     """The bins that the settings alone imply.
 
     Parameters
     ----------
-    times : sequence of M arrays
-        The grid of each variate.
-    resolution, periodic
+    full : Resolution
+        A bin for each point that varies.
+    resolution
         As in `LVPCA`.
     full_grid_setting : str
         The name of a setting that needs every point; empty if there is none.
     automatic : bool
         Whether the recipe lets "auto" use bins.
     """
-    full, sizes = Resolution.full(times), [len(grid) for grid in times]
+    sizes = [count for count in full.points if count]
     if not (isinstance(resolution, str) and resolution in ("auto", "full")):
         if not isinstance(resolution, Integral) or int(resolution) < _MIN_RESOLUTION:
             raise ValueError(
@@ -54,13 +53,11 @@ def initial_grid(
                 f"resolution = {resolution} is not used, because {full_grid_setting} needs "
                 "every point."
             )
-        return full if full_grid_setting else Resolution.even(times, int(resolution), periodic)
+        return full if full_grid_setting else full._even(int(resolution))
     short = max(sizes) <= _SHORT_VARIATE and sum(sizes) <= _SHORT_CURVE
     if resolution == "full" or full_grid_setting or short or not automatic:
         return full
-    grid = Resolution.even(
-        times, min(max(_TOTAL_BINS // len(sizes), _MIN_BINS), _MAX_BINS), periodic
-    )
+    grid = full._even(min(max(_TOTAL_BINS // len(sizes), _MIN_BINS), _MAX_BINS))
     return grid if len(grid.starts) <= _MAX_BINS_PER_POINT * sum(sizes) else full
 
 
@@ -82,9 +79,9 @@ def refined_grid(
     limit : int
         The size of the largest problem that may be solved.
     """
-    n = sum(grid.data_points)
+    n = len(grid._weights)
     if point_weights is not None:
-        w = np.asarray(point_weights, dtype=float)
+        w = np.asarray(point_weights, dtype=float)[grid._kept]
         jumps = 1 + np.flatnonzero(np.abs(np.diff(w)) > 0.1 * np.maximum(w[1:], w.mean()))
         grid = replace(grid, starts=np.union1d(grid.starts, jumps))
     max_useful = int(_MAX_BINS_PER_POINT * n)
@@ -93,7 +90,7 @@ def refined_grid(
     )
     grid, resolved = refine(graded(grid), centred, counts, max_bins)
     if n <= limit and (not resolved or len(grid.starts) > max_useful):
-        return Resolution.full(grid.data_times)
+        return replace(grid, starts=np.arange(n))
     if not resolved:
         notify(
             f"The curves have detail that {len(grid.starts):,} bins cannot resolve, so the "

@@ -63,7 +63,7 @@ class LiftedCovariance:
         return rows @ E @ self._signal @ E.T + rows * self.own + rows @ V.T @ self.correction @ V
 
     def toarray(self) -> Array:
-        """The (n, n) matrix, built in blocks of rows."""
+        """The (n, n) matrix, built in blocks of rows. Constant points get zeros."""
         E, V, n = self.grid._interpolation, self.directions, len(self)
         K, right = np.empty((n, n)), np.ascontiguousarray((E @ self._signal).T)
         for a in range(0, n, 256):
@@ -71,7 +71,7 @@ class LiftedCovariance:
             K[at, a:] = E[at] @ right[:, a:] + V.T[at] @ self.correction @ V[:, a:]
             K[at, at] = (K[at, at] + K[at, at].T) / 2 + np.diag(self.own[at])
             K[a + 256 :, at] = K[at, a + 256 :].T
-        return K
+        return K if self.grid.varying is None else self.grid._padded(self.grid._padded(K).T)
 
 
 def _dense(matrix: Any) -> Array:

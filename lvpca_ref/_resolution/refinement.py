@@ -50,8 +50,9 @@ def refine(
 def graded(grid: Resolution) -> Resolution:
     """Halve each bin that is much longer than a neighbour, until there is none."""
     while True:
-        ends = np.cumsum(grid.points)
-        firsts, after = ends - grid.points, np.arange(1, ends[-1] + 1)
+        counts = [count for count in grid.points if count]
+        ends = np.cumsum(counts)
+        firsts, after = ends - counts, np.arange(1, ends[-1] + 1)
         after[ends - 1] = firsts if grid.periodic else ends - 1
         ratio = grid._widths / grid._widths[after]
         long: Mask = ratio > _MAX_WIDTH_RATIO + 1e-6

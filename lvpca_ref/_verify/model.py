@@ -11,7 +11,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.settings import by_label
 from .._components.geometry import Geometry
-from .._resolution.bins import bin_geometry, lift
+from .._resolution.bins import lift
 from .certificate import EPS, FEASIBILITY, Problem, Proof, recompute
 
 if TYPE_CHECKING:
@@ -35,9 +35,7 @@ def check_model(model: LVPCA, tol: float | None) -> Iterator[Checked]:
     grid = model.resolution_
     if not all(np.array_equal(a, b) for a, b in zip(grid.data_times, model.times_, strict=True)):
         raise ValueError("The resolution is for other times than those of the model.")
-    geometry = Geometry(model.times_, model._settings.roughness, periodic=model._settings.periodic)
-    if grid.reduced:
-        geometry = bin_geometry(grid)
+    geometry = grid._geometry(model._settings.roughness, None, None)
     for name, level in model.levels_.items():
         if len(level.solutions) != len(level.components):
             raise ValueError(
@@ -52,18 +50,18 @@ def check_model(model: LVPCA, tol: float | None) -> Iterator[Checked]:
         vectors = level.components * np.sqrt(model.weights_ / len(model.weights_))
         # On bins, a component must be the interpolation of its certified vector.
         sought = np.array([each.vector for each in level.solutions]).reshape(-1, geometry.n)
-        certified = lift(grid, sought) if grid.reduced else sought
+        certified = grid._padded(lift(grid, sought))
         for r, solution in enumerate(level.solutions):
             problem = Problem.of(level.problems[r])
             proof = recompute(problem, solution, tol or model._settings.tol, strict=tol is not None)
             faults = [
                 *proof.faults,
-                *_component(vectors[: r + 1], certified[r], 1e-10 if grid.reduced else 1e-13),
+                *_component(vectors[: r + 1], certified[r], 1e-10 if grid._binned else 1e-13),
                 *_constraints(problem, sought[:r], level.refitted[r]),
                 *_matrix(problem, level, r, geometry),
                 *_penalty(model, level, r, geometry),
             ]
-            stated = _describe(problem, level, r, grid.reduced)
+            stated = _describe(problem, level, r, grid._binned)
             yield Checked(name, r + 1, stated, proof, tuple(faults))
 
 
@@ -105,7 +103,9 @@ def _penalty(model: LVPCA, level: Level, r: int, geometry: Geometry) -> Iterator
         variates, points = (
             1 if x is None else x for x in (variates, model._settings.point_weights)
         )
-        points = model.resolution_._average @ np.broadcast_to(points, len(model.weights_))
+        grid = model.resolution_
+        variates = np.broadcast_to(variates, len(grid.points))[np.flatnonzero(grid.points)]
+        points = grid._average @ np.broadcast_to(points, len(model.weights_))[grid._kept]
         expected = {
             "alpha": level.alpha[r],
             "lam": level.lam[r],

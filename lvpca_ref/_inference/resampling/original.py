@@ -13,6 +13,7 @@ from ..._data.curves import Curves, as_curves
 from ..._data.design import Design
 from ..._mean.centring import arrange
 from ..._model.estimator import LVPCA
+from ..._model.fit import VERSION
 from ..._model.settings import Settings
 from .refit import Refit
 
@@ -71,14 +72,14 @@ def check_refit(model: LVPCA, whole: Refit, curves: Curves) -> list[str]:
     ]
     if agree and all(agree):
         return []
-    if model._predictor is None and settings_of(model).steps.scores != "paper":
+    if agree and model._first_version < VERSION:
         return [
             "The model is from an earlier release, whose components differ from those of a new "
             "fit. The halves are fitted by this release, so the bands are too wide. Fit again."
         ]
     # Folds from an unknown seed give other components, but the same moments.
     moments_only = not agree or not isinstance(model._settings.random_state, Integral)
-    if moments_only and _same_shares(whole.variance_shares, model.variance_shares_):
+    if moments_only and (model._first_version < VERSION or _same_traces(whole.traces, model)):
         return []
     raise _mismatch_error("They give another fit")
 
@@ -87,8 +88,9 @@ def _close(first: ArrayLike, second: ArrayLike) -> bool:
     return np.shape(first) == np.shape(second) and np.allclose(first, second, rtol=1e-3, atol=0)
 
 
-def _same_shares(first: Mapping[str, float], second: Mapping[str, float]) -> bool:
-    return all(abs(first[name] - share) < 1e-6 for name, share in second.items())
+def _same_traces(found: Mapping[str, float], model: LVPCA) -> bool:
+    own = np.array([np.trace(model.levels_[name].sought_covariance) for name in found])
+    return bool(np.abs(own - list(found.values())).max() < 1e-6 * np.abs(own).sum())
 
 
 def _mismatch_error(reason: str) -> ValueError:

@@ -14,11 +14,11 @@ from ..._base.arrays import Array
 from ..._base.eigen import leading_eigenpairs
 from ..._base.notices import muted
 from ..._data.curves import Curves
-from ..._data.grid import quadrature_weights
+from ..._model.components import Components
 from ..._model.fitting import find_components, thread_pools
-from ..._model.results import variance_shares
 from ..._model.settings import Settings
 from ..._resolution.bins import lift
+from ..._resolution.constant import constant_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +45,13 @@ class LevelRefit:
 
 @dataclass(frozen=True, eq=False)
 class Refit:
-    """`signed_shares` are `variance_shares` before a negative one is set to 0."""
+    """`signed_shares` are the shares of the variance, before a negative one is set to 0.
+
+    `traces` are those of each level's `sought_covariance`.
+    """
 
     levels: dict[str, LevelRefit]
-    variance_shares: dict[str, float]
+    traces: dict[str, float]
     signed_shares: dict[str, float]
     mean: Array
     converged: bool
@@ -57,31 +60,34 @@ class Refit:
 def refit(settings: Settings, curves: Curves, counts: Mapping[str, int]) -> Refit:
     """Fit `counts[name]` components at each level in `counts`, with warnings suppressed."""
     with _quiet_and_single_threaded(), muted():
-        estimates, geometry, found, points = find_components(
-            settings, curves, lambda fraction, text: None, counts
-        )
-        weights, n, levels = quadrature_weights(curves.times), len(points.noise), {}
-        scale = np.sqrt(n / weights)
-        for name in filter(counts.get, counts):
-            factor, part = estimates.nugget_factors[name], points.found[name]
-            K = estimates.covariances.levels[name] - np.diag(factor * estimates.noise)
-            K, gamma = geometry.weigh(K), np.median([x.gamma for x in found[name].choices] or [0])
-            dense = leading_eigenpairs(geometry.smooth(K, float(gamma)), counts[name] + 1)[1]
-            levels[name] = LevelRefit(
-                components=part.vectors * scale,
-                eigenvalues=np.array(part.variances) / n,
-                fve=part.fve,
-                nuggets=part.vectors**2 @ (factor * points.noise * weights) / n,
-                dense=(lift(points.grid, dense) if points.grid.reduced else dense) * scale,
-                dense_eigenvalues=np.sum(dense @ K * dense, axis=1) / geometry.n,
-            )
-    shares = variance_shares(points.signal, points.noise, weights)
-    totals = {
-        name: float(x @ weights) for name, x in {**points.signal, "noise": points.noise}.items()
-    }
+        fit = find_components(settings, curves, lambda fraction, text: None, counts)
+        levels = {name: _level_refit(fit, name, counts[name]) for name in counts if counts[name]}
+    grid, mean = fit.grid, fit.moments.centred.mean
+    if grid.varying is not None:
+        mean = grid._padded(mean) + constant_values(curves, grid)
+    traces = {name: float(np.trace(K)) for name, K in fit.sought.covariances.levels.items()}
+    variances = {**fit.moments.signal, "noise": fit.moments.noise}
+    totals = {name: float(x @ grid._weights) for name, x in variances.items()}
     signed = {name: total / sum(totals.values()) for name, total in totals.items()}
-    converged = all(solution.converged for part in found.values() for solution in part.solutions)
-    return Refit(levels, shares, signed, points.centred.mean, converged)
+    converged = all(each.converged for part in fit.found.values() for each in part.solutions)
+    return Refit(levels, traces, signed, mean, converged)
+
+
+def _level_refit(fit: Components, name: str, count: int) -> LevelRefit:
+    grid, geometry, part = fit.grid, fit.geometry, fit.found[name]
+    factor, unit = fit.moments.nugget_factors[name], grid._coverage / len(fit.noise)
+    K = geometry.weigh(fit.sought.covariances.levels[name] - np.diag(factor * fit.sought.noise))
+    gamma = float(np.median([choice.gamma for choice in part.choices] or [0]))
+    dense = leading_eigenpairs(geometry.smooth(K, gamma), count + 1)[1]
+    scale = 1 / np.sqrt(unit * grid._weights)
+    return LevelRefit(
+        components=grid._padded(part.vectors * scale),
+        eigenvalues=np.array(part.variances) * unit,
+        fve=part.fve,
+        nuggets=part.vectors**2 @ (factor * fit.moments.noise * grid._weights) * unit,
+        dense=grid._padded(lift(grid, dense) * scale),
+        dense_eigenvalues=np.sum(dense @ K * dense, axis=1) * grid._coverage / geometry.n,
+    )
 
 
 _LOCK, _SETTINGS, _running = Lock(), ExitStack(), 0

@@ -18,7 +18,6 @@ from ..._base.checks import check_count, count_workers, shared_seed
 from ..._base.notices import notify
 from ..._base.progress import Progress, progress_display
 from ..._data.curves import Curves
-from ..._data.design import is_identity
 from ..._model.estimator import LVPCA
 from ..._model.settings import Settings
 from .halves import FEWEST_UNITS, Halving, find_halvings, take
@@ -97,7 +96,7 @@ def bootstrap(
     count_workers(n_jobs)
     rng, settings = np.random.default_rng(shared_seed(random_state)), settings_of(model)
     data, design = own_curves(model, curves)
-    keep_groups = model._settings.levels is None or not is_identity(model.rho_)
+    keep_groups = settings.keeps_groups(model.rho_)
     every = find_halvings(design, data.observed.ravel(), model._fixed.terms.columns, keep_groups)
     if not (halvings := [each for each in every if len(each.members) >= FEWEST_UNITS]):
         raise ValueError(
@@ -108,7 +107,7 @@ def bootstrap(
     whole = refit(deepcopy(settings), data, counts)
     warned = check_refit(model, whole, data)
 
-    if model._settings.levels is None:
+    if settings.two_level:
         n_folds = min(settings.n_folds, len(halvings[0].members) // 2)
         settings = replace(settings, n_folds=n_folds)
     schedule = [halvings[k % len(halvings)] for k in range(max(n_pairs, len(halvings)))]

@@ -132,3 +132,11 @@ def test_the_order_of_the_levels_in_a_formula_changes_nothing(terms, expected):
         first, second = (LVPCA(1, levels=" + ".join(x)).fit(curves) for x in (terms, terms[::-1]))
     assert list(first.levels_) == list(second.levels_) == [*expected, "replicate"]
     np.testing.assert_array_equal(first.transform(curves), second.transform(curves))
+
+
+def test_a_fit_by_the_papers_recipe_has_one_noise_variance():
+    Y = simulate(30, 4, 10, random_state=0).Y
+    with warnings.catch_warnings(action="ignore"):
+        model = LVPCA(1, recipe="paper", gamma=0.1, alpha=0, lam=0).fit(Y)
+    total = sum(np.diag(level.covariance).mean() for level in model.levels_.values())
+    assert model.variance_shares_["noise"] == pytest.approx(model.noise_variance_ / total)
