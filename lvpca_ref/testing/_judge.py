@@ -84,6 +84,13 @@ def _matrix(
         what = "An eigenvalue of H exceeds 1 by"
         yield measured("at_most_identity", max(values[-1] - 1, 0), limit, what)
     yield from _orthogonality(problem, H, limit)
+    yield from _own_constraints(problem, H, limit)
+
+
+def _own_constraints(problem: FantopeProblem, H: Array, limit: float) -> Iterator[Outcome]:
+    if getattr(problem.penalty, "is_constrained", False):
+        what = "The penalty's constraints are violated by"
+        yield measured("constraints", problem.violation(H), limit, what)
 
 
 def _orthogonality(problem: FantopeProblem, rows: Array, limit: float) -> Iterator[Outcome]:
@@ -134,7 +141,8 @@ def _vectors(
 ) -> Iterator[Outcome]:
     """What decides the case, and then the other measures. The vectors are the rows of W."""
     gap = _gap(problem, reference, W.T @ W, limits.gap)
-    if gap.status != "passed":  # They may still be the leading eigenvectors of a correct matrix.
+    # They may still be the leading eigenvectors of a correct matrix.
+    if gap.status != "passed" or problem.violation(W.T @ W) > limits.feasibility:
         yield judge_component(problem, reference, W, limits.gap, limits.feasibility)
         limit = vector_gap_limit(problem, reference, limits.gap, limits.feasibility)
         gap = _gap(problem, reference, W.T @ W, limit)
@@ -143,6 +151,8 @@ def _vectors(
     what = "The squared length differs from 1" if len(W) == 1 else "The rows are not orthonormal,"
     yield measured("length", error, limits.feasibility, f"{what} by")
     yield from _orthogonality(problem, W, limits.feasibility)
+    if reference.rank == problem.rank:  # A vector is only as accurate as the gap's square root.
+        yield from _own_constraints(problem, W.T @ W, limits.feasibility**0.5)
 
 
 def _solution(

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from lvpca_solvers import Penalty
+from lvpca_solvers._expression import needs_cvxpy
 
 from .._base.arrays import Array
 from ._judge import as_array
@@ -28,7 +29,7 @@ def judge_penalty(penalty: Penalty, n: int) -> Outcome:
         return replace(error.outcome, property="penalty")
     except Exception as error:
         return Outcome("failed", "penalty", f"The penalty raised {type(error).__name__}: {error}")
-    return Outcome("passed", "penalty", "value, prox and expression agree.")
+    return Outcome("passed", "penalty", "The expression is convex, and any value and prox agree.")
 
 
 def _comparisons(penalty: Penalty, n: int) -> Iterator[Outcome]:
@@ -54,6 +55,8 @@ def _comparisons(penalty: Penalty, n: int) -> Iterator[Outcome]:
             what = "is_norm is set, but value(2 H) and 2 value(H) differ, relatively, by"
             yield measured("penalty", abs(value(2 * X) - 2 * value(X)) / size, LIMIT, what)
 
+    if needs_cvxpy(penalty):  # Then no prox of the user's is ever called.
+        return
     # Steps that shrink a little, by about half, and to nearly nothing.
     for X, strength in zip((*probes, probes[0]), (0.1, 0.5, 1.0), strict=True):
         step, given = strength / size, X.copy()

@@ -11,7 +11,7 @@ from unittest import SkipTest
 
 import numpy as np
 
-from lvpca_solvers import FantopeProblem, SparseGroupPenalty, check_size, solve
+from lvpca_solvers import FantopeProblem, InfeasibleError, SparseGroupPenalty, check_size, solve
 
 from .._base.notices import import_extra
 from ._case import Case, Cases
@@ -99,7 +99,7 @@ def check_solver(
 
 
 def check_penalty(penalty: PenaltyFactory, *, seed: int = 0) -> Report:
-    """Judge whether the value, the prox and the expression of a penalty agree.
+    """Judge whether a penalty is convex, and whether any value and prox agree with it.
 
     `check_solver` does the same for every penalty that is not the paper's.
 
@@ -200,6 +200,10 @@ def _attempt(answer: Callable[[FantopeProblem], object], limits: Limits, case: C
         soundness = judge_penalty(problem.penalty, problem.n)
         if soundness.status == "failed":
             return soundness
+        try:
+            _ = case.reference
+        except InfeasibleError as error:
+            return Outcome("skipped", "constraints", str(error))
     try:
         given = answer(problem)
     except Unusable as error:

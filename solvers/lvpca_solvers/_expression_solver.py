@@ -7,12 +7,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ._bounds import smallest_gap
+from ._checks import Matrix
 from ._cvxpy import cvxpy_model
 from ._expression import ExpressionPenalty
 from ._fantope import feasible_neighbour
 from ._parametric import Model, shared
 from ._presolve import forced_zeros, whole_dual, without
-from ._problem import FantopeProblem
+from ._problem import FantopeProblem, eigenvalues
 from ._scs_rounds import FIRST_STEP, Indices, Iterate, entries_of_variables, row_factors, run_round
 from ._solution import InfeasibleError, Solution
 
@@ -57,13 +58,15 @@ def solve_expression(
             last, found = result, invert(result)
             H = found.primal_vars[model.X.id]
             U = unit * np.reshape(found.dual_vars[model.constraints[0].id], (n, n))
-        # The bound costs about as much as a short round.
-        if status == SOLVED or length > 2.5 * FIRST_ROUND or n_iter >= max_iter:
-            pair = feasible_neighbour(reduced, H), whole_dual(problem, zero, U)
+        pair = feasible_neighbour(reduced, H), whole_dual(problem, zero, U)
+        is_last = n_iter >= max_iter or eps < 1e-13
+        # The whole bound costs as much as a short round, so it waits for the rest of the gap.
+        is_due = status == SOLVED or length > 2 * FIRST_ROUND
+        if is_last or (is_due and _least_gap(problem, *pair) <= max(tol, PRACTICAL_GAP_LIMIT)):
             latest = Solution.from_iterates(problem, *pair, tol=tol, n_iter=n_iter, method="cvxpy")
             best = min(latest, best or latest, key=error)
             reachable = max(tol, PRACTICAL_GAP_LIMIT, 2 * smallest_gap(problem, best.objective))
-            if error(best) <= reachable or n_iter >= max_iter or eps < 1e-13:
+            if error(best) <= reachable or is_last:
                 best = replace(best, n_iter=n_iter)
                 _ENDS[best] = form, last
                 return best
@@ -78,6 +81,13 @@ def _model(problem: FantopeProblem, penalty: ExpressionPenalty) -> tuple[Model, 
     plain = cvxpy_model(problem)
     model = Model(plain.var_dict["H"], penalty.terms(plain.var_dict["A"]), plain.constraints)
     return model, entries_of_variables(model, len(penalty.factors))
+
+
+def _least_gap(problem: FantopeProblem, H: Matrix, U: Matrix) -> float:
+    """The part of the gap that takes no second solve."""
+    M = problem.matrix - (U + U.T) / 2
+    top = eigenvalues(problem.restrict(M))[-problem.rank :].sum()
+    return float(top - np.vdot(M, H) - problem.rounding) / problem.gap_scale(problem.objective(H))
 
 
 def _why_infeasible(problem: FantopeProblem) -> str:
