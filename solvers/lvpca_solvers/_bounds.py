@@ -10,16 +10,18 @@ from ._problem import FantopeProblem, eigenvalues
 NEGATIVE_GAP_LIMIT = 1e-9
 
 
-def upper_bound(problem: FantopeProblem, dual: Matrix, H: Matrix) -> float:
+def upper_bound(problem: FantopeProblem, dual: Matrix, H: Matrix, tol: float = 0.0) -> float:
     """Bound the optimum from above by weak duality, for any symmetric `dual` and `H`.
 
     With `A = prox(X)`, `U = X - A` is a subgradient of the penalty at A, so the penalty is at least
     `value(A) + <U, H - A>`. With that affine function in its place, the optimum is a sum of leading
     eigenvalues. For a norm `value(A) = <U, A>`, and the argument `H` is not used.
+
+    Without an exact prox the bound takes a solve, which is only as accurate as `tol` needs.
     """
     penalty, unit = problem.penalty, problem.unit
     if isinstance(penalty, ExpressionPenalty) and needs_cvxpy(penalty):
-        return _bound_without_prox(problem, penalty, dual)
+        return _bound_without_prox(problem, penalty, dual, tol)
     is_norm = getattr(penalty, "is_norm", False)
     X = dual / unit if is_norm else H + dual / unit
     A = penalty.prox(X, 1 / unit)
@@ -33,13 +35,16 @@ def upper_bound(problem: FantopeProblem, dual: Matrix, H: Matrix) -> float:
     return float(top) + offset + rounding_allowance(problem, size)
 
 
-def _bound_without_prox(problem: FantopeProblem, penalty: ExpressionPenalty, U: Matrix) -> float:
+def _bound_without_prox(
+    problem: FantopeProblem, penalty: ExpressionPenalty, U: Matrix, tol: float
+) -> float:
     """Write the objective as `<S - U, H> + (<U, H> - penalty(H))`, and maximize each part alone.
 
     The second needs no semidefinite cone: it is enough that a feasible H has `||H||^2 <= rank`.
     """
     top = eigenvalues(problem.restrict(problem.matrix - U))[-problem.rank :].sum()
-    rest = penalty.conjugate(U, problem.rank, problem.deflate, problem.unit)
+    allowed = min(tol, 1e-5) / 20 * problem.scale / problem.unit
+    rest = penalty.conjugate(U, problem.rank, problem.deflate, problem.unit, allowed)
     return float(top) + rest + rounding_allowance(problem, float(np.linalg.norm(U)))
 
 

@@ -32,14 +32,15 @@ def run_scs(data: Data, eps: float, max_iter: int, last: Any, **more: Any) -> di
     return result
 
 
-def run_clarabel(data: Data, eps: float) -> Any:
-    """Clarabel's own result."""
+def run_clarabel(data: Data, eps: float, refine: bool) -> Any:
+    """Clarabel's own result. Refining its linear solves gives more digits, in twice the time."""
     import clarabel
     from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = eps
+    settings.iterative_refinement_enable = refine
     cones = dims_to_solver_cones(data["dims"])
     matrices = _upper_triangle(data), data["c"], data["A"], data["b"]
     return clarabel.DefaultSolver(*matrices, cones, settings).solve()

@@ -99,8 +99,11 @@ class ExpressionPenalty:
             raise ValueError("CVXPY found no prox of the penalty. Can its constraints all be met?")
         return np.where(np.abs(A) > 1e-8 * np.linalg.norm(X), A, 0.0)
 
-    def conjugate(self, U: Matrix, rank: int, V: Matrix, unit: float) -> float:
-        """An upper bound on `<U, A> - penalty(A)` over the `relaxation`. `unit` is U's size."""
+    def conjugate(self, U: Matrix, rank: int, V: Matrix, unit: float, allowed: float) -> float:
+        """An upper bound on `<U, A> - penalty(A)` over the `relaxation`.
+
+        `unit` is the size of U. The bound may be too high by `allowed * unit`.
+        """
         import cvxpy as cp
 
         def build() -> Model:
@@ -109,7 +112,7 @@ class ExpressionPenalty:
 
         V = V if self.is_constrained else V[:0]  # Without constraints it gains nothing.
         key = ("conjugate", self.form, rank, V.tobytes())
-        return unit * maximize(key, build, U / unit, self.factors / unit, rank**0.5)[1]
+        return unit * maximize(key, build, U / unit, self.factors / unit, rank**0.5, allowed)[1]
 
     def relaxation(self, A: cp.Variable, rank: int, V: Matrix) -> list[cp.Constraint]:
         """Constraints that every feasible H meets, without the semidefinite cone."""

@@ -46,7 +46,7 @@ def solve_expression(
     solved, last = _ENDS.get(start, (None, None)) if start is not None else (None, None)
     last, step = last if solved == form else None, FIRST_STEP
     H, U = np.eye(n) if start is None else start.H, np.zeros((n, n))
-    eps = min(max(tol, PRACTICAL_GAP_LIMIT), 1e-4) / 2
+    eps = min(max(tol, PRACTICAL_GAP_LIMIT), 1e-4) / 6
     n_iter, length, best = 0, FIRST_ROUND, None
     while True:
         rows = row_factors(data, entries, H.diagonal())
@@ -61,7 +61,7 @@ def solve_expression(
         pair = feasible_neighbour(reduced, H), whole_dual(problem, zero, U)
         is_last = n_iter >= max_iter or eps < 1e-13
         # The whole bound costs as much as a short round, so it waits for the rest of the gap.
-        is_due = status == SOLVED or length > 2 * FIRST_ROUND
+        is_due = status == SOLVED or length > 2.5 * FIRST_ROUND
         if is_last or (is_due and _least_gap(problem, *pair) <= max(tol, PRACTICAL_GAP_LIMIT)):
             latest = Solution.from_iterates(problem, *pair, tol=tol, n_iter=n_iter, method="cvxpy")
             best = min(latest, best or latest, key=error)

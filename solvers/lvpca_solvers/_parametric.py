@@ -70,11 +70,16 @@ def shared(key: Hashable, build: Callable[[], T]) -> T:
 
 
 def maximize(
-    key: Hashable, build: Callable[[], Model], matrix: Matrix, factors: Vector, radius: float
+    key: Hashable,
+    build: Callable[[], Model],
+    matrix: Matrix,
+    factors: Vector,
+    radius: float,
+    allowed: float = 0.0,
 ) -> tuple[Matrix | None, float]:
     """The maximizer and the maximum plus its estimated error, or None and infinity.
 
-    `radius` is a limit on the maximizer's norm, where one is known.
+    `radius` is a limit on the maximizer's norm, where one is known. An error of `allowed` will do.
     """
     import cvxpy as cp
 
@@ -83,15 +88,17 @@ def maximize(
     if max(data["dims"].psd, default=0) > LARGEST_CONE:
         model = shared((key, "SCS"), build)
         data, invert = model.data("SCS", matrix, factors)
-        result = run_scs(data, 100 * ACCURACY, 10_000, None)
-        x, y = result["x"], result["y"]
+        result = run_scs(data, max(100 * ACCURACY, allowed / 100), 10_000, None)
+        error = objective_error(data, result["x"], result["y"], radius)
     else:
-        result = run_clarabel(data, ACCURACY)
-        x, y = np.array(result.x), np.array(result.z)
+        for refine in (False, True) if allowed else (True,):
+            result = run_clarabel(data, max(ACCURACY, allowed / 100), refine)
+            error = objective_error(data, np.array(result.x), np.array(result.z), radius)
+            if error <= allowed and str(result.status).endswith("Solved"):
+                break
     found = invert(result)
     if found.status not in cp.settings.SOLUTION_PRESENT:
         return None, np.inf
-    error = objective_error(data, x, y, radius)
     return found.primal_vars[model.X.id], float(found.opt_val) + error
 
 

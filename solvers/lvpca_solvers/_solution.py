@@ -103,7 +103,7 @@ class Solution:
         """
         H, dual = (H + H.T) / 2, (dual + dual.T) / 2
         values, vectors = np.linalg.eigh(H)
-        bound = upper_bound(problem, dual, H)
+        bound = upper_bound(problem, dual, H, tol)
         return assemble(problem, H, values, vectors, dual, bound, tol, n_iter, method)
 
 
