@@ -45,7 +45,9 @@ def check_model(model: LVPCA, tol: float | None) -> Iterator[Checked]:
         if len(level.problems) != len(level.solutions):
             raise ValueError(
                 f"The problems of the {name} level are not in the file, so nothing can be proven. "
-                "They are not saved when a fit has a penalty class of your own."
+                "They are not saved when a fit has a penalty class of your own, since the file "
+                "holds no code. In Python, give the fitted level's problems and solutions to "
+                "lvpca_solvers.certify."
             )
         vectors = level.components * np.sqrt(model.weights_ / len(model.weights_))
         # On bins, a component must be the interpolation of its certified vector.

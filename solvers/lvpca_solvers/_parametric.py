@@ -136,14 +136,17 @@ def fingerprint(part: Any) -> Iterator[Hashable]:
 
     yield type(part), str(part), tuple(parameter.id for parameter in part.parameters())
     sides = [part] if isinstance(part, cp.Expression) else part.args
-    for array in (*numbers_in(part), *(_dense(side.value) for side in sides)):
+    for array in (*numbers_in(part), *(_as_array(side.value) for side in sides)):
         yield array.shape, sha256(array.tobytes()).digest()
 
 
 def numbers_in(part: Any) -> list[Matrix]:
     """The constants and parameters of a term or a constraint. A missing value is NaN."""
-    return [_dense(leaf.value) for leaf in (*part.constants(), *part.parameters())]
+    return [_as_array(leaf.value) for leaf in (*part.constants(), *part.parameters())]
 
 
-def _dense(value: Any) -> Matrix:
-    return np.asarray(value.toarray() if sparse.issparse(value) else value, dtype=float)
+def _as_array(value: Any) -> Matrix:
+    if sparse.issparse(value):
+        entries = sparse.coo_array(value)
+        return np.array([*entries.coords, entries.data], dtype=float)
+    return np.asarray(value, dtype=float)

@@ -114,3 +114,42 @@ def test_a_failure_under_a_new_penalty_is_pasted_with_that_penalty():
     exec(failure.code, pasted)
     (again,) = check_solver("admm", [pasted["problem"]], shrink=False).failures
     assert (again.property, again.amount) == ("penalty", failure.amount)
+
+
+class NonNegative:
+    def __init__(self, block_sizes, alpha, lam):
+        self.lam = lam
+
+    def expression(self, H):
+        return self.lam * cp.sum(cp.abs(H))
+
+    def constraints(self, H):
+        return [H >= 0]
+
+
+def test_a_penalty_in_cvxpy_alone_goes_through_with_its_constraints():
+    assert check_penalty(NonNegative).passed
+    assert_solver("fast", SOME, penalty=NonNegative, zeros=True)
+
+
+@pytest.mark.parametrize("part", ["H", "vector"])
+def test_an_answer_that_ignores_the_constraints_fails(part):
+    problem = FantopeProblem([[3, -2], [-2, 2]], [2], penalty=NonNegative([2], 0, 0.1))
+    right = {"H": np.diag([1.0, 0]), "vector": np.array([1.0, 0])}[part]
+    wrong = getattr(solve(FantopeProblem(problem.matrix, [2], lam=0.1)), part)
+    assert check_solver(lambda p: right, [problem]).passed
+    (failure,) = check_solver(lambda p: wrong, [problem], shrink=False).failures
+    assert "constraints" in [one.property for one in failure.measures if one.status == "failed"]
+
+
+def test_a_case_that_the_constraints_make_infeasible_is_skipped():
+    problem = FantopeProblem(np.eye(2), [2], deflate=[0.6, 0.8], penalty=NonNegative([2], 0, 0))
+    assert check_solver("fast", [problem]).outcomes[0].status == "skipped"
+
+
+def test_a_value_is_checked_even_without_a_prox():
+    class WrongValue(NonNegative):
+        def value(self, H):
+            return self.lam * np.abs(H).max()
+
+    assert "value and expression differ" in check_penalty(WrongValue).failures[0].message
