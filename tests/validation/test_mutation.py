@@ -6,7 +6,7 @@ import pytest
 from validation.mutation import report
 from validation.mutation.__main__ import _try, _try_all
 from validation.mutation.mutants import MODULES, all_mutants
-from validation.mutation.selection import Selection
+from validation.mutation.selection import PLAIN_VERSIONS, SNAPSHOTS, Selection
 from validation.pages import ROOT
 
 SOURCE = """\
@@ -65,6 +65,12 @@ def test_each_mutant_gets_its_outcome_and_the_code_is_left_as_it_was(toy):
     assert (toy / "lvpca_ref/toy.py").read_text() == SOURCE
 
 
+def test_a_tuning_constant_is_left_alone_but_a_number_of_a_formula_is_not(tmp_path):
+    source = "LIMIT: float = (\n    2 * 0.1\n)\nhalf = 0.5\n\ndef f(x):\n    N = 3\n"
+    (tmp_path / "toy.py").write_text(source)
+    assert {mutant.line for mutant in all_mutants(tmp_path, ("toy.py",))} == {4, 7}
+
+
 def test_a_test_that_also_fails_without_the_change_kills_nothing(toy):
     batch = {"tests/test_toy.py::test_that_needs_the_one_before": 0.0}
     with pytest.raises(RuntimeError, match="fails by itself"):
@@ -76,8 +82,12 @@ def test_only_a_survivor_with_a_reason_counts_as_harmless(tmp_path, monkeypatch)
     report.HARMLESS.write_text("file,before,after,harmless\nf,a,b,same value\nf,a,c,same value\n")
     outcomes = ["killed", "survived", "timed out", "not executed"]
     table = pd.DataFrame({"file": "f", "before": "a", "after": list("bcde"), "outcome": outcomes})
-    assert "kill 2, and 1 more are harmless: together 75.0%" in report.summary(table, 9)
+    text = report.summary(table.assign(test=[f"{SNAPSHOTS}::test", "", "other", ""]), 9)
+    assert "kill 2, and 1 more are harmless: together 75.0%" in text
+    assert "1 fail only a stored snapshot" in text
 
 
 def test_the_listed_modules_exist():
-    assert [name for name in MODULES if not (ROOT / name).exists()] == []
+    assert [
+        name for name in (*MODULES, PLAIN_VERSIONS, SNAPSHOTS) if not (ROOT / name).exists()
+    ] == []

@@ -31,7 +31,7 @@ TESTS = ("tests/solvers", "tests/ref")
 @click.option("--seed", default=0, type=click.IntRange(0), help="Of the draw.")
 @click.option("--only", multiple=True, metavar="PATH", help="Mutate this file or folder alone.")
 @click.option("--tests", multiple=True, metavar="PATH", help="Run these tests alone.")
-@click.option("--seconds", default=60.0, help="CPU time after which a mutant counts as surviving.")
+@click.option("--seconds", default=60.0, help="CPU time for each of the three batches of tests.")
 @click.option("--jobs", default=1, type=click.IntRange(1), help="Mutants to try at once.")
 @click.option("--publish", "keep", is_flag=True, help="Refresh the results and the docs.")
 def main(

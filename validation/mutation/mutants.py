@@ -1,5 +1,6 @@
 """Which modules are mutated, and in which ways. The operators are cosmic-ray's."""
 
+import ast
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -11,7 +12,7 @@ from cosmic_ray.mutating import mutate_code
 from cosmic_ray.plugins import get_operator
 
 # All code that computes an estimate, a certificate or a test. Left out: readers, plots, the oracle,
-# the model file and checks of arguments.
+# the plain versions, the model file and checks of arguments.
 _FOLDERS = ("mean", "covariance", "components", "scores", "resolution", "inference", "verify")
 _FILES = {
     "base": "eigen spikes",
@@ -22,6 +23,16 @@ MODULES = (
     "solvers/lvpca_solvers",
     *(f"lvpca_ref/_{folder}" for folder in _FOLDERS),
     *(f"lvpca_ref/_{folder}/{x}.py" for folder, names in _FILES.items() for x in names.split()),
+)
+
+# A tuning constant is justified by the studies, not by the tests, so it is not mutated. The named
+# constants of these files are none: they state a published method, or what a certificate proves.
+_EXACT_CONSTANTS = (
+    "lvpca_ref/_components/authors.py",
+    "lvpca_ref/_components/paper.py",
+    "lvpca_ref/_verify/certificate.py",
+    "solvers/lvpca_solvers/_bounds.py",
+    "solvers/lvpca_solvers/_checks.py",
 )
 
 # Only changes that a programmer could make by mistake. The others, such as + to <<, raise at once
@@ -65,14 +76,25 @@ def all_mutants(root: Path, modules: tuple[str, ...] = MODULES) -> Iterator[Muta
     for module in modules:
         home = root / module
         for path in sorted(home.rglob("*.py")) if home.is_dir() else [home]:
-            nodes = list(ast_nodes(get_ast(path.read_text(encoding="utf-8"))))
+            file, source = path.relative_to(root).as_posix(), path.read_text(encoding="utf-8")
+            tuning = set() if file in _EXACT_CONSTANTS else set(_lines_of_constants(source))
+            nodes = list(ast_nodes(get_ast(source)))
             nodes = [x for x in nodes if x.type not in ("name", "newline", "string", "trailer")]
             for name in OPERATORS:
                 find = _operator(name).mutation_positions
                 places = [(node, start[0]) for node in nodes for start, _ in find(node)]
                 for occurrence, (node, line) in enumerate(places):
-                    if _computes(node):
-                        yield Mutant(path.relative_to(root).as_posix(), line, name, occurrence)
+                    if line not in tuning and _computes(node):
+                        yield Mutant(file, line, name, occurrence)
+
+
+def _lines_of_constants(source: str) -> Iterator[int]:
+    """The lines on which a module assigns to names in capitals."""
+    for statement in ast.parse(source).body:
+        if isinstance(statement, ast.Assign | ast.AnnAssign):
+            target = statement.targets[0] if isinstance(statement, ast.Assign) else statement.target
+            if ast.unparse(target).isupper():
+                yield from range(statement.lineno, (statement.end_lineno or statement.lineno) + 1)
 
 
 @cache

@@ -6,6 +6,7 @@ import pandas as pd
 from scipy.stats import binomtest
 
 from ..pages import ROOT, refresh_page, write_atomically
+from .selection import SNAPSHOTS
 
 KILLED = ("killed", "timed out")
 # The surviving changes that cannot make a result wrong, each with the argument for that.
@@ -21,11 +22,13 @@ def with_reasons(table: pd.DataFrame) -> pd.DataFrame:
 def summary(table: pd.DataFrame, population: int) -> str:
     drawn, killed = len(table), int(table.outcome.isin(KILLED).sum())
     harmless = int(with_reasons(table).harmless.notna().sum())
+    by_snapshots = int(table.test.str.startswith(SNAPSHOTS, na=False).sum())
     low, high = binomtest(killed + harmless, drawn).proportion_ci()
     return (
         f"Of {drawn} mutants drawn from {population:,}, the tests kill {killed}, and {harmless} "
         f"more are harmless: together {(killed + harmless) / drawn:.1%} (95% interval "
-        f"{low:.0%} to {high:.0%}). The other {drawn - killed - harmless} survive."
+        f"{low:.0%} to {high:.0%}). The other {drawn - killed - harmless} survive. "
+        f"Of the killed, {by_snapshots} fail only a stored snapshot."
     )
 
 

@@ -10,6 +10,9 @@ from xml.etree import ElementTree
 
 from coverage import CoverageData
 
+PLAIN_VERSIONS = "tests/ref/reference/"
+SNAPSHOTS = "tests/ref/model/test_snapshots.py"
+
 
 class Selection:
     """Runs `tests` in the checkout `root`, unless `folder` has that run already."""
@@ -28,11 +31,18 @@ class Selection:
         }
 
     def batches(self, file: str, line: int) -> list[list[str]]:
-        """The tests of files that are named for the module, then the others; quickest first."""
-        tests = sorted(self._covering(file, line), key=lambda test: (self.seconds[test], test))
+        """The tests in three batches, each with the quickest first.
+
+        The first has the comparisons with the plain versions, and the files that are named for the
+        module. The snapshots come last: they show that a number changed, not that it is wrong.
+        """
         stem = Path(file).stem.strip("_")
-        named = [test for test in tests if stem in Path(test.partition("::")[0]).stem]
-        return [batch for batch in (named, [x for x in tests if x not in named]) if batch]
+        batches: list[list[str]] = [[], [], []]
+        for test in sorted(self._covering(file, line), key=lambda x: (self.seconds[x], x)):
+            path = test.partition("::")[0]
+            is_close = path.startswith(PLAIN_VERSIONS) or stem in Path(path).stem
+            batches[2 if path == SNAPSHOTS else 0 if is_close else 1].append(test)
+        return [batch for batch in batches if batch]
 
     def _covering(self, file: str, line: int) -> set[str]:
         by_line = defaultdict(list, self._data.contexts_by_lineno(str(self.root / file)))

@@ -69,6 +69,7 @@ def _run(root: Path, tests: dict[str, float], budget: float, sender: Connection)
     sys.dont_write_bytecode = True
     os.environ["PYTHONPATH"] = os.pathsep.join(sys.path[:2])
     os.environ["PYTHONDONTWRITEBYTECODE"] = os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+    os.environ["HYPOTHESIS_PROFILE"] = "mutation"  # It does not shrink a failing example.
     for stream in (1, 2):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     resource.setrlimit(resource.RLIMIT_AS, (_MEMORY, _MEMORY))
