@@ -34,12 +34,39 @@ def test_the_moments_are_hendersons(study):
     assert_allclose(list(found.values()), list(expected.values()), atol=1e-8)
 
 
+@pytest.mark.parametrize(("mean", "correlated"), [("group * x", True), ("replicate", False)])
 @pytest.mark.parametrize("levels", [None, "subject/b", "subject + b"])
-def test_they_are_also_when_every_point_has_its_own_gaps(levels):
-    study = make_study(0, levels, "group * x", 0.2, 0.3, True, n=14, N=8)
+def test_they_are_also_when_every_point_has_its_own_gaps(levels, mean, correlated):
+    study = make_study(0, levels, mean, 0.2, 0.3, correlated, n=12, N=7)
     found = estimate_covariances(study.curves, study.rho, **study.options).levels
     expected = mm.moments(study.design, study.Y)
     assert_allclose(list(found.values()), list(expected.values()), atol=1e-8)
+
+
+def moments_of_part(design, Y, part):
+    """Henderson's equations for the sum over some curves, of the residuals of all curves."""
+    n, G, y = Y.shape[1], mm.relationships(design).values(), np.nan_to_num(Y)
+    R = []
+    for g in design.Z:
+        removed = [design.X, *(Z for h, Z in design.Z.items() if not mm.lies_within(design, h, g))]
+        R.append([mm.residual_maker(np.hstack(removed), seen) for seen in ~np.isnan(Y.T)])
+    K = np.zeros((len(R), n, n))
+    for a, b in np.ndindex(n, n):
+        forms = [R_g[a] * part @ R_g[b] for R_g in R]
+        A = [[np.sum(Q * G_h) for G_h in G] for Q in forms]
+        K[:, a, b] = np.linalg.solve(A, [y[:, a] @ Q @ y[:, b] for Q in forms])
+    return K
+
+
+@settings(max_examples=15)
+@given(studies(levels=FORMULAS, N=6))
+def test_both_parts_of_a_fold_have_the_moments_of_their_curves(study):
+    held_out = study.table["subject"].isin([0, 2]).to_numpy()
+    centred, folds = steps.centre(study.curves, **study.options), [np.flatnonzero(held_out)]
+    (both,) = steps.fold_moments(centred, study.rho, steps.unbiased_moments, folds)
+    for found, part in zip(both, (~held_out, held_out), strict=True):
+        expected = moments_of_part(study.design, study.Y, part)
+        assert_allclose(list(found.levels.values()), expected, atol=1e-8)
 
 
 @given(studies(gaps=0.0))
