@@ -3,29 +3,55 @@
 import json
 import re
 from io import StringIO
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
 
-from .._base.notices import import_extra
 from ._marks import Mark
 
 
-def sidecar(path: Path, suffix: str, extension: str = ".tsv") -> Path | None:
-    """Find the sidecar of a recording, beside it or inherited from a folder above."""
-    prefix = re.sub(r"_split-\d+", "", path.name).rpartition("_")[0]
-    if prefix and (beside := path.with_name(f"{prefix}_{suffix}{extension}")).exists():
-        return beside
-    path = path.absolute()
-    if not (path.name.startswith("sub-") and path.parent.parent.name.startswith(("sub-", "ses-"))):
+def sidecar(path: Path, suffix: str) -> Path | None:
+    """Find the table that applies to a recording. Of several, BIDS takes the nearest."""
+    return next(reversed(_applicable(path, f"{suffix}.tsv")), None)
+
+
+def _applicable(path: Path, ending: str) -> list[Path]:
+    """The files that apply by BIDS's inheritance principle, from the top folder down.
+
+    A file applies if it lies in the recording's folder or above, and the recording has all of its
+    entities. mne-bids also takes files with further entities, which belong to other recordings.
+    """
+    path, found = path.absolute(), []
+    own = _entities(path.name)
+    if own is None or "sub" not in own:  # Not a BIDS name, so it inherits nothing.
+        prefix = re.sub(r"_split-\d+", "", path.name).rpartition("_")[0]
+        beside = path.with_name(f"{prefix}_{ending}")
+        return [beside] if prefix and beside.exists() else []
+    depth = next((k for k, x in enumerate(path.parents[:3]) if x.name.startswith("sub-")), -1)
+    for folder in reversed(path.parents[: depth + 2]):
+        files = [*folder.glob(ending), *folder.glob(f"*_{ending}")]
+        named = {file: _entities(file.name) for file in files if not file.name.startswith(".")}
+        fitting = {
+            f: x.items() for f, x in named.items() if x is not None and x.items() <= own.items()
+        }
+        ordered = sorted(fitting, key=lambda file: (len(fitting[file]), file))
+        for general, special in pairwise(ordered):
+            if not fitting[general] < fitting[special]:
+                raise ValueError(
+                    f"{general} and {special.name} both apply to {path.name}, and BIDS allows "
+                    "one in a folder. Rename or remove one."
+                )
+        found += ordered
+    return found
+
+
+def _entities(name: str) -> dict[str, str] | None:
+    """The pairs before the suffix, as in ``sub-01_run-2_eeg.edf``. Run 02 is run 2."""
+    pairs = [part.partition("-") for part in name.split("_")[:-1]]
+    if not all(hyphen for _, hyphen, _ in pairs):
         return None
-    bids = import_extra("mne_bids", "eeg")
-    try:
-        named = bids.get_bids_path_from_fname(path, check=False, verbose="error")
-    except (KeyError, ValueError):  # Not a BIDS name after all, so it inherits nothing.
-        return None
-    found = named.find_matching_sidecar(suffix, extension, on_error="ignore")
-    return None if found is None else Path(found)
+    return {key: x.lstrip("0") if key in ("run", "split") else x for key, _, x in pairs}
 
 
 def read_channels(file: Path) -> tuple[dict[str, str], list[str]]:
@@ -48,17 +74,21 @@ def read_events(file: Path) -> list[Mark]:
             raise ValueError(f"{file}: onset and duration must be seconds ({error}).") from error
         channels = tuple(filter(None, re.split(r"\s*[,;|]\s*", row.get("channel", ""))))
         names = dict.fromkeys(row.get(column) for column in ("trial_type", "value"))
-        marks += [Mark(onset, duration, name, channels) for name in names if name]
+        marks += [Mark(onset, duration, name, channels, in_sidecar=True) for name in names if name]
     return marks
 
 
-def is_continuous(file: Path) -> bool:
-    """False if an ``eeg.json`` declares the recording discontinuous or epoched."""
-    try:
-        kind = json.loads(file.read_text(encoding="utf-8-sig")).get("RecordingType")
-    except ValueError as error:
-        raise ValueError(f"{file} is not valid JSON ({error}). Correct or remove it.") from error
-    return kind not in ("discontinuous", "epoched")
+def is_continuous(path: Path) -> bool:
+    """False if its ``eeg.json`` files, merged from the top down, say that it is not."""
+    merged: dict[str, object] = {}
+    for file in _applicable(path, "eeg.json"):
+        try:
+            merged.update(json.loads(file.read_text(encoding="utf-8-sig")))
+        except (ValueError, TypeError) as error:
+            raise ValueError(
+                f"{file} is not valid JSON ({error}). Correct or remove it."
+            ) from error
+    return merged.get("RecordingType") not in ("discontinuous", "epoched")
 
 
 def _read_table(file: Path, required: str) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.arrays import Indices
 from .._base.labels import label_text, natural_key
-from ._marks import without_type
+from ._marks import Mark, without_type
 from ._recordings import Recording
 
 
@@ -56,8 +56,9 @@ class Events:
             epochs, numbers = np.arange(len(events)), recording.trials
             zeros = np.zeros_like(epochs)
         elif self:
-            events = np.array([mark.name for mark in recording.marks], dtype=str)
-            onsets = np.array([mark.onset for mark in recording.marks])
+            marks = self._preferring_sidecar(recording.marks)
+            events = np.array([mark.name for mark in marks], dtype=str)
+            onsets = np.array([mark.onset for mark in marks])
             zeros = np.rint(onsets * recording.rate).astype(np.intp)
             epochs = np.zeros_like(zeros)
         else:
@@ -70,13 +71,14 @@ class Events:
                 f"{_listing(Counter(events.tolist()))}"
             )
         chosen = {name: np.flatnonzero(np.isin(events, own)) for name, own in conditions.items()}
+        remarks = [f"has no event {name!r}." for name in absent]
         if recording.conditions is None:
+            remarks += sorted({marks[k].doubt for own in chosen.values() for k in own} - {""})
             # An event that is both an annotation and a trigger is one trial.
             chosen = {c: k[np.unique(zeros[k], return_index=True)[1]] for c, k in chosen.items()}
             numbers = (
                 np.searchsorted(np.unique(zeros[np.concatenate([*chosen.values()])]), zeros) + 1
             )
-        remarks = [f"has no event {name!r}." for name in absent]
         return {c: Trials(epochs[k], zeros[k], numbers[k]) for c, k in chosen.items()}, remarks
 
     def check_all_found(self) -> None:
@@ -84,6 +86,13 @@ class Events:
         for name in (name for names in self.names.values() for name in names):
             if name not in self._found:
                 raise ValueError(f"No recording has an event {name!r}. {_listing(self._seen)}")
+
+    def _preferring_sidecar(self, marks: list[Mark]) -> list[Mark]:
+        """A name that events.tsv has is taken from there alone: its times may be corrected."""
+        listed = {mark.name for mark in marks if mark.in_sidecar}
+        names = [name for own in self.names.values() for name in own]
+        names = [name for name in names if any(_selects(name, event) for event in listed)]
+        return [m for m in marks if m.in_sidecar or not any(_selects(x, m.name) for x in names)]
 
     def _match(self, events: list[str]) -> tuple[dict[str, list[str]], list[str]]:
         """Return the events of each condition, and the names that match none."""
@@ -98,8 +107,7 @@ class Events:
                 same = [e for e in distinct if e == name] or [
                     e for e in distinct if _key(e) == _key(name)
                 ]
-                # As in MNE, "left" also selects "tone/left" and "flash/left".
-                tagged = [e for e in distinct if {*_key(name).split("/")} <= {*_key(e).split("/")}]
+                tagged = [e for e in distinct if _selects(name, e)]
                 if condition in self.pooled and tagged:
                     conditions.setdefault(condition, []).extend(same or tagged)
                 elif len(same) == 1:
@@ -120,6 +128,11 @@ def _as_list(given: Any) -> list[Any]:
 def _key(name: str) -> str:
     """Make ``Stimulus/S  1`` equal to ``S1``, and EEGLAB's ``1.0`` to ``1``."""
     return "".join(without_type(name).split()).removesuffix(".0")
+
+
+def _selects(name: str, event: str) -> bool:
+    """As in MNE, "left" also selects "tone/left" and "flash/left"."""
+    return {*_key(name).split("/")} <= {*_key(event).split("/")}
 
 
 def _listing(counts: Counter[str]) -> str:

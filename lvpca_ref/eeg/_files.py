@@ -12,7 +12,8 @@ from .._base.notices import import_extra, notify
 from . import _bids
 from ._amplitude import volts_in
 from ._edf import EdfFile
-from ._marks import Mark, from_annotations, from_trigger_channels, within_epochs
+from ._marks import Mark, from_annotations, within_epochs
+from ._triggers import from_trigger_channels
 
 
 @dataclass
@@ -80,7 +81,8 @@ def _describe(data: Any) -> Opened:
         marks = from_annotations(data.annotations, data.first_time) + from_trigger_channels(data)
         return Opened(data, marks, kinds, list(data.info["bads"]))
     if not data.preload:
-        data = data.copy().drop_bad()  # Only then are its events those of its data.
+        data = data.copy()
+        data.drop_bad()  # Only then are its events those of its data.
     names = {code: str(name) for name, code in data.event_id.items()}
     conditions = [names.get(code, str(code)) for code in data.events[:, 2]]
     return Opened(data, within_epochs(data), kinds, list(data.info["bads"]), conditions)
@@ -220,12 +222,9 @@ def _add_sidecars(opened: Opened, path: Path) -> None:
             mark if {*mark.channels} <= {*opened.kinds} else replace(mark, channels=())
             for mark in _bids.read_events(file)
         ]
-        # The sidecar's times may have been corrected, so they replace those in the file.
-        replaced = {mark.name for mark in events}
-        opened.marks = events + [m for m in opened.marks if m.is_bad or m.name not in replaced]
-    file = _bids.sidecar(path, "eeg", ".json")
+        opened.marks = events + opened.marks
     is_marked = opened.pauses or any(mark.is_join for mark in opened.marks)
-    if file is not None and not is_marked and not _bids.is_continuous(file):
+    if not is_marked and not _bids.is_continuous(path):
         opened.remarks.append(
             "its eeg.json says that it is not continuous, but no pause is marked, so it was read "
             "as one stretch."

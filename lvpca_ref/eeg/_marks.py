@@ -27,6 +27,8 @@ class Mark:
     name: str
     channels: tuple[str, ...] = ()  # Empty means all channels.
     epoch: int = 0
+    in_sidecar: bool = False
+    doubt: str = ""  # A warning, for when this event is used.
 
     @property
     def is_join(self) -> bool:
@@ -67,25 +69,6 @@ def within_epochs(epochs: Any) -> list[Mark]:
         if mark.is_bad
         for k in np.flatnonzero((mark.onset < ends) & (mark.onset + mark.duration >= begins))
     ]
-
-
-def from_trigger_channels(raw: Any) -> list[Mark]:
-    """Read the rises of the trigger channels as events that are named by their numbers."""
-    names = [
-        n for n, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "stim"
-    ]
-    # Where one channel sums up the others, they only hold its single bits.
-    names = [name for name in names if name in ("STI101", "STI 014")] or names
-    marks, rate = [], raw.info["sfreq"]
-    for name in names:
-        codes = np.rint(np.nan_to_num(raw.get_data(picks=[name])[0])).astype(np.int64)
-        if name.lower() == "status":  # BioSemi sets bit 16 when it resumes after a pause.
-            resumed = np.flatnonzero(np.diff(codes >> 16 & 1) > 0) + 1
-            marks += [Mark(sample / rate, 0.0, "boundary") for sample in resumed]
-            codes &= 0xFFFF
-        steps = np.flatnonzero((np.diff(codes) > 0) & (codes[1:] > 0)) + 1
-        marks += [Mark(sample / rate, 0.0, str(codes[sample])) for sample in steps]
-    return marks
 
 
 def joins(marks: Iterable[Mark], n_samples: int, rate: float) -> list[Mark]:
