@@ -23,6 +23,7 @@ PREPARATION = "preparation.json"
 READING = (
     *("subject", "replicate", "variate", "time", "value", "variates", "shape", "n_points"),
     *("sheet", "encoding", "decimal", "exclude", "average", "days", "axes", "date_format"),
+    *("missing", "nonwear", "min_wear", "day_start", "time_zone", "rate", "first_time"),
 )
 
 
@@ -67,6 +68,17 @@ reading_options = together(
     ),
     file_options,
     option("--date-format", metavar="%d/%m/%Y", help="The format of ambiguous dates."),
+    option("--time-zone", metavar="NAME", help="Put time stamps on this clock: Europe/Paris."),
+    option("--rate", metavar="RATE", help="Times for numbered points: 250 (Hz), 1/min or 1/30s."),
+    option("--first-time", metavar="TIME", help="With --rate, the first point's: -200ms or 04:00."),
+    option(
+        "--missing",
+        metavar="CODE",
+        multiple=True,
+        help="A value that means missing, such as -999. Can be repeated.",
+    ),
+    option("--nonwear", metavar="90min", help="Runs of zeros at least this long are missing."),
+    option("--min-wear", metavar="10h", help="Leave out curves or days with less data than this."),
     option("--average", is_flag=True, default=None, help="Average rows with the same labels."),
     option(
         "--exclude",
@@ -78,6 +90,7 @@ reading_options = together(
 )
 preparation_options = together(
     option("--days", is_flag=True, default=None, help="Cut each series of time stamps into days."),
+    option("--day-start", metavar="HOUR", help="With --days, when a day begins.  [default: 0]"),
     option(
         "--variates",
         metavar="A,B",
@@ -109,6 +122,7 @@ class Input:
     curves: Curves
     origin: dict[str, Any]
     preparation: Preparation
+    description: str  # What was read.
     notes: list[str]
     arguments: dict[str, Any]
 
@@ -116,6 +130,7 @@ class Input:
 def load_input(data: Path, options: dict[str, Any]) -> Input:
     """Read and prepare `data`. The remaining options become arguments of `LVPCA`."""
     from .._data import preparation
+    from ..io._account import Account, describe
     from ..io._curves import load_curves
     from ..io._reading import Reading
 
@@ -130,16 +145,19 @@ def load_input(data: Path, options: dict[str, Any]) -> Input:
         given = {"rho": "independent", "replicate_means": False} | given
 
     done, n_bins = preparation.Preparation(), given.pop("n_bins", None)
-    curves = load_curves(data, Reading(**reading, n_bins=n_bins), done)
+    how = Reading(**reading, labels=_label_columns(given), n_bins=n_bins)
+    curves = load_curves(data, how, done, account := Account())
+    description, notes = describe(data.name, curves, account), account.notes
+    done.labels = _labels(curves)
     origin: dict[str, Any] = {"file": data.name, **reading}
-    notes = []
     if left_out := reading.get("exclude"):
         listed = (", ".join(f"{key} {label!r}" for key, label in one.items()) for one in left_out)
         notes.append(f"Left out on request: {'; '.join(listed)}.")
     if reading.get("average"):
         notes.append("Rows with the same labels and time were averaged.")
     if reading.get("days"):
-        notes.append("Each series was cut into days at midnight. Time is the hour of the day.")
+        start = f"hour {how.start_hour:g}" if how.start_hour else "midnight"
+        notes.append(f"Each series was cut into days at {start}. Time is the hour of the day.")
     if n_bins:
         done.binnings, origin["bin"] = preparation.find_binnings(curves, n_bins), n_bins
         curves = preparation.binned(curves, done.binnings)
@@ -149,7 +167,24 @@ def load_input(data: Path, options: dict[str, Any]) -> Input:
         curves = preparation.divided(curves, done.divisors)
         divisors = ", ".join(f"{name} by {by:.6g}" for name, by in origin["divided_by"].items())
         notes.append(f"To give the variates equal variance, they were divided: {divisors}.")
-    return Input(curves, origin, done, notes, {**given, **_arrays_for(curves, given)})
+    return Input(curves, origin, done, description, notes, {**given, **_arrays_for(curves, given)})
+
+
+def _label_columns(arguments: dict[str, Any]) -> list[str]:
+    """The columns that the formulas take only as labels: to group curves, or in factor()."""
+    slopes = re.findall(r"\(([^()|]*)\|", arguments.get("levels") or "")
+    fixed = re.sub(r"\b(factor|C)\([^()]*\)", "", arguments.get("mean") or "")
+    others = re.findall(r"`([^`]+)`|([\w.]+)", " ".join([*slopes, fixed]))
+    return [name for name in formula_columns(arguments) if not any(name in x for x in others)]
+
+
+def _labels(curves: Curves) -> dict[str, list[str]]:
+    """The labels of each column that is text, under its role if it has one."""
+    from .._base.labels import coded_labels
+
+    role_of, design = {column: role for role, column in curves.roles.items()}, curves.design
+    columns = [name for name in design if design[name].dtype.kind not in "iuf"]
+    return {role_of.get(name, name): coded_labels(design[name])[1] for name in columns}
 
 
 def formula_columns(arguments: dict[str, Any]) -> list[str]:

@@ -122,7 +122,8 @@ run_options = together(
 
 @click.command("fit", short_help="Fit the curves in a file.")
 @click.argument("data", type=click.Path(path_type=Path))
-@option("--out", required=True, metavar="DIR", help="The folder for the results.")
+@option("--out", metavar="DIR", help="The folder for the results.  [required]")
+@option("--dry-run", is_flag=True, help="Show what was read, and stop. It needs no --out.")
 @reading_options
 @preparation_options
 @_model_options
@@ -135,11 +136,13 @@ run_options = together(
 )
 @option("--seed", "--random-state", "random_state", type=int, help="The random seed.  [default: 0]")
 @run_options
-def command(data: Path, out: str, quiet: bool, n_resamples: int | None, **options: Any) -> None:
+def command(
+    data: Path, out: str | None, dry_run: bool, quiet: bool, n_resamples: int | None, **options: Any
+) -> None:
     """Fit the curves in DATA, and write components, scores and a report.
 
-    DATA is a long or wide table or an array: csv, txt, xlsx, ods, RData, rds, mat, npy, npz.
-    Columns with usual names are found without flags.
+    DATA is a long or wide table or an array: csv, txt, xlsx, ods, Parquet, RData, rds, mat, dta,
+    sav, sas7bdat, npy, npz. Columns with usual names are found without flags.
 
     \b
     --components, --gamma, --alpha and --lam take:
@@ -152,11 +155,18 @@ def command(data: Path, out: str, quiet: bool, n_resamples: int | None, **option
     from ..io._folder import check_folder, staged
     from ..io._results import write_files
 
-    check_folder(out)
+    if out is not None:
+        check_folder(out)
+    elif not dry_run:
+        raise click.UsageError("Missing option '--out'.")
     with held_warnings() as notes:
         loaded = load_input(data, options)
         curves = loaded.curves
         model = LVPCA(**loaded.arguments, **_for_visits(curves, loaded.arguments))
+    if dry_run or not quiet:  # Standard output stays empty unless there is a result.
+        click.echo(loaded.description, err=not dry_run)
+    if dry_run or out is None:
+        return
 
     with progress_bar(quiet) as progress:
         model.fit(curves, progress=progress)
@@ -166,6 +176,8 @@ def command(data: Path, out: str, quiet: bool, n_resamples: int | None, **option
     with staged(out) as draft:
         (draft / PREPARATION).write_text(loaded.preparation.to_json())
         summary = write_files(model, curves, draft, loaded.origin, bands)
+    if quiet:
+        click.echo(loaded.description)
     print_summary(summary)
     click.echo(f"\nThe results are written. Start with {Path(out, 'report.html')}")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -53,7 +54,9 @@ def _load_like_fit(folder: Path, model: LVPCA, data: Path, options: dict[str, An
     """Read `data`, and prepare it in the same way as the curves of the fit in `folder`."""
     import numpy as np
 
+    from .._base.notices import notify
     from .._data import preparation
+    from ..io._account import Account, describe
     from ..io._curves import load_curves
     from ..io._reading import Reading
 
@@ -70,7 +73,17 @@ def _load_like_fit(folder: Path, model: LVPCA, data: Path, options: dict[str, An
         reading["factors"] = formulas
     units = set(formula_columns({"levels": model._settings.levels}))
     before = [labels for labels in origin.get("exclude", ()) if not units & set(labels)]
-    curves = load_curves(data, Reading(**reading, excluded_before=before), done)
+    reading |= _kinds(model, done, reading.get("factors") or ())
+    days_are_known = bool(done.numbered)
+    account = Account()
+    curves = load_curves(data, Reading(**reading, excluded_before=before), done, account)
+    click.echo(describe(data.name, curves, account))
+    if reading.get("days") and model.levels and not days_are_known:
+        notify(
+            f"{folder} does not record the dates of its days. So the days in {data} count from 1, "
+            "and replace the fit's days of the same subject and number. Give each known subject's "
+            "whole series, or fit again."
+        )
 
     names = (*curves.variates, *model.variates_)
     if len(names) == 2 and "1" in names:
@@ -88,6 +101,25 @@ def _load_like_fit(folder: Path, model: LVPCA, data: Path, options: dict[str, An
         }
     curves = preparation.divided(preparation.binned(curves, done.binnings), done.divisors)
     return preparation.onto_grids(curves, model.variates_, model.times_, model.mean_)
+
+
+def _kinds(model: LVPCA, done: Preparation, factors: Sequence[str]) -> dict[str, list[str]]:
+    """Which factors the fit had as labels, and which as numbers."""
+    from .._base.labels import label_text
+
+    if done.labels:
+        numbers = [name for name in factors if name not in done.labels]
+        return {"labels": [name for name in factors if name in done.labels], "numbers": numbers}
+    # A folder from Python or from an earlier release has no such record, but its model shows most.
+    done.labels = {"subject": list(model.subjects_), "replicate": list(model.replicates_)}
+    terms, kinds = " ".join(model.effects_["term"].unique()), {}
+    for name in factors:
+        kinds[name] = "labels" if f"{name}[" in terms else "numbers"
+        for level in model.levels_.values():
+            if name in level.units and level.units[name].dtype.kind not in "iuf":
+                kinds[name] = "labels"
+                done.labels[name] = list(map(label_text, level.units[name].unique()))
+    return {kind: [x for x in factors if kinds[x] == kind] for kind in ("labels", "numbers")}
 
 
 def _recorded(folder: Path, model: LVPCA) -> tuple[dict[str, Any], Preparation]:

@@ -29,6 +29,9 @@ class Preparation:
     resamplings: dict[str, Resampling] = field(default_factory=dict)
     binnings: dict[str, Binning] = field(default_factory=dict)
     divisors: dict[str, float] = field(default_factory=dict)
+    labels: dict[str, list[str]] = field(default_factory=dict)  # Of each column that is text.
+    numbered: dict[str, list[float]] = field(default_factory=dict)  # Each unit's days or repeats.
+    first_sample: float | None = None  # Its number, where a sampling rate gives the times.
 
     def to_json(self) -> str:
         def plain(array: Array) -> list[float | None]:

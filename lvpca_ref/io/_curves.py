@@ -3,9 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from .._data.curves import Curves
 from .._data.preparation import Preparation, resampled
+from ._account import Account
 from ._arrays import array_curves
 from ._formats import FilePath, open_file
 from ._header import build_sheet
@@ -38,13 +40,21 @@ def read_curves(
     days: bool = False,
     axes: Sequence[str] | None = None,
     date_format: str | None = None,
+    labels: Sequence[str] = (),
+    missing: Any = (),
+    nonwear: str | float | None = None,
+    min_wear: str | float | None = None,
+    day_start: str | float | None = None,
+    time_zone: str | None = None,
+    rate: str | float | None = None,
+    first_time: str | float | None = None,
 ) -> Curves:
     """Read curves from a long table, a wide table, or an array.
 
     Parameters
     ----------
     path : str or path
-        Delimited text, a workbook, npy, npz, mat, RData or rds.
+        Delimited text, a workbook, Parquet, or a file of NumPy, R, MATLAB, Stata, SPSS or SAS.
     subject, replicate, variate, time : str, optional
         A table's columns, where they do not have one of the usual names. For `replicate` and
         `variate`, "none" ignores a column that has one.
@@ -76,6 +86,22 @@ def read_curves(
         What an array's axes are, in order, such as ``["time", "subject", "variate"]``.
     date_format : str, optional
         The order of day, month and year where it is ambiguous, such as ``"%d/%m/%Y"``.
+    labels : sequence of str, optional
+        Factors to keep as text even if they look like numbers, such as litters 1.1 and 1.10.
+    missing : number, str or a sequence of them, optional
+        Codes that stand for a missing value of a curve, such as -999 or "Low".
+    nonwear : str or float, optional
+        Runs of zeros at least this long are missing, such as "90min". A plain number is for times
+        that have no unit.
+    min_wear : str or float, optional
+        Leave out the curves whose values cover less time than this, such as "10h".
+    day_start : str or float, optional
+        With `days`, the hour at which a day begins, such as 4 or "04:30".
+    time_zone : str, optional
+        Put time stamps that have a zone or an offset on this clock, such as "Europe/Paris".
+    rate, first_time : str or float, optional
+        Give numbered points their times: 250 (in Hz), "1/min" or "1/30s", and the time of the
+        first point, such as -0.2, "-200ms" or "04:00".
 
     Returns
     -------
@@ -98,13 +124,16 @@ def read_curves(
     return load_curves(path, Reading(**options), Preparation())
 
 
-def load_curves(path: FilePath, how: Reading, done: Preparation) -> Curves:
-    """Read curves, and put them on the grids and the time axis of `done` where it has any."""
+def load_curves(
+    path: FilePath, how: Reading, done: Preparation, account: Account | None = None
+) -> Curves:
+    """Read curves, with the labels, grids and time axis of `done` where it has any."""
+    account = account or Account()
     content = open_file(path, name=how.sheet, encoding=how.encoding, n_axes=len(how.axes or ()))
     if not isinstance(content, StoredArray):
         table = build_sheet(content, how.decimal, plain=bool(how.shape or how.axes))
         if table.names and not (how.shape or how.axes):
-            rows = measurements(table, how, done)
+            rows = measurements(table, how, done, account)
             del content, table  # The text takes more memory than all that follows.
             return rows.to_curves(how, done)
         content = _as_array(table, how)
@@ -117,7 +146,7 @@ def load_curves(path: FilePath, how: Reading, done: Preparation) -> Curves:
     if how.shape and how.count_subjects:
         count = content.array.values.size // math.prod(how.shape[1:])
         how = replace(how, shape=[max(count, 1), *how.shape[1:]])
-    curves = array_curves(content, how, done)
+    curves = array_curves(content, how, done, account)
     known = [{"replicate": label} for label in curves.replicates]
     for labels in [*(one for one in how.excluded_before if one in known), *how.exclude]:
         curves = curves.without(**labels)
@@ -142,5 +171,5 @@ def _as_array(table: Sheet, how: Reading) -> StoredArray:
         if first[skip:] == [str(k) for k in range(len(first) - skip)] and len(table.cells) > 1:
             table = replace(table, cells=table.cells[1:, skip:], lines=table.lines[1:])
     warn_if_last_cell_is_short(table)
-    values = table.numbers(range(table.cells.shape[1]))
+    values = table.numbers(range(table.cells.shape[1]), how.missing)
     return StoredArray(table.source.path, Vector(values, labels))

@@ -14,22 +14,34 @@ from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
-from .._base.labels import label_text
+from ._cells import Uncalculated, cell_of, under
 from ._limits import FileError, check_cells, decoding, open_zip
+from ._names import listed
 from ._numbers import is_number
-from ._sheet import Row, Source, Uncalculated
+from ._sheet import Row, Source
 
 Merged = Sequence[tuple[int, int, int, int]]  # First column, first row, last column, last row.
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 _HEADER_ROWS = 10
+_EPOCH = datetime.datetime(1899, 12, 30)  # Until March 1900, the count is one day ahead of it.
 
 
 def open_workbook(path: Path, data: bytes, sheet: str | None) -> Source:
     """Return the rows of the named worksheet of an xlsx file, or of the only one with a table."""
     from openpyxl.utils import range_boundaries
 
+    if data.startswith(b"\xd0\xcf"):
+        raise FileError(
+            f"{path}: this is a workbook with a password, or an xls file under another name. Save "
+            "it as xlsx without a password."
+        )
     with decoding(path, "Excel"):
         archive = open_zip(path, io.BytesIO(data), table=True)
+        if "xl/workbook.xml" not in archive.namelist():
+            raise FileError(
+                f"{path}: this is a zip archive of {listed(archive.namelist(), 3)}, and no xlsx "
+                "workbook. Unpack it, or give it its own ending, such as ods or npz."
+            )
         settings = archive.read("xl/workbook.xml")
         if _STRICT.search(settings):
             data = _without_strict_names(archive)
@@ -46,7 +58,7 @@ def open_workbook(path: Path, data: bytes, sheet: str | None) -> Source:
     def rows() -> Iterator[list[str]]:
         written = repeat(()) if formulas is None else formulas.iter_rows()
         for row, sources in zip(book[name].iter_rows(), written, strict=False):
-            cells = [_text(cell.value, cell.number_format) for cell in row]
+            cells = [_text(cell.value, cell.number_format, book.epoch) for cell in row]
             for k, source in enumerate(sources):
                 blank = not cells[k] or (zero_is_blank and cells[k] == "0")
                 if source.data_type == "f" and blank and row[k].data_type == "n":
@@ -73,7 +85,7 @@ def open_other_workbook(path: Path, data: bytes, sheet: str | None) -> Source:
         name = _choose(path, shown, sheet, cells)
         ranges = book.get_sheet_by_name(name).merged_cell_ranges or ()
         merged = [(a[1] + 1, a[0] + 1, b[1] + 1, b[0] + 1) for a, b in ranges]
-        rows = ([_text(value) for value in row] for row in cells(name))
+        rows = ([_text(_as_duration(value)) for value in row] for row in cells(name))
     return Source(path, _numbered(path, rows, merged), unit="row")
 
 
@@ -141,7 +153,7 @@ def _numbered(path: Path, rows: Iterable[list[str]], merged: Merged) -> Iterator
 
             wide = [(left, right) for left, right, _ in spans if right - left > 1 and cells[left]]
             if groups and not header:  # The row above named the variates; this one has the times.
-                header = [f"{groups[k]}_{x}" if k in groups else x for k, x in enumerate(cells)]
+                header = [under(groups[k], x) if k in groups else x for k, x in enumerate(cells)]
                 continue
             if header:  # pandas gives the names of the index a third row.
                 if is_names := not any(cells[min(groups) :]) and not any(map(is_number, cells)):
@@ -156,13 +168,24 @@ def _numbered(path: Path, rows: Iterable[list[str]], merged: Merged) -> Iterator
             yield number, cells
 
 
-def _text(value: Any, number_format: str | None = None) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, int | float) and re.fullmatch("0+", number_format or ""):
-        return label_text(value).zfill(len(number_format or ""))  # 7 in the format 000 is ID 007.
-    if isinstance(value, datetime.datetime) and value.date() <= datetime.date(1900, 1, 2):
-        value -= datetime.datetime(1899, 12, 31)  # A clock time from 24:00 on.
-    return label_text(value)
+def _as_duration(value: Any) -> Any:
+    """calamine leaves a time of ods as text, such as PT24H00M00S, if it is no time of day."""
+    found = isinstance(value, str) and re.fullmatch(r"(-?)PT(\d+)H(\d+)M([\d.]+)S", value)
+    if not found:
+        return value
+    seconds = 3600 * int(found[2]) + 60 * int(found[3]) + float(found[4])
+    return datetime.timedelta(seconds=-seconds if found[1] else seconds)
+
+
+def _text(value: Any, number_format: str | None = None, epoch: Any = _EPOCH) -> str:
+    if isinstance(value, datetime.datetime):
+        # A clock time below 00:00 or from 24:00 on arrives as a date near the start of the count.
+        if abs((value - epoch).days) < 60:
+            value -= epoch + datetime.timedelta(days=value > epoch == _EPOCH)
+    elif type(value) in (int, float) and re.fullmatch(r"0+(\.0+)?", number_format or ""):
+        # The ID 007 is 7 in the format 000, and 1.10 is 1.1 in the format 0.00.
+        decimals = (number_format or "").partition(".")[2]
+        shown = f"{value:0{len(number_format or '')}.{len(decimals)}f}"
+        if float(shown) == value and (value % 1 or not decimals):
+            return shown
+    return cell_of(value)

@@ -1,23 +1,20 @@
 """Which columns of a table are labels, times and values: the long and the wide layout."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from .._base.notices import notify
+from .._data.long_table import MOST_REPEATS
+from ._cells import Curve
 from ._limits import FileError
 from ._names import is_usual, listed, simplified
-from ._points import read_points
 from ._reading import Reading
 from ._sheet import Sheet
 from ._times import Times
+from ._wide import wide_columns
 
-_FEWEST_POINTS = 3  # Two columns such as score_1 and score_2 are more often covariates.
 _MADE_BY_DAYS = ("day", "date", "weekday")
 
 
@@ -26,7 +23,8 @@ class Layout:
     """Positions of the columns that matter. A factor may have a role as well.
 
     Each of the `values` belongs to the variate and the time at the same place in `variates` and
-    `times`, unless `roles` has a column that gives these row by row.
+    `times`, unless `roles` has a column that gives these row by row. A column that `is_nested` has
+    a whole curve, with its times, in each cell.
     """
 
     roles: Mapping[str, int]
@@ -34,6 +32,7 @@ class Layout:
     values: Sequence[int]
     variates: Sequence[str]
     times: Times | None = None
+    is_nested: bool = False
 
 
 def find_layout(sheet: Sheet, how: Reading) -> Layout:
@@ -70,6 +69,10 @@ def find_layout(sheet: Sheet, how: Reading) -> Layout:
         if role not in named and role not in roles and len(among) == 1:
             roles[role] = among.pop()
     factors |= {name: roles[name] if name in roles else sheet.find(name) for name in by_role}
+    for name in sheet.source.left_out:  # A column that would have had a role must not be skipped.
+        for role in {"subject", "replicate", "variate"} - {*roles, *named}:
+            if is_usual(name, role):
+                sheet.find(name)
     if "subject" not in roles and not factors:
         raise FileError(
             f"{path}: no column has a usual name for the subjects. Name one of "
@@ -83,20 +86,38 @@ def find_layout(sheet: Sheet, how: Reading) -> Layout:
                 "vary within a curve. It cannot be a factor."
             )
 
+    layout = _with_values(sheet, roles, factors, columns, how)
+    return layout if "replicate" in named else _with_occasions(sheet, layout, how)
+
+
+def _with_values(
+    sheet: Sheet, roles: dict[str, int], factors: dict[str, int], columns: list[int], how: Reading
+) -> Layout:
+    """Find the times and the values among the columns that are left."""
+    path = sheet.source.path
+
+    def free() -> list[int]:
+        taken = {*roles.values(), *columns, *factors.values()}
+        return [k for k in range(len(sheet.names)) if k not in taken]
+
+    nested = [k for k in columns or free() if isinstance(sheet.cells[0, k], Curve)]
+    if nested:
+        if len(nested) < len(columns) or "time" in roles or (nested[1:] and "variate" in roles):
+            raise FileError(
+                f"{path}: the column {sheet.names[nested[0]]!r} holds whole curves with their "
+                "times. It does not go with other columns of times, values or variates."
+            )
+        return Layout(roles, factors, nested, [sheet.names[k] for k in nested], is_nested=True)
     usual = {role for role in ("time", "value") for k in free() if is_usual(sheet.names[k], role)}
     is_long = "time" in roles or columns or len(usual) == 2
-    if not is_long and (wide := _wide_layout(sheet, roles, factors, free(), how)):
-        return wide if "replicate" in named else _with_occasions(sheet, wide, how)
+    if not is_long and (wide := wide_columns(sheet, roles, free(), how)):
+        return Layout(roles, factors, *wide)
 
     for names in ("time", "stamp", "date"):
         if "time" not in roles and (found := _usual(sheet, "time", free(), names)) is not None:
             roles["time"] = found
     if "time" not in roles:
-        lists = (
-            f" {listed(sheet.source.left_out)} is a list: unnest it."
-            if sheet.source.left_out
-            else ""
-        )
+        lists = "".join(f" {name!r} is {x}" for name, x in [*sheet.source.left_out.items()][:1])
         raise FileError(
             f"{path}: found neither a column of times nor columns such as cca_1, cca_2, cca_3. "
             f"Name one of {listed(sheet.names)} with --time.{lists}"
@@ -132,96 +153,16 @@ def _usual(sheet: Sheet, role: str, free: list[int], names: str | None = None) -
 
 
 def _with_occasions(sheet: Sheet, layout: Layout, how: Reading) -> Layout:
-    """Take a column of days as the replicates, if a subject has several rows and nothing else."""
+    """Take a column of days as the replicates, if it alone tells many repeated rows apart."""
+    used = [*layout.roles.values(), *layout.factors.values()]
     days = [k for k, name in enumerate(sheet.names) if is_usual(name, "occasion")]
-    if "replicate" in layout.roles or how.average or not days or days[0] in layout.roles.values():
+    days = [k for k in days if k not in (*used, *layout.values)]
+    if "time" in layout.roles:  # There a date belongs to the clock time beside it.
+        days = [k for k in days if not is_usual(sheet.names[k], "date")]
+    if "replicate" in layout.roles or how.average or how.days or not days:
         return layout
-    others = [*layout.roles.values(), *layout.factors.values()]
-    if not pd.DataFrame(sheet.cells[:, others]).duplicated().any():
+    repeated = pd.DataFrame(sheet.cells[:, used]).duplicated().mean()
+    allowed = MOST_REPEATS * ("time" in layout.roles)
+    if repeated <= allowed or pd.DataFrame(sheet.cells[:, [*used, days[0]]]).duplicated().any():
         return layout
     return replace(layout, roles={**layout.roles, "replicate": days[0]})
-
-
-def _wide_layout(
-    sheet: Sheet,
-    roles: Mapping[str, int],
-    factors: Mapping[str, int],
-    free: list[int],
-    how: Reading,
-) -> Layout | None:
-    path, chosen = sheet.source.path, {simplified(name) for name in how.variates}
-    found = read_points(str(path), [sheet.names[k] for k in free], how.date_format)
-    groups = {
-        key: group
-        for key, group in found.items()
-        if len(group.positions) >= _FEWEST_POINTS or key in chosen
-    }
-    if chosen and "variate" not in roles and groups:
-        groups = {key: group for key, group in groups.items() if key in chosen} or groups
-    if not groups:
-        return None
-    if len(groups) > 1 and "variate" in roles:
-        raise FileError(
-            f"{path}: both the column {sheet.names[roles['variate']]!r} and the names of the "
-            f"columns ({listed(list(groups))}) give variates. Remove one of the two."
-        )
-
-    columns, variates = [], []
-    for group in groups.values():
-        seen: dict[float, int] = {}
-        offsets = 0 if group.times.offsets is None else group.times.offsets
-        for position, time in zip(group.positions, group.times.values - offsets, strict=True):
-            if seen.setdefault(time, column := free[position]) != column:
-                raise FileError(
-                    f"{path}: the columns {sheet.names[seen[time]]!r} and {sheet.names[column]!r} "
-                    f"both stand for time {time:g}. Name them as in cca_1, cca_2, cca_3."
-                )
-            columns.append(column)
-            variates.append(group.stem or "1")
-    left_out = [sheet.names[k] for k in sorted(set(free) - set(columns))]
-    _warn_of_doubtful_columns(path, Counter(variates), left_out, bool(chosen))
-    times = [group.times for group in groups.values()]
-    return Layout(roles, factors, columns, variates, _joined(path, times, list(groups)))
-
-
-def _joined(path: Path, times: list[Times], stems: list[str]) -> Times:
-    stamps = [one.offsets for one in times if one.offsets is not None]
-    units = {one.unit for one in times}
-    if 0 < len(stamps) < len(times) or len(units - {None}) > 1:
-        raise FileError(
-            f"{path}: the columns of {listed(stems)} have different kinds or units of time. Write "
-            "them alike, or name the curves with --variates."
-        )
-    values = np.concatenate([one.values for one in times])
-    unit = units.pop() if len(units) == 1 else None
-    return Times(values, unit, offsets=np.concatenate(stamps) if stamps else None)
-
-
-def _warn_of_doubtful_columns(
-    path: Path, sizes: Counter[str], left_out: list[str], chosen: bool
-) -> None:
-    """Warn of a column that may be a mistyped point, and of covariates that are read as a curve."""
-    stems = tuple(simplified(name) for name in sizes if len(name) > 1)
-    doubtful = [
-        name
-        for name in left_out
-        if simplified(name).startswith(stems) or (re.search(r"\d", name) and not chosen)
-    ]
-    if doubtful:
-        notify(
-            f"{path}: {listed(doubtful)} did not count as points of a curve. Those are named as in "
-            f"cca_1, cca_2, cca_3, with at least {_FEWEST_POINTS} for a variate."
-        )
-    short = [name for name, size in sizes.items() if size < min(10, max(sizes.values()) / 3)]
-    if short and not chosen:
-        notify(
-            f"{path}: the few columns numbered after {listed(short)} are read as curves too. "
-            "If they are covariates, name the curves with --variates."
-        )
-    numbered = [name for name in sizes if re.search(r"\d[a-zA-Z]?$", name)]
-    unnamed = [name for name in numbered if re.fullmatch(r"[xX]?[\W\d_]+[a-zA-Z]?", name)]
-    if not chosen and (len(numbered) > 6 and min(sizes.values()) < 10 or len(unnamed) > 3):
-        notify(
-            f"{path}: the columns are read as {len(sizes)} variates, {listed(list(sizes), 3)}. If "
-            "they are the times of one, write them as in 08:45 or 2024-01-31."
-        )

@@ -91,6 +91,19 @@ def read_bytes(path: Path, *, table: bool = False) -> bytes:
     return data
 
 
+def first_bytes(path: Path) -> bytes:
+    """The start of what `read_bytes` returns. A pipe has none, since it can be read only once."""
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        return b""
+    with opened(path) as file:
+        start = file.read(512)
+        for magic, unpack in _PACKERS.items():
+            if start.startswith(magic):
+                with decoding(path, "compressed"), unpack(path) as packed:
+                    return bytes(packed.read(512))
+    return start
+
+
 def _read_within_limit(path: Path, file: IO[bytes], table: bool) -> bytes:
     content = io.BytesIO()
     while block := file.read(1 << 22):

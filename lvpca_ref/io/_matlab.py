@@ -1,33 +1,32 @@
-"""MATLAB files, versions 5 to 7.3, with their strings, tables and structures.
-
-mat-io reads them, but it unpacks without limit and does not validate the tags, so that a damaged
-file can crash the interpreter. The sizes and the tags are therefore checked first.
-"""
+"""MATLAB files, versions 5 to 7.3, with their strings, tables and structures."""
 
 import math
-import struct
 import warnings
-import zlib
-from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.io import loadmat
+from scipy.io.matlab import MatlabOpaque
 
 from .._base.notices import notify
 from . import _limits
-from ._limits import FileError, check_bytes, check_values, decoding, read_bytes
-from ._sheet import Declared
-from ._variables import Table, Unreadable, Variables, Vector
+from ._cells import UnknownKind, cells_of, stamp_cells
+from ._frames import table_of
+from ._limits import FileError, decoding
+from ._matlab_checks import checked_hdf5, checked_version_5
+from ._sheet import Unreadable
+from ._variables import Table, Variables, Vector, factor
 
-_MATRIX, _COMPRESSED = 14, 15
-_NUMERIC_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
-_TEXT_TYPES = {1, 2, 4, 16, 17, 18}
-_CELL, _CHAR, _SPARSE, _NUMERIC, _OPAQUE = 1, 4, 5, range(6, 16), 17
-_COMPLEX_FLAG = 0x800
+_INSTALL = (
+    'It needs mat-io: in a clone of lvpca-ref, run pip install ".[matlab]". Or save plain arrays '
+    "and cells with save(..., '-v7')."
+)
 _DEEPEST = 4
 
 
@@ -38,8 +37,8 @@ def read_mat(path: Path) -> Variables:
     order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">", b"\x00\x02IM": "hdf5"}.get(version)
     if order is None:
         raise FileError(
-            f"{path}: this is not a MATLAB file of version 5 to 7.3. In MATLAB or Octave, write "
-            "it with save(..., '-v7')."
+            f"{path}: this is a MATLAB file of version 4, or none at all. In MATLAB or Octave, "
+            "write it with save(..., '-v7')."
         )
     found: dict[tuple[str, ...], Vector | Table | Unreadable] = {}
 
@@ -52,145 +51,90 @@ def read_mat(path: Path) -> Variables:
             found[key] = _convert(item)
 
     with decoding(path, "MATLAB"):
-        names = _checked_hdf5(path) if order == "hdf5" else _checked_version_5(path, order)
-        for name, item in _load(path, names).items():
+        names = checked_hdf5(path) if order == "hdf5" else checked_version_5(path, order)
+        loaded, had_zones = _load(path, names, order == "hdf5")
+        for name, item in loaded.items():
             add((name,), item)
-    return found
+    if not had_zones:
+        return found
+    notify(f"{path}: dates that have a time zone are read as UTC. Name it with --time-zone.")
+    return {key: _in_utc(variable) for key, variable in found.items()}
 
 
-def _load(path: Path, names: list[str]) -> dict[str, Any]:
+def _load(path: Path, names: list[str], is_hdf5: bool) -> tuple[dict[str, Any], bool]:
+    """The variables, and whether any dates had a time zone, which the library drops."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        with pd.option_context("future.infer_string", True):  # The import would leave it changed.
-            from matio import load_from_mat
-
+        load = _loader(path, is_hdf5)
         try:
-            loaded = load_from_mat(path)
+            loaded = load(path)
         except Exception:
             if len(names) < 2:
                 raise
             loaded = dict.fromkeys(names)
             for name in names:  # Read the others even if one has an unknown class.
                 with suppress(Exception):
-                    loaded[name] = load_from_mat(path, variable_names=[name])[name]
-    if any("timezone" in str(one.message) for one in caught):
-        notify(
-            f"{path}: dates that have a time zone are read as UTC. To keep the local clock, set "
-            "their TimeZone to '' in MATLAB."
-        )
-    return {name: loaded[name] for name in names}
+                    loaded[name] = load(path, variable_names=[name])[name]
+    had_zones = any("timezone" in str(one.message) for one in caught)
+    return {name: loaded.get(name) for name in names}, had_zones
+
+
+def _loader(path: Path, is_hdf5: bool) -> Any:
+    """mat-io, or SciPy for the versions of Python on which mat-io would have to be compiled."""
+    try:
+        with pd.option_context("future.infer_string", True):  # The import would leave it changed.
+            from matio import load_from_mat
+    except ImportError:
+        if is_hdf5:
+            raise FileError(f"{path}: this is a MATLAB file of version 7.3. {_INSTALL}") from None
+        return loadmat
+    return load_from_mat
 
 
 def _convert(item: Any) -> Vector | Table | Unreadable:
     if isinstance(item, pd.DataFrame):
-        if item.index.dtype.kind in "mM":  # A timetable.
-            item = item.reset_index()
-        columns = [(str(name), _convert(_values_of(item[name]))) for name in item]
-        rows = None if item.index.dtype.kind == "i" else list(map(str, item.index))
-        return Table([(name, x) for name, x in columns if not isinstance(x, Table)], rows)
+        table = table_of(item)
+        return replace(table, columns=[(name, _column(x)) for name, x in table.columns])
     if isinstance(item, pd.Categorical):
-        levels = tuple(map(str, item.categories))
-        return Vector(np.array([*levels, ""], object)[item.codes], declared=Declared(levels=levels))
+        return factor(item.codes, list(map(str, item.categories)))
     if sparse.issparse(item) and math.prod(item.shape) <= _limits.MAX_VALUES:
         item = item.toarray()
+    if isinstance(item, MatlabOpaque) or (item is None and not find_spec("matio")):
+        return Unreadable("a MATLAB string, table, date or other object", _INSTALL)
     if not isinstance(item, np.ndarray):
-        return Unreadable("a MATLAB object")
+        return Unreadable(f"a MATLAB object of class {getattr(item, 'classname', 'unknown')}")
     if item.dtype.names:
-        fields = [(name, _convert(item[name].ravel())) for name in item.dtype.names]
-        return Table([(name, x) for name, x in fields if not isinstance(x, Table)], ())
+        return Table([(name, _column(Vector(item[name].ravel()))) for name in item.dtype.names], ())
     if item.dtype.kind != "O":
-        return Vector(item, declared=Declared(is_text=item.dtype.kind in "UT"))
-    cells = [np.asarray(cell) for cell in item.ravel()]
-    if any(cell.size > 1 or cell.dtype.names for cell in cells):
-        return Unreadable("a cell array of arrays")
-    plain = np.array([cell.item() if cell.size else None for cell in cells], dtype=object)
-    plain = plain.reshape(item.shape)
+        return Vector(item)
+    plain = np.empty(item.shape, dtype=object)
+    for place, content in np.ndenumerate(item):
+        if (cell := np.asarray(content)).size > 1 or cell.dtype.names:
+            return Unreadable("a cell array of arrays or objects")
+        plain[place] = cell.flat[0] if cell.size else None
+    try:
+        cells_of(plain)
+    except UnknownKind as kind:
+        return Unreadable(f"a cell array of objects of type {kind}")
     if plain.ndim == 2 and min(plain.shape) > 1 and all(isinstance(x, str) for x in plain[0]):
         # A sheet as readcell gives it.
-        return Table([(column[0], Vector(column[1:])) for column in plain.T], ())
+        return Table([(str(column[0]), Vector(column[1:])) for column in plain.T], ())
     return Vector(plain)
 
 
-def _values_of(column: pd.Series) -> Any:
-    return column.array if isinstance(column.dtype, pd.CategoricalDtype) else column.to_numpy()
+def _column(column: Any) -> Vector | Unreadable:
+    """Unpack a column of cells."""
+    if column.declared.levels is not None:
+        return column
+    found = _convert(column.values)
+    return Unreadable("a structure") if isinstance(found, Table) else found
 
 
-def _checked_hdf5(path: Path) -> list[str]:
-    import h5py
-
-    sizes = []
-
-    def measure(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset):
-            check_values(path, item.size or 0, "an array")
-            sizes.append(item.nbytes)
-
-    with h5py.File(path, "r") as file:
-        file.visititems(measure)
-        check_bytes(path, sum(sizes))
-        return [name for name in file if not name.startswith("#")]
-
-
-def _checked_version_5(path: Path, order: str) -> list[str]:
-    names, size = [], 0
-    for kind, body in _elements(memoryview(read_bytes(path))[128:], order):
-        if kind == _COMPRESSED:
-            unpacker = zlib.decompressobj()
-            unpacked = unpacker.decompress(body, _limits.MAX_BYTES - size + 1)
-            size += len(unpacked)
-            check_bytes(path, size)
-            if not unpacker.eof:
-                raise ValueError("a compressed variable ends early")
-            kind, body = next(_elements(memoryview(unpacked), order))
-        if kind != _MATRIX:
-            raise ValueError("a variable has an unknown type")
-        if name := _check_matrix(path, body, order):
-            names.append(name)
-        elif body:  # The content of all objects is a file of its own, in a variable without a name.
-            *_, (_, inner) = _elements(body, order)
-            for _, part in _elements(inner[8:], order):
-                _check_matrix(path, part, order)
-    return names
-
-
-def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    position = 0
-    while position < len(data):
-        kind, size = struct.unpack_from(f"{order}II", data, position)
-        if kind >> 16:  # Up to four bytes are kept inside the tag.
-            kind, size, start, end = kind & 0xFFFF, kind >> 16, position + 4, position + 8
-        else:
-            start = position + 8
-            end = start + size + (0 if kind == _COMPRESSED else -size % 8)
-        if start + size > min(end, len(data)):
-            raise ValueError("a variable ends early")
-        yield kind, data[start : start + size]
-        position = end
-
-
-def _check_matrix(path: Path, body: memoryview, order: str) -> str:
-    """Return a variable's name. Raises if its tags do not fit its class."""
-    if not body:
-        return ""
-    (_, header), (_, dimensions), (_, name), *content = _elements(body, order)
-    flags, _ = struct.unpack(f"{order}II", header)
-    category, types = flags & 0xFF, [kind for kind, _ in content]
-    if category == _OPAQUE:  # It has no dimensions.
-        name, size = dimensions, 1
-    else:
-        rows, columns, *others = np.frombuffer(dimensions, f"{order}u4").tolist()
-        size = rows * columns * math.prod(others)
-        check_values(path, columns if category == _SPARSE else size, "an array")
-    parts = 2 if flags & _COMPLEX_FLAG else 1
-    count, allowed = {
-        _CELL: (size, {_MATRIX}),
-        _CHAR: (1, _TEXT_TYPES),
-        _SPARSE: (2 + parts, _NUMERIC_TYPES),
-        **dict.fromkeys(_NUMERIC, (parts, _NUMERIC_TYPES)),
-    }.get(category, (len(types), {_MATRIX, *_NUMERIC_TYPES, *_TEXT_TYPES}))
-    if not 0 < category <= _OPAQUE or len(types) != count or not allowed.issuperset(types):
-        raise ValueError("a variable does not hold what it declares")
-    for kind, part in content:
-        if kind == _MATRIX:
-            _check_matrix(path, part, order)
-    return bytes(name).decode()
+def _in_utc(found: Any) -> Any:
+    """Mark the time stamps in a variable as UTC."""
+    if isinstance(found, Table):
+        return replace(found, columns=[(name, _in_utc(x)) for name, x in found.columns])
+    if isinstance(found, Unreadable) or found.values.dtype.kind != "M":
+        return found
+    cells = stamp_cells(pd.DatetimeIndex(found.values.ravel(), tz="UTC"))
+    return Vector(cells.reshape(found.values.shape))

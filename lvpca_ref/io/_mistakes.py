@@ -5,9 +5,10 @@ import pandas as pd
 
 from .._base.arrays import Array, Indices
 from .._base.notices import notify
+from ._columns import warn_of_similar_labels
 from ._layouts import Layout
 from ._limits import FileError
-from ._names import listed
+from ._numbers import is_missing
 from ._sheet import Sheet
 
 _MISSING_CODES = (-9999, -999, -99, 999, 9999)
@@ -31,7 +32,13 @@ def checked_labels(sheet: Sheet, column: int) -> pd.Categorical:
                 f"{where(label)}: the label runs over several lines. Look for a stray quotation "
                 "mark, or remove the line break."
             )
-    sheet.warn_of_similar_labels(column, labels)
+    warn_of_similar_labels(sheet, column, labels)
+    if not sheet.about(column).is_text:
+        for label in filter(is_missing, labels.categories):
+            notify(
+                f"{where(label)}: {label!r} is kept as a label. If it means that the label is "
+                "missing, fill it in or remove those rows."
+            )
     if labels[-1].casefold() in _SUMMARY_ROWS and (labels == labels[-1]).sum() == 1:
         raise FileError(
             f"{where(labels[-1])}: the row {labels[-1]!r} looks like a summary of the others. "
@@ -40,42 +47,14 @@ def checked_labels(sheet: Sheet, column: int) -> pd.Categorical:
     return labels
 
 
-def refuse_duplicates(sheet: Sheet, layout: Layout, keys: pd.DataFrame, allowed: float) -> None:
-    """Raise an error if more than the share `allowed` of the rows repeat another row's `keys`."""
-    repeated = keys.duplicated().to_numpy()
-    count = int(repeated.sum())
-    if count <= allowed * len(keys):
-        return
-    second = int(np.argmax(repeated))
-    first = int(
-        np.argmax(keys.groupby(list(keys), dropna=False).ngroup().pipe(lambda x: x == x[second]))
-    )
-    time = layout.roles.get("time")
-    used = sorted({*layout.roles.values(), *layout.factors.values()} - {time})
-    who = ", ".join(
-        f"{sheet.names[k]} {sheet.cells[first, k].strip()!r}" for k in used if k is not None
-    )
-    when = "" if time is None else f" for {sheet.names[time]} {sheet.cells[first, time].strip()}"
-    differ = np.flatnonzero(sheet.cells[first] != sheet.cells[second])
-    others = [sheet.names[k] for k in differ if k != time and k not in layout.values]
-    unnamed = [f"--{role}" for role in ("replicate", "variate") if role not in layout.roles]
-    raise FileError(
-        f"{sheet.source.path}: duplicate rows: {who} has two rows{when} ({sheet.source.unit}s "
-        f"{sheet.lines[first]:,} and {sheet.lines[second]:,})."
-        + (f" In all, {count:,} rows repeat an earlier one." if count > 1 else "")
-        + (f" These two differ in {listed(others, 4)}." if others else "")
-        + " Remove one, average them with --average, or name the column that tells them apart "
-        + f"with {' or '.join([*unnamed, '--levels'])}."
-    )
-
-
 def warn_of_missing_codes(sheet: Sheet, layout: Layout, values: Array) -> None:
     coded = np.isin(values, _MISSING_CODES)
     if coded.any() and np.nanmax(np.abs(values[~coded]), initial=0) < abs(values[coded]).min() / 5:
         row, k = np.argwhere(coded)[0]
         notify(
             f"{sheet.where(row, layout.values[k])}: {values[row, k]:g} is read as a measurement, "
-            "though it is far from all others. If it stands for a missing value, empty the cell."
+            "though it is far from all others. If it stands for a missing value, give "
+            f"--missing {values[row, k]:g}."
         )
 
 

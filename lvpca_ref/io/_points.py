@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.notices import notify
+from ._cells import Time
 from ._limits import FileError
 from ._names import simplified
 from ._times import (
@@ -16,7 +17,9 @@ from ._times import (
     UNITS,
     Times,
     calendar_times,
+    formatted_times,
     numeric_calendar_times,
+    stored_times,
     times_with_units,
 )
 
@@ -38,14 +41,18 @@ class Points:
 
 
 def read_points(
-    where: str | None, names: Sequence[str], date_format: str | None = None
+    where: str | None, names: Sequence[str], date_format: str | None = None, counted: bool = False
 ) -> dict[str, Points]:
     """Group the names that end in a time by their simplified stem, as cca_1, cca_2 under cca.
 
-    `where` starts each warning. Without it there are none.
+    `where` starts each warning. Without it there are none. Numbers that are known to be
+    `counted` samples are never taken for dates or clock times.
     """
-    names = _with_dots([name.replace("\u2212", "-") for name in names])
-    found: dict[str, Points] = {}
+    found = _stored_points(names)
+    stored = {k for points in found.values() for k in points.positions}
+    names = _with_dots(
+        ["" if k in stored else x.replace("\u2212", "-") for k, x in enumerate(names)]
+    )
     for key, group in _matches(_CALENDAR_NAME, names, set()).items():
         # ch1:10 is no clock time beside ch1:1.
         lookalike = re.compile(re.escape(next(iter(group.values()))[1]) + r"\d+[:._]\d+(\.\d+)?")
@@ -56,7 +63,7 @@ def read_points(
             if key and all(text.startswith("-") for text in texts):
                 texts = [text[1:] for text in texts]
             try:
-                times = calendar_times(texts, date_format)
+                times = calendar_times(texts, date_format, where)
             except ValueError as error:
                 raise (FileError(f"{where}: {error}") if where else error) from None
             if times and np.ptp(times.values) > 0:
@@ -64,8 +71,23 @@ def read_points(
     taken = {k for points in found.values() for k in points.positions}
     for key, group in _matches(_NUMBER_NAME, names, taken).items():
         if key not in found:
-            found[key] = _points(group, _numbers(where, list(group.values())))
+            dates = formatted_times([match["number"] for match in group.values()], date_format)
+            found[key] = _points(group, dates or _numbers(where, list(group.values()), counted))
     return found
+
+
+def _stored_points(names: Sequence[str]) -> dict[str, Points]:
+    """The names that a binary file holds as times, unless it has others of that stem as text."""
+    groups: dict[str, list[int]] = defaultdict(list)
+    for k, name in enumerate(names):
+        if isinstance(name, Time):
+            groups[name.stem].append(k)
+    written = _matches(_CALENDAR_NAME, names, {k for group in groups.values() for k in group})
+    return {
+        simplified(stem): Points(stem, group, _unwrapped(times))
+        for stem, group in groups.items()
+        if simplified(stem) not in written and (times := stored_times([names[k] for k in group]))
+    }
 
 
 def _matches(
@@ -88,15 +110,20 @@ def _with_dots(names: list[str]) -> list[str]:
 
 
 def _points(group: dict[int, re.Match[str]], times: Times) -> Points:
+    stem = Counter(match[1] for match in group.values()).most_common(1)[0][0]
+    return Points(stem, list(group), _unwrapped(times))
+
+
+def _unwrapped(times: Times) -> Times:
+    """Let times that run past midnight, or past New Year, go on increasing."""
     descents = np.flatnonzero(np.diff(times.values) < 0)
     if times.cycle and descents.size == 1 and times.values[-1] <= times.values[0]:
-        later = np.arange(len(group)) > descents[0]  # They run past midnight, or past New Year.
+        later = np.arange(times.values.size) > descents[0]
         times = replace(times, values=times.values + times.cycle * later)
-    stem = Counter(match[1] for match in group.values()).most_common(1)[0][0]
-    return Points(stem, list(group), replace(times, cycle=None))
+    return replace(times, cycle=None)
 
 
-def _numbers(where: str | None, matches: list[re.Match[str]]) -> Times:
+def _numbers(where: str | None, matches: list[re.Match[str]], counted: bool) -> Times:
     stem, units = matches[0]["stem"], [match["unit"] for match in matches]
     texts = [match["number"].replace(",", ".").lower() for match in matches]
     if not stem:
@@ -111,7 +138,7 @@ def _numbers(where: str | None, matches: list[re.Match[str]]) -> Times:
     hyphens = all(match[0].startswith(f"{match['stem']}-") for match in matches)
     if stem and hyphens and not _increase(values):
         values, texts = -values, [text[1:] for text in texts]
-    calendar = None if any(units) else numeric_calendar_times(texts, where)
+    calendar = None if counted or any(units) else numeric_calendar_times(texts, where)
     times = calendar or times_with_units(values, units)
     if times is None:
         raise FileError(

@@ -1,20 +1,19 @@
-"""R's RData and rds files, with the names, factors and times that R keeps in attributes."""
+"""The variables of R's RData and rds files: data frames, arrays, and lists of those."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._base.labels import label_text
+from ._cells import Curve, cells_of
 from ._limits import decoding
 from ._rparser import parse
-from ._sheet import Declared
-from ._times import UNITS
-from ._variables import Table, Unreadable, Variables, Vector
+from ._rvectors import attributes_of, entries_of, floats_of, members_of, vector_of
+from ._sheet import Unreadable
+from ._variables import Table, Variables, Vector
 
 _DEEPEST = 4
-_NOT_DATA = {"fd", "fdSmooth", "POSIXlt", "dist"}  # Their arrays are not values at times.
+_ONE_OBJECT = {"data.frame", "fd", "fdSmooth", "POSIXlt", "tf"}  # Their members are no variables.
 
 
 def read_r(path: Path, data: bytes) -> Variables:
@@ -22,137 +21,61 @@ def read_r(path: Path, data: bytes) -> Variables:
     found: dict[tuple[str, ...], Vector | Table | Unreadable] = {}
 
     def add(key: tuple[str, ...], item: Any) -> None:
-        attributes = _attributes(item)
-        classes, names = set(attributes.get("class", ())), attributes.get("names")
-        is_list = item.info.type.name == "VEC" and not classes & {"data.frame", *_NOT_DATA}
-        if is_list and {"Ly", "Lt"} <= set(names or ()):
-            found[key] = _separate_curves(dict(zip(names or (), item.value, strict=True)))
-        elif is_list and names and len(key) < _DEEPEST:
-            for name, member in zip(names, item.value, strict=True):
+        classes = attributes_of(item).get("class", ())
+        is_list = item.info.type.name == "VEC" and not _ONE_OBJECT.intersection(classes)
+        members = members_of(item) if is_list else {}
+        if {"Ly", "Lt"} <= set(members):
+            found[key] = _separate_curves(members)
+        elif members and len(key) < _DEEPEST:
+            for name, member in members.items():
                 add((*key, name), member)
+        elif "data.frame" in classes:
+            found[key] = _data_frame(item)
         else:
-            found[key] = _convert(item)
+            found[key] = _alone(key, vector_of(item))
 
     with decoding(path, "R data"):
         content = parse(path, data)
-        for name, item in _entries(content).items():
+        for name, item in entries_of(content).items():
             add((name,), item)
         if content.info.type.name != "LIST":  # An rds file holds one object, without a name.
             add((), content)
     return found
 
 
-def _entries(pairs: Any) -> dict[str, Any]:
-    """The named entries of a linked list, in which R keeps a workspace and all attributes."""
-    entries = {}
-    while pairs is not None and pairs.info.type.name == "LIST":
-        symbol = pairs.tag.referenced_object or pairs.tag
-        entries[_text(symbol.value)], pairs = pairs.value
-    return entries
+def _data_frame(item: Any) -> Table:
+    attributes = attributes_of(item)
+    columns = zip(attributes.get("names", ()), map(vector_of, item.value), strict=True)
+    rows = attributes.get("row.names")
+    return Table(list(columns), rows if isinstance(rows, list) else None)
 
 
-def _text(char: Any) -> str:
-    try:
-        return str((char.value or b"").decode())
-    except UnicodeDecodeError:
-        return str(char.value.decode("cp1252", errors="replace"))
-
-
-def _attributes(item: Any) -> dict[str, Any]:
-    return {name: _plain(value) for name, value in _entries(item.attributes).items()}
-
-
-def _plain(item: Any) -> Any:
-    if item.info.type.name == "STR":
-        return [_text(char) for char in item.value]
-    return item.value if isinstance(item.value, np.ndarray) else item
+def _alone(key: tuple[str, ...], found: Vector | Unreadable) -> Vector | Table | Unreadable:
+    """tidyfun's curves outside a data frame have their names, or numbers, as subjects."""
+    if isinstance(found, Unreadable) or not isinstance(next(found.values.flat, None), Curve):
+        return found
+    subjects = np.array(found.labels.get(0, range(1, found.values.size + 1)))
+    return Table([("subject", Vector(subjects)), (key[-1] if key else "1", found)])
 
 
 def _separate_curves(members: dict[str, Any]) -> Table | Unreadable:
     """The package fdapace has a list of each subject's values, and one of their times."""
-    y, t = ([np.ma.filled(x.value * 1.0, np.nan) for x in members[k].value] for k in ("Ly", "Lt"))
-    if list(map(len, y)) != list(map(len, t)):
-        return Unreadable("a list whose Ly and Lt differ in their lengths")
-    ids = _attributes(members["Ly"]).get("names") or range(1, len(y) + 1)
-    if "Lid" in members:
-        given = _plain(members["Lid"])
-        ids = [_plain(x)[0] for x in given.value] if hasattr(given, "info") else given
-    subjects = np.array(list(map(label_text, ids)), dtype=object).repeat(list(map(len, y)))
-    columns = {"subject": subjects, "time": np.concatenate(t), "value": np.concatenate(y)}
-    return Table([(name, Vector(values)) for name, values in columns.items()])
+    y, t = ([vector_of(x) for x in members[name].value] for name in ("Ly", "Lt"))
+    given = members.get("Lid")
+    listed = [] if given is None else given.value if given.info.type.name == "VEC" else [given]
+    ids = [vector_of(x) for x in listed]
+    for part in (*y, *t, *ids):
+        if isinstance(part, Unreadable):
+            return Unreadable(f"a list that holds {part.what}", part.advice)
+    sizes = [len(floats_of(x)) for x in members["Ly"].value]
+    names = attributes_of(members["Ly"]).get("names") or range(1, len(y) + 1)
+    subjects = _joined(ids).values if ids else np.array(names)
+    if [len(x.value) for x in members["Lt"].value] != sizes or len(subjects) != len(sizes):
+        return Unreadable("a list whose Ly, Lt and Lid differ in their lengths")
+    columns = Vector(subjects.repeat(sizes)), _joined(t), _joined(y)
+    return Table(list(zip(("subject", "time", "value"), columns, strict=True)))
 
 
-def _convert(item: Any) -> Vector | Table | Unreadable:
-    kind, attributes = item.info.type.name, _attributes(item)
-    classes = attributes.get("class", [])
-    if kind == "VEC" and "data.frame" in classes:
-        rows = attributes.get("row.names")
-        columns = [_convert(column) for column in item.value]
-        flat = [Unreadable("a table") if isinstance(x, Table) else x for x in columns]
-        named = list(zip(attributes.get("names", ()), flat, strict=True))
-        return Table(named, rows if isinstance(rows, list) else None)
-    if "tfd_reg" in classes:
-        times = attributes["arg"].value[0].value
-        rows = [np.nan * times if x.value is None else x.value + 0.0 * times for x in item.value]
-        return Vector(np.array(rows), {1: [f"{time:.17g}" for time in times]})
-    if kind not in ("STR", "INT", "REAL", "LGL", "CPLX") or _NOT_DATA.intersection(classes):
-        what = (
-            "a list of separate curves or vectors" if kind == "VEC" else "an R object without data"
-        )
-        return Unreadable(f"an object of class {classes[0]}" if classes else what)
-
-    values, declared = _values(item, attributes)
-    labels = {0: attributes["names"]} if "names" in attributes else {}
-    axes = []
-    if "dim" in attributes:
-        values, labels = values.reshape(attributes["dim"].tolist(), order="F"), {}
-    if (names := attributes.get("dimnames")) is not None:
-        labels = {k: _plain(x) for k, x in enumerate(names.value) if x.info.type.name == "STR"}
-        axes = _attributes(names).get("names", [])
-    if "tsp" in attributes and values.ndim == 2:  # A time series for each column.
-        times = np.linspace(attributes["tsp"][0], attributes["tsp"][1], len(values))
-        labels, axes = labels | {0: [f"{time:.12g}" for time in times]}, ["time", "subject"]
-    return Vector(values, labels, axes or [""] * values.ndim, declared)
-
-
-def _values(item: Any, attributes: dict[str, Any]) -> tuple[Any, Declared]:
-    values, classes = _plain(item), attributes.get("class", [])
-    if isinstance(values, list):
-        return np.array(values, dtype=object), Declared(is_text=True)
-    if "factor" in classes:
-        levels = tuple(attributes["levels"])
-        texts = np.array(["", *levels], dtype=object)[np.ma.filled(values, 0)]
-        return texts, Declared(levels=levels)
-    if "integer64" in classes:  # The bits of a whole number, kept in a double.
-        return np.ma.masked_equal(values.view(np.int64), np.iinfo(np.int64).min), Declared()
-    if (
-        "haven_labelled" in classes
-        and np.isin(values[values == values], attributes["labels"]).all()
-    ):
-        return values, Declared(levels=())
-    if not {"Date", "POSIXct", "hms", "ITime", "times"}.intersection(classes):
-        unit = attributes["units"][0] if "difftime" in classes else ""
-        return values, Declared(unit=UNITS.get(unit))
-
-    per_unit = 86400e3 if {"Date", "times"}.intersection(classes) else 1e3
-    with np.errstate(invalid="ignore"):
-        numbers = np.ma.filled(np.ma.masked_invalid(values).astype(float), np.nan)
-        elapsed = np.round(numbers * per_unit).astype("m8[ms]")
-    if not {"Date", "POSIXct", "dates"}.intersection(classes):
-        return elapsed, Declared()
-    stamps = np.datetime64("1970-01-01") + elapsed
-    if "POSIXct" not in classes:
-        return stamps, Declared()
-    utc = pd.DatetimeIndex(stamps, tz="UTC")
-    try:
-        local = utc.tz_convert(attributes.get("tzone", [""])[0] or "unknown")
-    except (KeyError, ValueError):
-        remark = (
-            "the times have no known time zone, so they are read as UTC. For local days, set one "
-            'in R, as in attr(x, "tzone") <- "Europe/Paris".'
-        )
-        return stamps, Declared(remark=remark)
-    clock = local.tz_localize(None).to_numpy()
-    if np.unique((clock - stamps)[~np.isnat(stamps)]).size > 1:  # Summer time begins or ends.
-        return np.where(local.isna(), "", local.astype(str).to_numpy(object)), Declared()
-    return clock, Declared()
+def _joined(parts: list[Any]) -> Vector:
+    cells = np.concatenate([cells_of(part.values).ravel() for part in parts])
+    return Vector(cells, declared=parts[0].declared)

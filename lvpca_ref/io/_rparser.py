@@ -4,6 +4,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ._limits import FileError, check_values
 
 # R's numbers for kinds of object. None of them holds data, so each is parsed as a like one.
@@ -17,7 +19,7 @@ def parse(path: Path, data: bytes) -> Any:
 
     if not data.startswith((b"RD", b"X\n", b"A\n", b"A\r\n", b"B\n")):
         raise FileError(f"{path}: this is not an R data file. Write it with save() or saveRDS().")
-    options = {"expand_altrep": True, "altrep_constructor_dict": _expanders(path)}
+    options: dict[str, Any] = {"expand_altrep": True, "altrep_constructor_dict": _expanders(path)}
     body = memoryview(data)[5 * data.startswith(b"RD") :]
     try:
         with warnings.catch_warnings():
@@ -46,10 +48,23 @@ def _expanders(path: Path) -> dict[bytes, Any]:
 
         return checked
 
-    return {
-        key: bounded(expand) if key.startswith(b"compact") else expand
-        for key, expand in DEFAULT_ALTREP_MAP.items()
-    }
+    def numbers_as_text(state: Any) -> Any:  # rdata would write NA as "nan", and 17 digits.
+        info, chars = DEFAULT_ALTREP_MAP[b"deferred_string"](state)
+        numbers, scipen = state.value[0].value, int(state.value[1].value[0])
+        for char, x in zip(chars, numbers.tolist(), strict=True):
+            char.value = None if x is None or x != x else _as_character(x, scipen).encode()
+        return info, chars
+
+    compact = {k: bounded(x) for k, x in DEFAULT_ALTREP_MAP.items() if k.startswith(b"compact")}
+    return {**DEFAULT_ALTREP_MAP, **compact, b"deferred_string": numbers_as_text}
+
+
+def _as_character(number: float, scipen: int) -> str:
+    """R writes 15 digits, with an exponent if that is shorter by more than `scipen`."""
+    rounded = float(f"{number:.15g}")
+    fixed = np.format_float_positional(rounded, trim="-").replace("inf", "Inf")
+    scientific = np.format_float_scientific(rounded, trim="-")
+    return scientific if len(fixed) - len(scientific) > scipen else fixed
 
 
 def _parser_class() -> Any:

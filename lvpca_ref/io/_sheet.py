@@ -1,6 +1,5 @@
 """A table of any format, as cells of text with their line numbers."""
 
-import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._base.arrays import Array, Indices, Mask
 from .._base.notices import notify
+from ._cells import Time, Uncalculated
 from ._formulas import unescape
 from ._limits import FileError
 from ._names import listed, simplified
@@ -30,27 +30,36 @@ class Source:
     delimiter: str | None = None  # None: not text, so empty cells at a row's end are left out.
     quoted: bool = False
     ends_cleanly: bool = True
-    left_out: tuple[str, ...] = ()  # Columns that have no single value in each row.
+    left_out: Mapping[str, "Unreadable"] = field(default_factory=dict)  # Columns, by name.
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A variable or a column that holds no plain data. `what` completes "it is ..."."""
+
+    what: str
+    advice: str = "Save the data as one array, or as a table with a row for each measurement."
+
+    def __str__(self) -> str:
+        return f"{self.what}, which is not read. {self.advice}"
 
 
 @dataclass(frozen=True)
 class Declared:
-    """The attributes of a column in an R or MATLAB file, which are lost in its text."""
+    """What a binary file says about a column, beyond its values."""
 
     levels: tuple[str, ...] | None = None  # Of a factor.
+    value_labels: Mapping[str, str] = field(default_factory=dict)  # By code.
     is_text: bool = False
+    is_single: bool = False  # The cells are the shortest text of 32-bit numbers.
     unit: str | None = None
-    remark: str | None = None  # A warning, for when the column holds the times.
-
-
-class Uncalculated(str):
-    """The text of a formula whose result the workbook does not hold."""
-
-    ADVICE = "is a formula that was never calculated. Open the workbook and save it again."
+    zone_is_lost: bool = False  # Local time stamps could only be read as UTC.
 
 
 def tidy(text: str) -> str:
     """Normalize a label: strip spaces, normalize Unicode, and undo the escaping of formulas."""
+    if isinstance(text, Time):
+        return text
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.strip().strip("\ufeff\u200b"))
     return unescape(text.strip())
@@ -71,6 +80,9 @@ class Sheet:
         name = repr(self.names[column]) if self.names else column + 1
         return f"{self.source.path}, {self.source.unit} {self.lines[row]:,}, column {name}"
 
+    def about(self, column: int) -> Declared:
+        return self.declared.get(self.names[column] if self.names else "", Declared())
+
     def only(self, rows: Mask) -> "Sheet":
         return replace(self, cells=self.cells[rows], lines=self.lines[rows])
 
@@ -84,8 +96,7 @@ class Sheet:
         ]
         if not found and name in self.source.left_out:
             raise FileError(
-                f"{self.source.path}: the column {name!r} is a list, with no single value in each "
-                "row. Unnest it, so that each value has a row or a column of its own."
+                f"{self.source.path}: the column {name!r} is {self.source.left_out[name]}"
             )
         if len(found) != 1:
             problem = "more than one column is" if found else "no column is"
@@ -96,31 +107,27 @@ class Sheet:
         return found[0]
 
     def labels(self, column: int) -> pd.Categorical:
-        """A column as text. An empty cell is the label ''."""
+        """A column as text, with a factor's labels for its codes. An empty cell is ''."""
         codes, texts = pd.factorize(self.cells[:, column])
         for k, text in enumerate(texts if self.source.unit == "row" else ()):
             if isinstance(text, Uncalculated):
                 notify(f"{self.where(int(np.argmax(codes == k)), column)}: {text!r} {text.ADVICE}")
                 break
-        merged, labels = pd.factorize(np.array([tidy(text) for text in texts], dtype=object))
+        about = self.about(column)
+        named = {} if about.levels is None else about.value_labels
+        texts = np.array([str(tidy(named.get(text, text))) for text in texts], dtype=object)
+        merged, labels = pd.factorize(texts)
         return pd.Categorical.from_codes(merged[codes], labels)
 
-    def warn_of_similar_labels(self, column: int, labels: pd.Categorical) -> None:
-        """Warn of the first two labels that may be the same one mistyped, such as Fp1 and FP1."""
-        first: dict[str, str] = {}
-        for label in labels.categories:
-            key = re.sub(r"^0+(?=\d)|(?<=\d)\.0$|[.,;]$", "", simplified(label))
-            if first.setdefault(key, label) != label:
-                notify(
-                    f"{self.where(int(np.argmax(labels == label)), column)}: {label!r} and "
-                    f"{first[key]!r} are kept apart. If they mean the same, spell them alike."
-                )
-                return
+    def numbers(self, columns: Sequence[int], missing: Sequence[str] = ()) -> Array:
+        """Columns as `(rows, len(columns))` finite numbers, NaN where they are missing.
 
-    def numbers(self, columns: Sequence[int]) -> Array:
-        """Columns as `(rows, len(columns))` finite numbers, NaN where they are missing."""
+        The words among `missing` count as empty cells.
+        """
         codes, distinct = pd.factorize(self.cells[:, columns].ravel())
         texts = [text.strip() for text in distinct]
+        if words := {code for code in missing if not is_number(code)}:
+            texts = ["" if text in words else text for text in texts]
 
         def refuse(index: int, cause: str) -> FileError:
             row, k = divmod(int(np.argmax(codes == index)), len(columns))
@@ -152,7 +159,22 @@ class Sheet:
                 int(np.argmax(np.isinf(values))),
                 "is infinite. Correct it, or leave it empty if it is missing.",
             )
-        return values[codes].reshape(len(self.cells), len(columns))
+        values = values[codes].reshape(len(self.cells), len(columns))
+        if single := [j for j, k in enumerate(columns) if self.about(k).is_single]:
+            values[:, single] = values[:, single].astype(np.float32)
+        self._warn_of_labelled_numbers(columns)
+        return values
+
+    def _warn_of_labelled_numbers(self, columns: Sequence[int]) -> None:
+        for k in columns:
+            about = self.about(k)
+            for code, label in about.value_labels.items() if about.levels is None else ():
+                if (found := self.cells[:, k] == code).any():
+                    notify(
+                        f"{self.where(int(np.argmax(found)), k)}: {code} is labelled {label!r}, "
+                        "and is read as a number. If it is missing, declare that in the file."
+                    )
+                    return
 
     def _decimal_mark(self, texts: list[str]) -> str | None:
         """Infer the mark from these cells, the other cells or the delimiter. None if ambiguous."""

@@ -1,26 +1,22 @@
 """Read a table of covariates, and write a CSV file that is safe to open."""
 
-import re
 from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._base.files import write_text
-from .._base.labels import natural_key
 from .._base.notices import notify
+from ._cells import Curve
+from ._columns import typed_column, warn_of_similar_labels
 from ._formats import FilePath, open_file
 from ._formulas import escape
 from ._header import build_sheet
 from ._limits import FileError
 from ._names import is_usual, simplified
-from ._numbers import is_missing, is_number
-from ._sheet import Declared, Sheet, Source, tidy
-
-# Leading zeros, or more digits than a float keeps, indicate an identifier and not a number.
-_CODE = re.compile(r"0\d+|\d{16,}")
+from ._reading import missing_codes
+from ._sheet import Sheet, Source
 
 
 def read_table(
@@ -30,13 +26,14 @@ def read_table(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    missing: Any = (),
 ) -> pd.DataFrame:
     """Read a table with a header, such as one of covariates.
 
     Parameters
     ----------
     path : str or path
-        Delimited text, a workbook, or a table in an R or MATLAB file.
+        Delimited text, a workbook, Parquet, or a table of R, MATLAB, Stata, SPSS or SAS.
     labels : collection of str
         Columns to keep as text even if they look like numbers. Those with a usual name for
         subjects, and those with entries such as ``007``, are kept so anyway.
@@ -44,12 +41,15 @@ def read_table(
         The worksheet, or the variable, if the file has several.
     encoding, decimal : str, optional
         The text encoding and the decimal mark, where the file leaves them ambiguous.
+    missing : number, str or a sequence of them, optional
+        Codes that stand for a missing value, such as -999. They do not apply to IDs.
 
     Returns
     -------
     pandas.DataFrame
         Columns of numbers are numeric, with NaN where a value is missing. The others are text,
-        in which only an empty cell is missing. Factors of R and MATLAB are categorical.
+        in which only an empty cell is missing. Factors and labelled codes are categorical, in
+        the file's order.
 
     Examples
     --------
@@ -70,49 +70,23 @@ def read_table(
     if count > 1:
         raise FileError(f"{path}: {count} columns are called {name!r}. Rename or remove one.")
     as_text = {table.find(name) for name in ([labels] if isinstance(labels, str) else labels)}
+    for name, reason in table.source.left_out.items():
+        notify(f"{path}: the column {name!r} is {reason}")
     columns = {}
     for k, name in enumerate(table.names):
-        is_label = is_usual(name, "subject") or simplified(name) in ("replicate", "variate")
-        columns[name] = _text(table, k) if is_label or k in as_text else typed_column(table, k)
+        if isinstance(table.cells[0, k], Curve):
+            continue
+        if (
+            is_usual(name, "subject")
+            or simplified(name) in ("replicate", "variate")
+            or k in as_text
+        ):
+            warn_of_similar_labels(table, k, texts := table.labels(k))
+            columns[str(name)] = [text or None for text in texts]
+        else:
+            column = typed_column(table, k, missing=missing_codes(missing))
+            columns[str(name)] = list(column) if column.dtype == object else column
     return pd.DataFrame(columns)
-
-
-def _text(table: Sheet, column: int) -> Any:
-    labels = table.labels(column)
-    table.warn_of_similar_labels(column, labels)
-    return [label or None for label in labels]
-
-
-def typed_column(table: Sheet, column: int) -> Any:
-    labels = table.labels(column)
-    declared = table.declared.get(table.names[column], Declared())
-    if declared.levels is not None:
-        used = sorted(set(labels.categories) - {""}, key=natural_key)
-        order = [tidy(level) for level in declared.levels if tidy(level) in used]
-        return labels.set_categories(list(dict.fromkeys([*order, *used])))
-    present = [text for text in labels.categories if not is_missing(text)]
-    words = [text for text in present if not is_number(text)]
-    if any(map(_CODE.fullmatch, present)):
-        return _text(table, column)
-
-    def where(text: str) -> str:
-        return f"{table.where(int(np.argmax(labels == text)), column)}: {text[:40]!r}"
-
-    if declared.is_text and present and not words:
-        notify(f"{where(present[0])} is stored as text, so the column is read as categories.")
-        return _text(table, column)
-    if not words:
-        values = table.numbers([column])[:, 0]
-        whole = all(re.fullmatch(r"-?\d{1,15}", text) for text in labels.categories)
-        return values.astype(np.int64) if whole else values
-    if len(words) <= len(present) / 2:
-        notify(
-            f"{where(words[0])} is not a number, so the whole column is read as text. "
-            "If it stands for a missing value, leave the cell empty."
-        )
-    elif markers := [text for text in labels.categories if text and is_missing(text)]:
-        notify(f"{where(markers[0])} is kept as a label. If it is missing, leave the cell empty.")
-    return _text(table, column)
 
 
 def write_table(frame: pd.DataFrame, path: FilePath) -> None:

@@ -22,6 +22,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DELIMITERS = "\t;|, "  # In a tie the first wins: commas and spaces also occur inside cells.
+_FORMATS = (
+    "The formats are csv, tsv, txt, xlsx, xls, ods, npy, npz, mat, RData, rds, dta, sav, sas7bdat, "
+    "xpt, Parquet and Feather."
+)
 _CONTROL = re.compile("[\x00-\x08]")
 
 
@@ -44,8 +48,8 @@ def open_text(path: Path, data: bytes, encoding: str | None) -> Source:
 
 def _as_utf8(path: Path, data: bytes, encoding: str | None) -> bytes:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    start = data[:400]
-    if not marked and not encoding and start.count(0) > len(start) / 3:
+    start, marked_or_named = data[:400], marked or encoding
+    if not marked_or_named and start.count(0) > len(start) / 3:
         marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     encoding = marked or encoding
     guessed_at = None
@@ -60,6 +64,10 @@ def _as_utf8(path: Path, data: bytes, encoding: str | None) -> bytes:
     except LookupError:
         raise FileError(f"There is no text encoding called {encoding!r}.") from None
     except UnicodeDecodeError as error:
+        if not marked_or_named and b"\x00" in data[:4096]:
+            raise FileError(
+                f"{path}: this is a binary file of an unknown format. {_FORMATS}"
+            ) from None
         line = data.count(b"\n", 0, error.start) + 1
         raise FileError(
             f"{path}, line {line:,}: this is not {encoding or 'UTF-8'} text. Repair the file if it "
@@ -68,8 +76,8 @@ def _as_utf8(path: Path, data: bytes, encoding: str | None) -> bytes:
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise FileError(
-            f"{path}, line {line:,}: there is binary data here, so the file is damaged or is not "
-            "text. The formats are csv, tsv, txt, xlsx, xls, ods, npy, npz, mat, RData and rds."
+            f"{path}, line {line:,}: there is binary data here, so this is no text file, or "
+            f"a damaged one. {_FORMATS}"
         )
     if guessed_at is not None:
         line = text.count("\n", 0, guessed_at) + 1

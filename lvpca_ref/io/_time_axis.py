@@ -1,49 +1,58 @@
-"""Convert a column of times to hours past midnight, elapsed time, or days and their hours."""
+"""Convert a column of times to numbers, hours past midnight or elapsed time."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array, Indices
+from .._base.arrays import Indices
 from .._base.notices import notify
 from .._data.preparation import Preparation
 from ._limits import FileError
 from ._numbers import is_missing, is_number, to_number
-from ._sheet import Sheet
+from ._reading import Reading
+from ._sheet import Sheet, tidy
 from ._times import (
     CALENDAR,
+    DAY,
     SECONDS,
     UNIT,
     Times,
     calendar_times,
+    formatted_times,
     numeric_calendar_times,
+    quantity,
+    stored_times,
     times_with_units,
     unit_in,
 )
 
-DAY = 86400.0
 _OWN_START = "each curve's start"
 _WITH_UNIT = re.compile(rf"(.*?\d) ?({UNIT})?", re.IGNORECASE)
 
 
-def column_times(sheet: Sheet, column: int, date_format: str | None) -> Times:
+def column_times(sheet: Sheet, column: int, how: Reading) -> Times:
     """One time for each row."""
-    labels, name = sheet.labels(column), sheet.names[column]
-    texts, codes = list(labels.categories), labels.codes
+    codes, cells = pd.factorize(sheet.cells[:, column])
+    texts, name, about = list(map(tidy, cells)), sheet.names[column], sheet.about(column)
+    where = f"{sheet.source.path}, column {name!r}"
 
     def refuse(text: str, cause: str) -> FileError:
-        return FileError(f"{sheet.where(int(np.argmax(labels == text)), column)}: {cause}")
+        row = int(np.argmax(codes == texts.index(text)))
+        return FileError(f"{sheet.where(row, column)}: {cause}")
 
     for text in filter(is_missing, texts):
         raise refuse(text, "the time is missing. Fill it in, or remove the row.")
-    declared = sheet.declared.get(name)
-    if declared and declared.remark:
-        notify(f"{sheet.source.path}, column {name!r}: {declared.remark}")
-    times = None
+    if about.zone_is_lost and not (how.time_zone or how.days):
+        notify(
+            f"{where}: the time zone is not known, so the times are read as UTC. For local ones, "
+            "name it, as in --time-zone Europe/Paris."
+        )
+    if times := stored_times(texts) or formatted_times(texts, how.date_format):
+        return times.take(codes)
     if re.fullmatch(CALENDAR, texts[0].lower()):
         try:
-            times = calendar_times(texts, date_format)
+            times = calendar_times(texts, how.date_format, where)
         except ValueError as error:
             raise refuse(texts[0], str(error)) from None
         if times is None:
@@ -58,21 +67,52 @@ def column_times(sheet: Sheet, column: int, date_format: str | None) -> Times:
         if all(part and is_number(part[1]) for part in parts):
             numbers = [to_number(part[1].replace(",", "."), ".") for part in parts if part]
             times = times_with_units(np.array(numbers, float), [part[2] for part in parts if part])
-    elif not (unit_in(name, of_time=True) and not any(x.startswith("00") for x in texts[:100])):
-        times = numeric_calendar_times(texts, f"{sheet.source.path}, column {name!r}")
+    elif not (how.rate or about.unit) and (
+        not unit_in(name, of_time=True) or any(x.startswith("00") for x in texts[:100])
+    ):
+        times = numeric_calendar_times(texts, where)
     if times is None:
-        unit = (declared and declared.unit) or unit_in(name, of_time=True)
-        return Times(sheet.numbers([column])[:, 0], unit)
-    offsets = None if times.offsets is None else times.offsets[codes]
-    return Times(times.values[codes], times.unit, times.cycle, offsets)
+        return Times(sheet.numbers([column])[:, 0], about.unit or unit_in(name, of_time=True))
+    return times.take(codes)
+
+
+def sampled(where: str, times: Times, how: Reading, done: Preparation) -> Times:
+    """Turn the numbers of samples into times, if there is a sampling rate."""
+    if how.rate is None:
+        return times
+    steps = np.diff(np.unique(times.values))
+    if times.offsets is not None or times.cycle or (steps % 1).any() or 1 not in steps:
+        raise FileError(
+            f"{where}: --rate needs points that are numbered 1, 2, 3, and these have times of "
+            "their own. Leave it out."
+        )
+    if done.first_sample is None:
+        done.first_sample = float(times.values.min())
+    step, unit = how.step
+    first, first_unit = quantity(how.first_time or 0, "--first-time")
+    if ":" in str(how.first_time):  # A clock time gives hours, as it does in a file.
+        step, unit = step * SECONDS[unit] / 3600, "h"
+    first *= SECONDS[first_unit or unit] / SECONDS[unit]
+    return Times(np.round(first + step * (times.values - done.first_sample), 12), unit)
+
+
+def in_zone(where: str, times: Times, zone: str | None) -> Times:
+    """Put time stamps on the clock of another time zone."""
+    if zone is None:
+        return times
+    if not times.is_zoned:
+        notify(f"{where}: the times name no time zone, so they are taken as local to {zone}.")
+        return times
+    utc = pd.to_datetime(np.floor(times.absolute).astype(np.int64), unit="s")
+    local = utc.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+    offsets = (local - utc).total_seconds().to_numpy()
+    return Times(times.absolute + offsets, offsets=offsets, is_zoned=True)
 
 
 def on_curve_axis(where: str, times: Times, curve: Indices, done: Preparation) -> Times:
     """Turn time stamps into elapsed time, and let a night's clock times run past midnight."""
     if times.offsets is not None:
-        return _elapsed(
-            where, times.values - times.offsets, " UTC" * bool(times.offsets.any()), curve, done
-        )
+        return _elapsed(where, times, curve, done)
     if times.cycle != 24:
         return times
     if done.day_start is None:
@@ -93,7 +133,18 @@ def on_curve_axis(where: str, times: Times, curve: Indices, done: Preparation) -
     return Times(times.values + 24 * (times.values < done.day_start), "h")
 
 
-def _elapsed(where: str, seconds: Array, zone: str, curve: Indices, done: Preparation) -> Times:
+def _elapsed(where: str, times: Times, curve: Indices, done: Preparation) -> Times:
+    seconds, zone = times.absolute, " UTC" * times.is_zoned
+    if done.time_unit and not done.time_unit.endswith(_OWN_START):
+        if not done.time_unit.endswith(" UTC"):  # The fit counted on the local clock.
+            seconds = times.values
+            if zone:
+                notify(f"{where}: the fit has no time zone, so the times count on their own clock.")
+        elif not times.is_zoned:
+            raise FileError(
+                f"{where}: the fit counts {done.time_unit}, but these times name no time zone. "
+                "Write them as in 2024-01-31T08:45+01:00."
+            )
     by_curve = pd.Series(seconds).groupby(curve)
     if done.time_unit is None:
         typical = (by_curve.max() - by_curve.min()).median()
@@ -109,36 +160,3 @@ def _elapsed(where: str, seconds: Array, zone: str, curve: Indices, done: Prepar
     unit, _, origin = done.time_unit.partition(" since ")
     start = by_curve.transform("min") if origin == _OWN_START else pd.Timestamp(origin).timestamp()
     return Times(np.asarray(seconds - start) / (DAY if unit == "days" else 3600), done.time_unit)
-
-
-def cut_into_days(where: str, times: Times, series: Indices) -> tuple[Array, dict[str, pd.Series]]:
-    """The hour of each time, and columns with its day's number in its series, date and weekday."""
-    if times.offsets is None and (times.unit not in SECONDS or times.cycle):
-        raise FileError(
-            f"{where}: --days needs time stamps such as 2024-01-31 08:45, clock times beside a "
-            "column called date, or time since a midnight with its unit, as in 'time (min)'."
-        )
-    seconds = (
-        times.values if times.offsets is not None else times.values * SECONDS[times.unit or ""]
-    )
-    days, rest = np.divmod(np.round(seconds, 6), DAY)
-    if not rest.any():
-        raise FileError(f"{where}: there is one time for each day, so --days leaves no curves.")
-    columns = {"day": pd.Series(days).groupby(series).rank(method="dense").astype(int)}
-    if times.offsets is not None:
-        distinct, codes = np.unique(days, return_inverse=True)
-        dates = pd.to_datetime(distinct, unit="D")
-        for name, texts in (("date", dates.strftime("%Y-%m-%d")), ("weekday", dates.day_name())):
-            columns[name] = pd.Series(pd.Categorical(texts)[codes])
-    return rest / 3600, columns
-
-
-def points_in_a_day(hours: Array, curve: Indices) -> int | None:
-    """How many of the usual steps between readings make a day. None if the days share times."""
-    n_times = np.unique(hours).size
-    if n_times * np.unique(curve).size <= 2 * hours.size:
-        return None
-    order = np.lexsort((hours, curve))
-    steps = np.diff(hours[order])[np.diff(curve[order]) == 0]
-    count = round(24 / np.median(steps[steps > 0])) if (steps > 0).any() else n_times
-    return max(count, 2) if n_times > count else None

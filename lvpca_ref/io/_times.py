@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Indices
 from .._base.notices import notify
+from ._cells import Time
+from ._dates import DATE, read_dates
 
+DAY = 86400.0
 SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0, "weeks": 604800.0}
 UNITS = {
     word: unit
@@ -27,33 +30,16 @@ UNITS = {
 }
 UNIT = "|".join(UNITS)
 
-# R, MATLAB and janitor write a dot or an underscore for every mark that a name cannot have.
-_MARK = "[-/._ ]"
-_MONTH = (
-    "(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
-    "|sep(?:t(?:ember)?)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)"
-)
-_DATE = (
-    rf"\d{{4}}{_MARK}\d\d?{_MARK}\d\d?|\d\d?{_MARK}\d\d?{_MARK}(?:\d{{4}}|\d\d)|\d{{4}}[-/]\d\d"
-    rf"|(?:\d\d?{_MARK}?|(?<![a-z])){_MONTH}(?:{_MARK}?\d\d?)?(?:[-/._, ]*(?:\d{{4}}|\d\d))?"
-)
 _HALF = "[ ._]?[ap]m"
 _ANY_CLOCK = rf"\d\d?[:._]\d\d(?:[:._]\d\d(?:[.,]\d+)?)?(?:{_HALF})?"
 _CLOCK = (
-    rf"(?:-|\d+ days?,? )?\d{{1,3}}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF})?"
+    rf"(?:-|-?\d+ days?,? \+?)?\d{{1,4}}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF})?"
     rf"|\d\d?[._]\d\d[._]\d\d(?:{_HALF})?|\d\d?(?:[._]\d\d)?{_HALF}"
 )
-_STAMP = rf"({_DATE})(?:,?[ t._]({_ANY_CLOCK}) ?(?:z|utc|gmt|([-+]\d\d)(?::?(\d\d))?)?)?"
+_STAMP = rf"({DATE})(?:,?[ t._]({_ANY_CLOCK}) ?(z|utc|gmt|([-+]\d\d)(?::?(\d\d))?)?)?"
 CALENDAR = f"{_CLOCK}|{_STAMP}"
 _CLOCK_PARTS = (
-    r"(-)?(?:(\d+) days?,? )?(\d+)(?:[:._](\d\d))?(?:[:._](\d\d(?:\.\d+)?))?[ ._]?([ap]m)?"
-)
-# The groups are tried in order. If two formats in a group fit and differ, the dates are ambiguous.
-_DATE_FORMATS = (
-    ("%Y %m %d", "%Y %m", "%d %b %Y", "%b %d %Y", "%b %Y", "%d %b %y", "%d %m %Y", "%m %d %Y"),
-    ("%d %m %y", "%m %d %y"),
-    ("%b %d", "%d %b", "%b"),
-    ("%b %y",),
+    r"(?:(-?\d+) days?,? \+?|(-))?(\d+)(?:[:._](\d\d))?(?:[:._](\d\d(?:\.\d+)?))?[ ._]?([ap]m)?"
 )
 
 
@@ -68,19 +54,75 @@ class Times:
     unit: str | None = None
     cycle: float | None = None
     offsets: Array | None = None
+    is_zoned: bool = False  # If not, the offsets are unknown and given as 0.
+
+    @property
+    def absolute(self) -> Array:
+        """The values, with stamps in UTC so that they never repeat."""
+        return self.values if self.offsets is None else self.values - self.offsets
+
+    def take(self, places: Indices) -> "Times":
+        offsets = None if self.offsets is None else self.offsets[places]
+        return replace(self, values=self.values[places], offsets=offsets)
 
 
-def calendar_times(texts: Sequence[str], date_format: str | None = None) -> Times | None:
+def stored_times(cells: Sequence[str]) -> Times | None:
+    """The times that a binary file holds as such, if they are all stamps or all durations."""
+    stored = [cell for cell in cells if isinstance(cell, Time)]
+    if len(stored) < len(cells) or len({(x.is_stamp, x.offset is None) for x in stored}) != 1:
+        return None
+    seconds = np.array([cell.seconds for cell in stored])
+    if not stored[0].is_stamp:
+        return _in_hours(seconds / 3600)
+    offsets = np.array([cell.offset or 0.0 for cell in stored])
+    return Times(seconds, offsets=offsets, is_zoned=stored[0].offset is not None)
+
+
+def formatted_times(texts: Sequence[str], date_format: str | None) -> Times | None:
+    """Read dates that are only digits, such as 240131, if they all have the given format."""
+    if not (date_format and re.fullmatch(r"(%[dmyYjHMS])+", date_format)):
+        return None
+    width = len(pd.Timestamp(2024, 1, 1).strftime(date_format))  # A number loses its first zero.
+    if not all(text.isdecimal() and 0 <= width - len(text) <= 1 for text in texts):
+        return None
+    stamps = pd.to_datetime([x.zfill(width) for x in texts], format=date_format, errors="coerce")
+    seconds = (stamps - pd.Timestamp(0)).total_seconds().to_numpy()
+    return None if stamps.isna().any() else Times(seconds, offsets=0 * seconds)
+
+
+def calendar_times(
+    texts: Sequence[str], date_format: str | None = None, where: str | None = None
+) -> Times | None:
     """Read texts that are all dates, all time stamps or all clock times. None if they are not."""
     cells = pd.Series(list(texts), dtype=object).str.lower()
-    if re.fullmatch(_STAMP, cells[0]) and (found := _stamps(cells, date_format)):
+    if re.fullmatch(_STAMP, cells[0]) and (found := _stamps(cells, date_format, where)):
         return found
     if not cells.str.fullmatch(_CLOCK).all() or np.isnan(hours := _hours(cells)).any():
         return None
-    if hours.max() <= 24:
-        return Times(hours, "h", cycle=24 if hours.min() >= 0 else None)
     # Beyond 24, 45:30 is as likely minutes and seconds. The spacing is right either way.
-    return Times(hours, "h" if cells.str.count(":").max() == 2 else None)
+    return (
+        _in_hours(hours) if hours.max() <= 24 or cells.str.count(":").max() == 2 else Times(hours)
+    )
+
+
+def _in_hours(hours: Array) -> Times:
+    return Times(hours, "h", cycle=24 if hours.min() >= 0 and hours.max() <= 24 else None)
+
+
+def quantity(given: str | float, flag: str) -> tuple[float, str | None]:
+    """Read an option such as 90min, 1.5 h, 04:30 or -0.2, as a number and its unit."""
+    text = str(given).strip().lower()
+    found = re.fullmatch(rf"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?({UNIT})?", text)
+    if found and (unit := UNITS.get(found[2])) in (None, *SECONDS):
+        return float(found[1]), unit
+    if re.fullmatch(_CLOCK, text) and np.isfinite(hours := _hours(pd.Series([text]))[0]):
+        return float(hours), "h"
+    raise ValueError(f"{flag} must be a time such as 90min, 10h or 04:00; got {given!r}.")
+
+
+def seconds_in(unit: str | None) -> float | None:
+    """The length of a unit such as "min" or "days since 2024-01-31"."""
+    return SECONDS.get(UNITS.get((unit or "").partition(" ")[0], ""))
 
 
 def times_with_units(numbers: Array, words: Sequence[str | None]) -> Times | None:
@@ -150,67 +192,30 @@ def _hours(clocks: pd.Series) -> Array:
     codes, distinct = clocks.factorize()
     parts = pd.Series(distinct, dtype=object).str.replace(",", ".").str.replace(". ", " ")
     parts = parts.str.extract(_CLOCK_PARTS)
-    days, hours, minutes, seconds = parts[[1, 2, 3, 4]].astype(float).fillna(0).to_numpy().T
+    days, hours, minutes, seconds = parts[[0, 2, 3, 4]].astype(float).fillna(0).to_numpy().T
     hours = np.where(parts[5].isna(), hours, hours % 12 + 12 * (parts[5] == "pm"))
-    total = (86400 * days + 3600 * hours + 60 * minutes + seconds) / 3600
+    total = np.round(DAY * days + 3600 * hours + 60 * minutes + seconds, 9) / 3600
     total[(minutes >= 60) | (seconds > 60)] = np.nan
-    return np.where(parts[0].isna(), total, -total)[codes]
+    return np.where(parts[1].isna(), total, -total)[codes]
 
 
-def _stamps(cells: pd.Series, date_format: str | None) -> Times | None:
+def _stamps(cells: pd.Series, date_format: str | None, where: str | None) -> Times | None:
     parts = cells.str.extract(f"^{_STAMP}$")
     if parts[0].isna().any():
         return None
     codes, distinct = parts[0].factorize()
-    words = [" ".join(re.findall(r"\d+|(?<![a-z])[a-z]{3}", text)) for text in distinct]
-    groups = (
-        [[" ".join(re.findall("%[dmbyY]", date_format.replace("%B", "%b")))]]
-        if date_format
-        else _DATE_FORMATS
-    )
-    for formats in groups:
-        fits = {form: days for form in formats if (days := _days(words, form)) is not None}
-        # Jan-23, Feb-23 are months of a year, and not the 23rd of each.
-        if "%b %d" in fits and not date_format and _are_months(words):
-            continue
-        if fits:
-            break
-    else:
-        return None
-    form, days = next(iter(fits.items()))
-    if any(not np.array_equal(days, other) for other in fits.values()):
-        raise ValueError(
-            f"dates such as {distinct[-1]!r} could have the day or the month first. Say which "
-            "with --date-format, as %d/%m/%Y or %m/%d/%Y."
-        )
     seconds = np.round(3600 * _hours(parts[1].fillna("0:00")), 6)
-    if np.isnan(seconds).any():
+    if np.isnan(seconds).any() or not (found := read_dates(list(distinct), date_format, where)):
         return None
+    days, form, days_in_year = found
     if form == "%b":
         return Times(np.round(days / 30.5)[codes] + 1, "months", cycle=12)
     if "%y" not in form.lower():
-        return Times(
-            days[codes] + 1 + seconds / 86400, "day of the year", 365 + ("feb 29" in words)
-        )
-    zone = parts[2].fillna("+00")
-    minutes = 60 * zone.str[1:].astype(float) + parts[3].astype(float).fillna(0)
+        return Times(days[codes] + 1 + seconds / DAY, "day of the year", days_in_year)
+    has_zone = parts[2].notna()
+    if has_zone.any() and (~has_zone & parts[1].notna()).any():
+        raise ValueError("only some of the times name their time zone. Write them all alike.")
+    zone = parts[3].fillna("+00")
+    minutes = 60 * zone.str[1:].astype(float) + parts[4].astype(float).fillna(0)
     offsets = np.where(zone.str[0] == "-", -60, 60) * minutes.to_numpy()
-    return Times(86400 * days[codes] + seconds, offsets=offsets)
-
-
-def _are_months(words: list[str]) -> bool:
-    years = sorted({int(text[4:]) for text in words})
-    few_in_a_row = years[-1] - years[0] < len(years) < min(10, len(words) / 2)
-    return few_in_a_row and years[0] > 2 and years != [15]
-
-
-def _days(words: list[str], form: str) -> Array | None:
-    """Days since 1970, or since New Year where the format has no year."""
-    start = 1970
-    if "%y" not in form.lower():
-        start = 2000 if {"feb 29", "29 feb"} & set(words) else 2001
-        words, form = [f"{text} {start}" for text in words], f"{form} %Y"
-    dates = pd.to_datetime(words, format=form, errors="coerce")
-    if dates.isna().any() or dates.year.min() < 1000:
-        return None
-    return (dates - pd.Timestamp(start, 1, 1)).days.to_numpy(float)
+    return Times(DAY * days[codes] + seconds, offsets=offsets, is_zoned=bool(has_zone.any()))

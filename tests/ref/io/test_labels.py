@@ -71,7 +71,8 @@ def test_a_matrix_in_a_data_frame_keeps_its_times():
 
 
 def test_factors_dates_and_long_integers_of_r_are_what_r_shows():
-    table = read_table(R, sheet="subjects")
+    with pytest.warns(LVPCAWarning, match="'notes' is a list"):
+        table = read_table(R, sheet="subjects")
     assert list(table["site"].cat.categories) == ["3", "1"]
     assert table["seen"].tolist() == ["2024-01-05", "2024-01-06", "2024-01-07"]
     assert table["id"].tolist() == [str(2**53 + k) for k in (1, 2, 3)]
