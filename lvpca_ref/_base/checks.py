@@ -8,6 +8,9 @@ import numpy as np
 
 from .arrays import Array
 
+# Numbers that often stand for a missing value.
+MISSING_CODES = (-9999, -999, -99, 999, 9999)
+
 
 def real_array(values: Any, name: str, *, allow_nan: bool = False, share: bool = False) -> Array:
     """Return a float copy of `values`. A masked entry becomes NaN.

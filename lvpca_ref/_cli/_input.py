@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -150,6 +151,8 @@ def load_input(data: Path, options: dict[str, Any]) -> Input:
     description, notes = describe(data.name, curves, account), account.notes
     done.labels = _labels(curves)
     origin: dict[str, Any] = {"file": data.name, **reading}
+    if references := given.pop("reference", None):
+        curves, origin["reference"] = _with_references(curves, references, given), references
     if left_out := reading.get("exclude"):
         listed = (", ".join(f"{key} {label!r}" for key, label in one.items()) for one in left_out)
         notes.append(f"Left out on request: {'; '.join(listed)}.")
@@ -193,6 +196,32 @@ def formula_columns(arguments: dict[str, Any]) -> list[str]:
 
     given = [name for name in ("levels", "mean") if arguments.get(name) is not None]
     return list(dict.fromkeys(x for name in given for x in columns_of(arguments[name], name)))
+
+
+def _with_references(curves: Curves, references: Sequence[str], given: dict[str, Any]) -> Curves:
+    """Make each named column a categorical with its reference first."""
+    import pandas as pd
+
+    from .._base.labels import label_text
+    from .._mean.terms import labels_of
+
+    table, named = curves.design, formula_columns({"mean": given.get("mean")})
+    for name, _, label in (map(str.strip, text.partition("=")) for text in references):
+        if name not in named or not label:
+            raise ValueError(
+                f"--reference takes a column of --mean with a label, as in group=control. It got "
+                f"{name!r}, and --mean has the columns {named}."
+            )
+        if (column := name if name in table else curves.roles.get(name)) is None:
+            continue  # The fit refuses the unknown column.
+        labels = labels_of(table[column], as_labels=True)
+        if label not in labels:
+            raise ValueError(
+                f"--reference: {name} has no label {label!r}, but {list(labels)[:12]}."
+            )
+        order = [label, *(other for other in labels if other != label)]
+        table[column] = pd.Categorical(table[column].map(label_text), order)
+    return curves._replace(_table=table)
 
 
 def _arrays_for(curves: Curves, given: dict[str, Any]) -> dict[str, Any]:

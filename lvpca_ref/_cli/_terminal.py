@@ -43,6 +43,7 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 def print_summary(summary: Mapping[str, Any]) -> None:
     """Print what summary.json holds: the data, the levels, the components and the notes."""
     _print_data(summary)
+    _print_effects(summary)
     click.echo()
     _print_levels(summary)
     rows = [(name, one) for name, level in summary["levels"].items() for one in level["components"]]
@@ -74,11 +75,18 @@ def _print_data(summary: Mapping[str, Any]) -> None:
             f"Missing: {missing['replicates']:.1%} of the {absent}, and {missing['points']:.1%} "
             f"of the points in the others. They are assumed {missing['assumption']}."
         )
-    if summary["settings"]["mean"]:
-        click.echo(f"Fixed effects: {len(summary['effects'])}, in effects.csv.")
     low, high = map(_short, summary["noise_variance_range"])
     uneven = f" on average, from {low} to {high} by point (noise.csv)" * summary["noise_is_uneven"]
     click.echo(f"Noise variance: {_short(summary['noise_variance'])}{uneven}.")
+
+
+def _print_effects(summary: Mapping[str, Any]) -> None:
+    from .._report._effects import what_was_fitted, what_was_found
+
+    if summary["effect_tests"]:
+        click.echo(f"\nFixed effects: {len(summary['effects'])}, in effects.csv and effects.png.")
+        _say(f"{what_was_fitted(summary)} To change that, see factor() and --reference in --help.")
+        _say(what_was_found(summary))
 
 
 def _print_levels(summary: Mapping[str, Any]) -> None:

@@ -35,7 +35,17 @@ def _resolution(ctx: click.Context, option: click.Parameter, given: str | None) 
 # These options have no defaults of their own, so that those of LVPCA apply.
 _model_options = together(
     option("--levels", metavar="FORMULA", help='Random terms: "subject/session", "a + b".'),
-    option("--mean", metavar="FORMULA", help='Fixed terms: "group * electrode + age".'),
+    option(
+        "--mean",
+        metavar="FORMULA",
+        help='Fixed terms: "group * electrode + age". factor(x) takes numbers as labels.',
+    ),
+    option(
+        "--reference",
+        metavar="COLUMN=LABEL",
+        multiple=True,
+        help="The label that a factor's others are compared with. Can be repeated.",
+    ),
     option("--periodic", is_flag=True, default=None, help="Time wraps around, as in a day."),
     _per_level(
         "--components",

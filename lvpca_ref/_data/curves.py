@@ -64,6 +64,9 @@ class Curves:
     # The table of factors, if there is one, and the columns that have a role if they are renamed.
     _table: pd.DataFrame | None = None
     _roles: Mapping[str, str] | None = None
+    # What each variate was divided by, and its unit before. The fixed effects are reported in that.
+    _divisors: Mapping[str, float] | None = None
+    _undivided_unit: str | None = None
 
     def __init__(
         self,
@@ -312,7 +315,10 @@ class Curves:
         )
 
     def standardize(self) -> Curves:
-        """Divide each variate by one number, so that its variance, averaged over time, is 1."""
+        """Divide each variate by one number, so that its variance, averaged over time, is 1.
+
+        A model of the result still reports its `effects_` in the units from before.
+        """
         return divided(self, standard_deviations(self))
 
     def bin(self, n_points: int) -> Curves:

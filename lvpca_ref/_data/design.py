@@ -13,7 +13,7 @@ from scipy import sparse
 from .._base.arrays import Array, Indices, Mask
 from .._base.labels import coded_labels, combined_codes, label_text
 from .curves import Curves
-from .formula import Term, terms_of
+from .formula import Term, parse, written
 
 LOWEST = "replicate"
 
@@ -113,7 +113,11 @@ class Design:
         """The terms of `levels`, and the level of the curves below them."""
         table, roles = curves.design, curves.roles
         levels = []
-        for term in terms_of(formula, "levels"):
+        if (parsed := parse(formula, "levels")).slopes:
+            raise ValueError(
+                f"levels = {formula!r} has a random slope, which cannot be fitted yet."
+            )
+        for term in parsed.terms:
             columns = resolve(term, table, roles, "levels")
             codes = combined_codes([coded_labels(table[name])[0] for name in columns], len(table))
             name = ":".join(term)
@@ -206,6 +210,14 @@ class Design:
     def not_within(self, level: Grouping) -> list[Grouping]:
         """The levels above this one or crossed with it."""
         return [other for other in self.levels if not other.is_within(level)]
+
+    def formula_with_slope(self, covariate: str, level: Grouping) -> str:
+        """The formula of these levels, with a slope for this covariate at one of them."""
+        parts = []
+        for other in self.levels[:-1]:
+            slope = f" + {covariate}" if other.name == level.name else ""
+            parts.append(f"(1{slope} | {':'.join(map(written, other.columns))})")
+        return " + ".join(parts)
 
     def units(self, level: Grouping) -> pd.DataFrame:
         """The factors of each unit of a level."""

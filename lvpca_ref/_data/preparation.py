@@ -130,7 +130,10 @@ def divided(curves: Curves, divisors: dict[str, float]) -> Curves:
     if not divisors:
         return curves
     divisor = np.repeat([divisors.get(name, 1.0) for name in curves.variates], curves.block_sizes)
-    return curves._replace(values=curves.values / divisor, value_unit=None)
+    earlier, unit = curves._divisors or {}, curves.value_unit or curves._undivided_unit
+    total = {name: earlier.get(name, 1.0) * divisors.get(name, 1.0) for name in curves.variates}
+    undone = {"_divisors": total, "_undivided_unit": unit}
+    return curves._replace(values=curves.values / divisor, value_unit=None, **undone)
 
 
 def _by_variate(curves: Curves) -> list[tuple[str, Array, Array]]:

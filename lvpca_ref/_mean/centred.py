@@ -33,8 +33,6 @@ class Effects:
         The effect of each regressor at each point.
     bandwidths, mean_bandwidths : tuples of M floats
         Under sparse sampling, those of each variate's effects and of its overall mean.
-    by_replicate : bool
-        Whether the effects were smoothed as one mean for each replicate.
     """
 
     terms: FixedTerms
@@ -42,7 +40,6 @@ class Effects:
     values: Array
     bandwidths: tuple[float, ...] = ()
     mean_bandwidths: tuple[float, ...] = ()
-    by_replicate: bool = False
 
 
 @dataclass(frozen=True, eq=False)

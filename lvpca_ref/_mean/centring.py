@@ -3,14 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Mask
+from .._base.arrays import Array, Mask
 from .._base.checks import first_few
 from .._base.notices import notify
 from .._data.curves import Curves, as_curves, name_point
 from .._data.design import Design, as_array, indicator
+from .._data.grid import block_slices
 from .centred import Centred, Effects
+from .kernel import smooth_mean
 from .regression import Regression
-from .smoothing import smoothed_effects
 from .terms import FixedTerms
 
 ONE_MEAN = "replicate_means=False (--no-replicate-means)"
@@ -75,7 +76,7 @@ def centre(
     X = terms.matrix(design.table, present)
     regression = Regression(X)
     if sampling == "sparse":
-        effects = smoothed_effects(curves, design, terms, X, bool(own_means) and mean is None)
+        effects = _smoothed_effects(curves, design, terms, X, regression)
     else:
         _check_points(curves, design, seen, replicate_means)
         effects = Effects(terms, X, regression.fit(Y, seen))
@@ -106,6 +107,22 @@ def arrange(curves: Curves, levels: str | None) -> tuple[Curves, Design]:
     design = Design.of_formula(curves, levels).top_down()
     rows = curves._replace(values=curves.rows, _table=design.table, _roles=design.roles)
     return rows, design
+
+
+def _smoothed_effects(
+    curves: Curves, design: Design, terms: FixedTerms, X: Array, regression: Regression
+) -> Effects:
+    """The overall mean has its own bandwidth, and the effects are fitted to what it leaves."""
+    Y, units = curves.rows, design.levels[0].codes
+    for name, block in zip(curves.variates, block_slices(curves.block_sizes), strict=True):
+        if len(np.unique(units[~np.isnan(Y[:, block]).all(axis=1)])) < 2:
+            raise ValueError(f"Fewer than two subjects have variate {name!r}. Leave it out.")
+    mean, mean_bandwidths = smooth_mean(Y, curves.times, units, Regression(np.ones((len(Y), 1))))
+    values, bandwidths = np.zeros_like(mean), mean_bandwidths
+    if X.shape[1] > 1:
+        values, bandwidths = smooth_mean(Y - mean, curves.times, units, regression)
+    values[:1] += mean
+    return Effects(terms, X, values, bandwidths, mean_bandwidths)
 
 
 def _check_subjects(curves: Curves, observed: Mask, replicate_means: bool) -> None:

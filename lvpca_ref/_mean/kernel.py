@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.arrays import Array, Indices, Mask
-from .._data.design import make_folds
+from .._data.design import indicator, make_folds
 from .._data.grid import block_slices
+from .regression import Regression
 
 # A ridge penalty on the local slopes, which shrinks those that rest on very few observations.
 _RIDGE = 0.1
@@ -34,13 +35,13 @@ class Kernel:
         pairs = zip(self.powers, self.blocks, strict=True)
         return np.concatenate([powers[power] @ table[block] for powers, block in pairs])
 
-    def curve(self, sums: Array, counts: Array) -> Array:
-        """Fit a line around each point, for each column of the (n, k) tables."""
-        n0, n1, n2 = (self.along_rows(counts, power) for power in range(3))
-        y0, y1 = (self.along_rows(sums, power) for power in range(2))
-        n0 = np.maximum(n0, _MIN_WEIGHT)
-        u = n1 / n0
-        return y0 / n0 - u * (y1 - u * y0) / (n2 - u * n1 + _RIDGE)
+    def lines(self, sums: Array, normal: Array, unit: Array) -> Array:
+        """Fit p lines around each point, from (n, p) `sums` and (n, p, p) `normal` matrices."""
+        flat = normal.reshape(len(normal), -1)
+        n0, n1, n2 = (self.along_rows(flat, power).reshape(normal.shape) for power in range(3))
+        system = np.block([[n0 + _MIN_WEIGHT * unit, n1], [n1, n2 + _RIDGE * unit]])
+        right = np.hstack([self.along_rows(sums, power) for power in range(2)])
+        return np.linalg.solve(system, right[..., None])[:, : len(unit), 0]
 
     def surface(self, sums: Array, counts: Array) -> Array:
         """Fit a plane around each cell of the symmetric (n, n) tables."""
@@ -69,28 +70,36 @@ def subject_folds(values: Array, units: Indices, n_folds: int = 5) -> list[Mask]
 
 
 def smooth_mean(
-    values: Array, times: Sequence[Array], units: Indices, groups: Indices
-) -> tuple[Array, list[float]]:
-    """Smooth the mean of each of G `groups` of the (C, n) `values`; gives (G, n) and bandwidths.
+    values: Array, times: Sequence[Array], units: Indices, regression: Regression
+) -> tuple[Array, tuple[float, ...]]:
+    """Regress the (C, n) `values` on effects that are locally linear in time.
 
-    Each variate gets the bandwidth that best predicts held-out `units`.
+    Gives the (p, n) effects, and each variate's bandwidth, which best predicts held-out `units`.
     """
-    means, bandwidths, member = [], [], np.eye(groups.max() + 1)[groups]
+    effects, bandwidths, by_cell = [], [], indicator(regression.cells)
+    rows = regression.cell_rows
+    # One observation in each cell, on average, is the unit of the ridge penalty.
+    unit = rows.T @ rows * (rows.shape[1] / len(rows))
     for grid, block in zip(times, block_slices([grid.size for grid in times]), strict=True):
         part = values[:, block]
         level, folds = np.nanmean(part), subject_folds(part, units)
-        sums = np.array([np.nan_to_num(part[rows] - level).T @ member[rows] for rows in folds])
-        counts = np.array([~np.isnan(part[rows]).T @ member[rows] for rows in folds])
+        y, seen = np.nan_to_num(part - level), (~np.isnan(part)).astype(float)
+        sums = np.array([y[held].T @ regression.basis[held] for held in folds])
+        normal = np.array(
+            [regression.normal_equations(by_cell @ (seen * k[:, None])) for k in folds]
+        )
         candidates = candidate_bandwidths([grid])
         kernels, errors = [Kernel([grid], width) for width in candidates], np.zeros(len(candidates))
-        for held_sums, held_counts in zip(sums, counts, strict=True):
+        for held_sums, held in zip(sums, normal, strict=True):
             for index, kernel in enumerate(kernels):
-                fit = kernel.curve(sums.sum(axis=0) - held_sums, counts.sum(axis=0) - held_counts)
-                errors[index] += prediction_error(fit, held_sums, held_counts)
+                fit = kernel.lines(sums.sum(axis=0) - held_sums, normal.sum(axis=0) - held, unit)
+                errors[index] += np.sum(fit * (np.einsum("apq,aq->ap", held, fit) - 2 * held_sums))
         best = int(np.argmin(errors))
-        means.append(level + kernels[best].curve(sums.sum(axis=0), counts.sum(axis=0)).T)
+        fit = kernels[best].lines(sums.sum(axis=0), normal.sum(axis=0), unit)
+        effects.append(regression.to_effects @ fit.T)
+        effects[-1][0] += level
         bandwidths.append(float(candidates[best]))
-    return np.concatenate(means, axis=1), bandwidths
+    return np.hstack(effects), tuple(bandwidths)
 
 
 def prediction_error(fit: Array, sums: Array, counts: Array) -> float:

@@ -11,10 +11,11 @@ import pandas as pd
 from scipy.linalg import qr
 
 from .._base.arrays import Array, Mask
+from .._base.checks import MISSING_CODES, first_few
 from .._base.labels import coded_labels, label_text
 from .._base.notices import notify
 from .._data.design import positions, resolve
-from .._data.formula import Term, terms_of
+from .._data.formula import Term, parse
 
 # A regressor is a product of numeric covariates (column, None) and dummies (column, label).
 Regressor = tuple[tuple[str, str | None], ...]
@@ -30,10 +31,13 @@ class FixedTerms:
         The first, with no parts, is the intercept.
     labels : dict
         The labels of each factor.
+    implied : str or None
+        The column of the replicates, if they have means that the formula did not ask for.
     """
 
     regressors: tuple[Regressor, ...]
     labels: dict[str, tuple[str, ...]]
+    implied: str | None = None
 
     @classmethod
     def of(
@@ -45,14 +49,17 @@ class FixedTerms:
         replicates: tuple[str, ...] = (),
     ) -> FixedTerms:
         """Code a formula. With `replicates`, each of those labels gets a mean as well."""
-        given = [] if formula is None else terms_of(formula, "mean")
-        terms = [resolve(term, table, roles, "mean") for term in given]
-        table = table[present]
-        labels = {name: _labels(table[name]) for term in terms for name in term}
+        given = parse("1" if formula is None else formula, "mean")
+        terms = [resolve(term, table, roles, "mean") for term in given.terms]
+        table, as_labels = table[present], resolve(tuple(given.factors), table, roles, "mean")
+        labels = {name: labels_of(table[name], name in as_labels) for t in terms for name in t}
+        implied = roles["replicate"] if replicates and (roles["replicate"],) not in terms else None
         if replicates:
             labels[roles["replicate"]] = replicates
             terms = list(dict.fromkeys([(roles["replicate"],), *terms]))
         factors = {name: known for name, known in labels.items() if known}
+        for name in sorted(labels.keys() - factors.keys()):
+            _check_for_codes(table[name])
         candidates = [((), [()])] + [(term, _regressors(term, terms, factors)) for term in terms]
         if sum(len(regressors) for _, regressors in candidates) > 2 * len(table) + 1000:
             raise ValueError(f"mean = {formula!r} has more effects than curves. Drop some terms.")
@@ -68,10 +75,11 @@ class FixedTerms:
                     f"{' + '.join(earlier) or 'the intercept'}, so its effect cannot be "
                     "estimated. Take it, or one of them, out of mean."
                 )
-            if len(term) > 1 and not X.any(axis=0).all():
-                notify(f"Some combinations of {':'.join(term)} have no curves, and so no effect.")
+            if len(new) < len(regressors):
+                left_out = cls(tuple(r for k, r in enumerate(regressors) if k not in new), factors)
+                _warn_of_lost_effects(term, left_out, table, len(terms) > 1)
             kept += [regressors[index] for index in new]
-        return cls(tuple(kept), factors)
+        return cls(tuple(kept), factors, implied)
 
     @property
     def names(self) -> list[str]:
@@ -85,6 +93,27 @@ class FixedTerms:
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(name for parts in self.regressors for name, _ in parts))
+
+    @property
+    def by_term(self) -> dict[str, list[int]]:
+        """The places of each term's effects, by names such as "a:b". The intercept's is ""."""
+        places: dict[str, list[int]] = {}
+        for index, parts in enumerate(self.regressors):
+            places.setdefault(":".join(name for name, _ in parts), []).append(index)
+        return places
+
+    def contrasts(self, term: str) -> Array:
+        """Shape (k, p): each label against the average of all. The reference does not matter."""
+        rows = self.by_term[term]
+        contrasts = np.ones((1, len(rows)))
+        for k, (name, _) in enumerate(self.regressors[rows[0]]):
+            if labels := self.labels.get(name):
+                own = [self.regressors[row][k][1] for row in rows]
+                weights = np.array([[label == x for x in own] for label in labels], dtype=float)
+                if labels[0] not in own:
+                    weights = (weights - 1 / len(labels))[len(labels) == 2 :]
+                contrasts = (contrasts[:, None] * weights).reshape(-1, len(rows))
+        return contrasts[contrasts.any(axis=1)] @ np.eye(len(self.regressors))[rows]
 
     def matrix(self, table: pd.DataFrame, present: Mask | None = None) -> Array:
         """Shape (C, p). A curve that is not `present` may lack its covariates, and then has 0."""
@@ -112,9 +141,9 @@ class FixedTerms:
         return X
 
 
-def _labels(column: pd.Series) -> tuple[str, ...]:
+def labels_of(column: pd.Series, as_labels: bool = False) -> tuple[str, ...]:
     """The labels of a factor, and none for a numeric covariate."""
-    if column.dtype.kind in "cmM":
+    if column.dtype.kind in "cmM" and not as_labels:
         raise ValueError(
             f"The covariate {column.name!r} holds {column.dtype} values. Convert it to numbers for "
             "a slope, or to text for a factor."
@@ -122,7 +151,48 @@ def _labels(column: pd.Series) -> tuple[str, ...]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         used = coded_labels(column)[1]
         return tuple(text for text in map(label_text, column.cat.categories) if text in used)
-    return () if column.infer_objects().dtype.kind in "iuf" else tuple(coded_labels(column)[1])
+    is_numeric = column.infer_objects().dtype.kind in "iuf" and not as_labels
+    return () if is_numeric else tuple(coded_labels(column)[1])
+
+
+def _check_for_codes(column: pd.Series) -> None:
+    """Warn of a code for "missing" that lies far outside the range of the other values."""
+    values = _numeric_values(column)
+    others = values[~np.isin(values, MISSING_CODES)]
+    for code in np.intersect1d(values, MISSING_CODES) if len(np.unique(others)) > 1 else ():
+        if max(others.min() - code, code - others.max()) > 2 * np.ptp(others):
+            notify(
+                f"The covariate {column.name!r} is {code:g} for {np.sum(values == code):,} of the "
+                f"curves, and from {others.min():g} to {others.max():g} for the others. It was "
+                "used as a number. If it stands for a missing value, leave those curves out "
+                f"(--exclude {column.name}={code:g})."
+            )
+
+
+def _warn_of_lost_effects(
+    term: Term, left_out: FixedTerms, table: pd.DataFrame, has_others: bool
+) -> None:
+    """Name the empty cells of an interaction, and what they do to the other effects."""
+    factors = [name for name in term if name in left_out.labels]
+    found = set(zip(*(table[name].map(label_text) for name in factors), strict=True))
+    cells = product(*(left_out.labels[name] for name in factors))
+    empty = [
+        " with ".join(f"{name} {label!r}" for name, label in zip(factors, cell, strict=True))
+        for cell in cells
+        if cell not in found
+    ]
+    if not empty:  # As in a:b alone, where the intercept takes the place of the first combination.
+        return
+    message = (
+        f"Some combinations of {':'.join(term)} have no curves: {first_few(empty)}. So "
+        f"{first_few(left_out.names)} cannot be estimated, and is left out."
+    )
+    if has_others and left_out.matrix(table).any():
+        message += (
+            " That changes the meaning of the other effects of these columns, since they assume "
+            "that it is 0. Choose reference labels that occur in every combination (--reference)."
+        )
+    notify(message)
 
 
 def _numeric_values(column: pd.Series) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from os import PathLike
 from typing import Any, Self, overload
@@ -69,7 +69,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         subjects.
     mean : str, optional
         The fixed terms, in the same notation. An intercept is implied. Text and categorical
-        columns are factors, and numeric columns get a slope.
+        columns are factors, and numeric columns get a slope unless written "factor(x)".
     rho : "estimate", "independent" or (J, J) array, optional
         The correlation between the replicates of curves that share every random term. By default
         it is estimated, but under `levels` independent. A DataFrame is matched by its labels.
@@ -126,7 +126,10 @@ class LVPCA(TransformerMixin, BaseEstimator):
     variance_shares_ : dict
         The share of all variance at each level, and under "noise".
     effects_ : DataFrame
-        The fixed effects: `term, variate, time, estimate, std_error`.
+        The fixed effects: `term, variate, time, estimate, std_error, df, lower, upper`. The last
+        two are a 95% band that holds for an effect's whole curve at once, in all variates.
+    effect_tests_ : DataFrame
+        `term, p_value`, for each term of `mean`.
     mean_ : (n,) array
         The mean curve, at the average of the covariates; variates end to end.
     replicate_effects_ : (J, n) array
@@ -308,6 +311,29 @@ class LVPCA(TransformerMixin, BaseEstimator):
         """The fixed effects as curves, with standard errors that allow for every level."""
         check_is_fitted(self)
         return self._fixed.table(self.variates_, self.times_)
+
+    @property
+    def effect_tests_(self) -> pd.DataFrame:
+        """For each term of `mean`: is it zero at all times and in all variates?"""
+        check_is_fitted(self)
+        return self._fixed.tests()
+
+    def contrast(self, weights: Mapping[str, float]) -> pd.DataFrame:
+        """A weighted sum of effects, such as the difference between two labels.
+
+        Parameters
+        ----------
+        weights : dict
+            By the names in `effects_`, as in ``{"day[Sat]": 1, "day[Sun]": -1}``. A reference
+            label may be named too: its effect is 0.
+
+        Returns
+        -------
+        DataFrame
+            With the columns of `effects_`, and a row for each point.
+        """
+        check_is_fitted(self)
+        return self._fixed.contrast(weights, self.variates_, self.times_)
 
     def transform(self, Y: ArrayLike | Curves) -> Array:
         """Score any curves, with the fixed effects of the fit.

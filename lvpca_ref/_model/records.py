@@ -16,7 +16,9 @@ from .._base.settings import Grid
 from .._components.task import TuningCurve
 from .._covariance.correlation import Correlation
 from .._data.grid import roughness_matrix
+from .._mean.bands import EffectCurves
 from .._mean.effects import FittedMean
+from .._mean.influence import Influence
 from .._mean.terms import FixedTerms
 from .._resolution.bins import Resolution
 from .._resolution.covariance import LiftedCovariance
@@ -45,8 +47,10 @@ _RECORDS: dict[type, tuple[str, ...]] = {
         *("component", "parameter", "criterion", "gamma", "alpha", "lam", "score", "chosen"),
     ),
     Correlation: ("rho", "dissimilarity", "uncorrelated", "source", "scales"),
-    FittedMean: ("terms", "values", "errors"),
-    FixedTerms: ("regressors", "labels"),
+    FittedMean: ("terms", "values", "errors", "reported", "divisors", "unit"),
+    FixedTerms: ("regressors", "labels", "implied"),
+    EffectCurves: ("estimates", "shares", "df", "typical"),
+    Influence: ("readout", "leverages", "directions"),
     Predictor: (*("basis", "noise_sd", "priors", "covariance", "leftover", "targets"),),
     Target: ("directions", "priors", "extra_variance", "offsets"),
     Resolution: ("data_times", "starts", "periodic", "varying"),

@@ -86,7 +86,6 @@ def scored(settings: Settings, components: Components) -> Fit:
         if warning := truncation_warning(fitted, variances, noise, moments.noise, weights):
             notify(warning)
 
-    between = components.sought.centred.replicate_covariance(K.rho)
     observed = centred.present.reshape(curves.values.shape[:-1])
     return Fit(
         subjects_=curves.subjects,
@@ -112,7 +111,7 @@ def scored(settings: Settings, components: Components) -> Fit:
         replicate_=levels[-1] if len(levels) > 1 else None,
         notes_=_certificate_notes(found),
         _between=tuple(levels[1:-1]),
-        _fixed=FittedMean.of(centred, between, signal, noise, grid._binned),
+        _fixed=FittedMean.of(centred, signal, noise, K.c, not paper_scores, grid.periodic),
         _predictor=None if paper_scores else predictor,
         _known=None if settings.two_level else KnownCurves(design.table, projected),
         _truncation=warning if paper_scores else None,
@@ -145,7 +144,7 @@ def with_constant_points(fit: Fit, curves: Curves) -> Fit:
         subject_=whole(fit.subject_),
         replicate_=fit.replicate_ and whole(fit.replicate_),
         _between=tuple(map(whole, fit._between)),
-        _fixed=fit._fixed.with_constants(grid._padded, constants),
+        _fixed=fit._fixed.with_constants(grid._padded, constants, curves),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from ..plots._components import STABLE
+from ._effects import what_was_fitted, what_was_found
 
 if TYPE_CHECKING:
     from .._base.arrays import Array
@@ -21,7 +22,12 @@ _AGREE, _DISAGREE = 0.9, 0.7
 
 def conclusions(model: LVPCA, summary: Mapping[str, Any]) -> list[str]:
     """One short paragraph for each topic that applies to this fit."""
-    paragraphs = [_shares(summary), _counts(summary)]
+    paragraphs = [
+        what_was_fitted(summary),
+        what_was_found(summary),
+        _shares(summary),
+        _counts(summary),
+    ]
     if any(level["components"] for level in summary["levels"].values()):
         paragraphs += [_agreement(summary), _spans(model, summary), _zeros(summary)]
         paragraphs += [_certificates(summary)]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import __version__
+from ._effects import effects_summary
 
 if TYPE_CHECKING:
     from .._inference.resampling import Bootstrap
@@ -35,7 +36,6 @@ def summarize(
     settings, noise = dict(vars(model._settings)), model.noise_variances_
     for name in ("n_jobs", "verbose"):  # The files must not depend on these.
         del settings[name]
-    terms = model._fixed.terms
     summary = {
         "lvpca_version": __version__,
         "input": origin,
@@ -47,8 +47,7 @@ def summarize(
         "time_unit": model.time_unit_,
         "value_unit": model.value_unit_,
         "missing": {**model.missing_, "assumption": "missing at random" if incomplete else None},
-        "effects": terms.names,
-        "reference_labels": {name: labels[0] for name, labels in terms.labels.items()},
+        **effects_summary(model),
         "resolution": {
             "reduced": model.resolution_.reduced,
             "points": dict(zip(model.variates_, model.resolution_.points, strict=True)),

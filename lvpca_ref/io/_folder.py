@@ -15,6 +15,8 @@ FIT_FILES = (
     "components.csv",
     "bands.csv",
     "effects.csv",
+    "effect_tests.csv",
+    "effects.png",
     "noise.csv",
     "scores.csv",
     "score_errors.csv",

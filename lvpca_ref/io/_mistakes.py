@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.arrays import Array, Indices
+from .._base.checks import MISSING_CODES
 from .._base.notices import notify
 from ._columns import warn_of_similar_labels
 from ._layouts import Layout
@@ -11,7 +12,6 @@ from ._limits import FileError
 from ._numbers import is_missing
 from ._sheet import Sheet
 
-_MISSING_CODES = (-9999, -999, -99, 999, 9999)
 _SUMMARY_ROWS = ("total", "sum", "mean", "average")
 
 
@@ -48,7 +48,7 @@ def checked_labels(sheet: Sheet, column: int) -> pd.Categorical:
 
 
 def warn_of_missing_codes(sheet: Sheet, layout: Layout, values: Array) -> None:
-    coded = np.isin(values, _MISSING_CODES)
+    coded = np.isin(values, MISSING_CODES)
     if coded.any() and np.nanmax(np.abs(values[~coded]), initial=0) < abs(values[coded]).min() / 5:
         row, k = np.argwhere(coded)[0]
         notify(

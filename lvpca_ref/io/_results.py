@@ -79,6 +79,9 @@ def write_files(
         }
         _write(_by_point(model, **bands), folder / "bands.csv")
     _write(model.effects_, folder / "effects.csv")
+    if len(tests := model.effect_tests_):
+        _write(tests, folder / "effect_tests.csv")
+        _save_effects_plot(model, folder / "effects.png")
     _write(_points(model).assign(variance=model.noise_variances_), folder / "noise.csv")
     scores = scores_table(model.levels_)
     _write(scores.drop(columns="standard_error"), folder / "scores.csv")
@@ -213,3 +216,14 @@ def _save_components_plot(model: LVPCA, bootstrap: Bootstrap | None, path: Path)
     axes = [figure.add_subplot(grid[place]) for place in places]
     plot_components(model, bootstrap=bootstrap, ax=axes)
     figure.savefig(path, dpi=110)
+
+
+def _save_effects_plot(model: LVPCA, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from ..plots._effects import main_terms, plot_effects
+    from ..plots._style import panels
+
+    figure, terms = Figure(layout="constrained"), main_terms(model)
+    plot_effects(model, terms, ax=panels(figure, len(terms), 2, (6.4, 2.8)))
+    figure.savefig(path, dpi=150)

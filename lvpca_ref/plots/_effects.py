@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from scipy.special import stdtrit
 
 from .._base.arrays import Array
 from .._mean.terms import FixedTerms
@@ -20,6 +22,7 @@ from ._style import (
     GREY,
     MOST_VECTOR_POINTS,
     PALETTE,
+    VERMILION,
     label_ticks,
     legend_below,
     own_axes,
@@ -38,22 +41,23 @@ _LARGEST_RATIO = 6
 
 def plot_effects(
     model: LVPCA,
-    terms: str | Iterable[str] | None = None,
+    terms: str | Iterable[str] | pd.DataFrame | None = None,
     *,
-    multiple: float = 2.0,
+    multiple: float | None = None,
     ax: Axes | Iterable[Axes] | None = None,
 ) -> NDArray[Any]:
-    """Draw each fixed effect in a panel, plus and minus `multiple` standard errors.
+    """Draw each fixed effect in a panel, with its bands, and mark where it differs from zero.
 
     Parameters
     ----------
     model : LVPCA
         A fitted model.
-    terms : str or list of str, optional
+    terms : str, list of str or DataFrame, optional
         As in `model.effects_`, such as "group[b]". By default all, if there are 12 or fewer, and
-        else those of the numeric covariates and of the factors with the fewest labels.
-    multiple : float
-        2 gives pointwise intervals of about 95%, unless a level has few units.
+        else those of the numeric covariates and of the factors with the fewest labels. A table
+        from `model.contrast` is drawn as it is.
+    multiple : float, optional
+        Draw so many standard errors on either side, in place of the 95% bands.
     ax : Axes, or an array of one Axes for each panel, optional
         Where to draw. By default, a new figure.
 
@@ -62,22 +66,72 @@ def plot_effects(
     ndarray of Axes, of shape (panels,)
     """
     check_fitted(model)
-    names, estimates, errors = _effects(model)
+    table = model.effects_
+    if isinstance(terms, pd.DataFrame):
+        table, terms = terms, terms["term"].unique()
+    names = table["term"].unique().tolist()
     asked = main_terms(model) if terms is None else [terms] if isinstance(terms, str) else terms
-    rows = [find_label(names, term, "term") for term in asked]
-    axes = own_panels(ax, len(rows), "effects")
-    for panel, k in zip(axes, rows, strict=True):
-        strips, margin = Strips(model, panel), multiple * errors[k]
-        if k:
+    chosen = [names[find_label(names, term, "term")] for term in asked]
+    axes = own_panels(ax, len(chosen), "effects")
+    for panel, name in zip(axes, chosen, strict=True):
+        strips, rows = Strips(model, panel), table[table["term"] == name]
+        strips.value_unit = plain(model._fixed.unit or model.value_unit_ or "")
+        is_difference = name != "intercept"
+        if is_difference:
             panel.axhline(0, color=GREY, linewidth=0.8)
-        strips.plot(estimates[k], color=BLUE, linewidth=1.4, label="estimate")
-        if np.isfinite(margin).any():
-            label = f"± {multiple:g} SE"
-            strips.band(estimates[k] - margin, estimates[k] + margin, color=BLUE, label=label)
-            strips.legend_by_title(panel.collections[:1])
-        strips.title(plain(names[k], 44))
-        strips.label_values("effect" if k else "value")
+        strips.plot(rows["estimate"].to_numpy(), color=BLUE, linewidth=1.4, label="estimate")
+        _draw_bands(strips, rows, multiple, is_difference)
+        strips.title(_title(model, name))
+        strips.label_values("effect" if is_difference else "value")
     return axes
+
+
+def _draw_bands(strips: Strips, rows: pd.DataFrame, multiple: float | None, mark: bool) -> None:
+    estimate, errors, df, lower, upper = (
+        rows[["estimate", "std_error", "df", "lower", "upper"]].to_numpy().T
+    )
+    if not np.isfinite(errors).any():
+        return
+    if multiple is not None or np.isnan(df).all():  # An earlier release saved no bands.
+        multiple = 2.0 if multiple is None else multiple
+        margin = multiple * errors
+        strips.band(estimate - margin, estimate + margin, color=BLUE, label=f"± {multiple:g} SE")
+        strips.legend_by_title(strips.ax.collections[:1])
+        return
+    margin = stdtrit(df, 0.975) * errors
+    strips.band(lower, upper, color=BLUE)
+    strips.band(estimate - margin, estimate + margin, color=BLUE)
+    # Where very few units have data, the band would dwarf the curve.
+    reach = 3 * np.nanmedian(upper - lower)
+    low, high = strips.ax.get_ylim()
+    if reach > 0:
+        low, high = max(low, np.nanmin(estimate) - reach), min(high, np.nanmax(estimate) + reach)
+        strips.ax.set_ylim(low, high)
+    if mark:
+        strips.bar((lower > 0) | (upper < 0), width=3, color=VERMILION)
+    shades = {"95%, whole curve": 0.22, "95%, each point": 0.39}
+    strips.legend_by_title([Patch(fc=BLUE, alpha=x, label=text) for text, x in shades.items()])
+
+
+def _title(model: LVPCA, name: str) -> str:
+    """The effect, with its reference and with the test of its term."""
+    terms, title = model._fixed.terms, plain(name, 44)
+    p_values = model.effect_tests_.set_index("term")["p_value"].dropna()
+    for term, rows in terms.by_term.items():
+        if name in [terms.names[row] for row in rows]:
+            if term in terms.labels:
+                title += f" vs {plain(terms.labels[term][0], 16)}"
+            if term in p_values:
+                subject = f"{plain(term, 16)}: " * (len(rows) > 1)
+                title += f" ({subject}{p_text(p_values[term])})"
+    return title
+
+
+def p_text(p: float | None) -> str:
+    """The smallest p-values are only bounds."""
+    if p is None:
+        return "no test"
+    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
 def plot_effect_ratios(model: LVPCA, *, ax: Axes | None = None) -> Axes:
@@ -180,7 +234,10 @@ def means_by(model: LVPCA, factor: str) -> pd.DataFrame:
     average = FixedTerms(others, terms.labels).matrix(lowest.units[lowest.observed.ravel()]).mean(0)
     needed = [dict(parts).get(factor) for parts in terms.regressors]
     applies = np.array([[x in (None, label) for x in needed] for label in terms.labels[factor]])
-    return pd.DataFrame((applies * average) @ model._fixed.values, list(terms.labels[factor]))
+    weights, effects = applies * average, model._fixed.estimates
+    unknown = (weights != 0) @ np.isnan(effects)
+    means = np.where(unknown, np.nan, weights @ np.nan_to_num(effects))
+    return pd.DataFrame(means, list(terms.labels[factor]))
 
 
 def _effects(model: LVPCA) -> tuple[list[str], Array, Array]:

@@ -130,6 +130,7 @@ def associate(
 
     with collect_notes() as notes:
         scores = subject_scores(model, level)
+        _refuse_fixed_effect(model._fixed.terms.columns, str(y))
         if id_column is None:
             frame, id_column = with_key_column(frame, scores.key)
         for column in columns:
@@ -184,6 +185,15 @@ def associate(
         "notes": notes,
     }
     return table
+
+
+def _refuse_fixed_effect(columns: list[str], outcome: str) -> None:
+    if outcome.strip().casefold() in map(str.casefold, columns):
+        raise ValueError(
+            f"The outcome {outcome!r} is a fixed effect of the model, so it was taken out of the "
+            "curves before they were scored. Read its test in effect_tests_ (effect_tests.csv), "
+            "or fit again without it in mean."
+        )
 
 
 def _checked_correction(correction: str, groups: object, alpha: float, n_permutations: int) -> str:

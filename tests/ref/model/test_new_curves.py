@@ -82,7 +82,8 @@ def test_a_model_of_one_level_scores_rows_without_a_replicate_column():
 
 def test_each_curve_is_scored_less_the_mean_at_its_own_covariate():
     model, keep = fit(ROWS, mean="dose"), [5, 1, 2, 3]
-    slope = model.effects_.query("term == 'dose'").estimate.to_numpy()
+    X = np.column_stack([TABLE.dose, pd.get_dummies(TABLE[ROWS.roles["replicate"]])])
+    slope = np.linalg.lstsq(X.astype(float), ROWS.rows)[0][0]
     raised = TABLE.assign(dose=TABLE.dose + np.arange(42))
     moved = ROWS.rows + np.arange(42)[:, None] * slope
     first, second = (

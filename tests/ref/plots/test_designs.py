@@ -79,7 +79,7 @@ def test_the_files_of_a_crossed_design_without_subjects(crossed, rows, tmp_path)
 
 
 def test_an_effect_is_drawn_with_two_standard_errors(crossed):
-    (ax,) = plots.plot_effects(crossed, "group[b]")
+    (ax,) = plots.plot_effects(crossed, "group[b]", multiple=2)
     effect = crossed.effects_.query("term == 'group[b]'")
     x, y = line(ax, "estimate")
     assert_allclose(y, effect["estimate"])
@@ -88,6 +88,14 @@ def test_an_effect_is_drawn_with_two_standard_errors(crossed):
     assert_allclose(y - corners.min().loc[x], 2 * effect["std_error"])
     ratios = plots.plot_effect_ratios(crossed).collections[0].get_array()
     assert_allclose(ratios[0], effect["estimate"] / effect["std_error"])
+
+
+def test_a_contrast_is_drawn_with_its_band(crossed):
+    effect = crossed.contrast({"intercept": 1, "group[b]": 1})
+    (ax,) = plots.plot_effects(crossed, effect)
+    x, _ = line(ax, "estimate")
+    corners = pd.DataFrame(ax.collections[0].get_paths()[0].vertices).groupby(0)[1]
+    assert_allclose([corners.min().loc[x], corners.max().loc[x]], effect[["lower", "upper"]].T)
 
 
 def test_means_by_a_factor_are_those_of_balanced_data(rows):

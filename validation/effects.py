@@ -1,0 +1,233 @@
+"""Error rates of the fixed effects: the size of the tests, the coverage of the bands, and bias.
+
+    python -m validation.effects [--data-sets 400] [--only NAME ...]
+
+Each data set is kept in a cache as it finishes, so a run can be stopped and started again. The
+table goes to validation/results/effects.md.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import warnings
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lvpca_ref import LVPCA, Curves
+
+RESULT = Path(__file__).parent / "results" / "effects.md"
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`dose` has an effect, a bump of this `width`. All other terms of `mean` have none."""
+
+    subjects: int
+    trials: tuple[int, int] = (6, 18)  # The least and the most. With `words`, each is said once.
+    words: int = 0
+    sessions: int = 0
+    mean: str = "group + dose + load + day"
+    levels: str = "subject"
+    slopes: tuple[str, ...] = ()  # The units between which the effect of `load` varies.
+    slope_sd: float = 0.5
+    points: int = 30
+    variates: int = 1
+    noise: float = 0.5
+    width: float = 0.1
+    gaps: float = 0.0
+    heavy_tails: bool = False
+
+
+_CROSSED = {"levels": "subject + word", "mean": "group + kind + dose + load + day"}
+_MODELLED = "(1 + load | subject) + (1 + load | word)"
+SETTINGS = {
+    "nested, 8": Setting(8),
+    "nested, 8, slopes vary": Setting(8, slopes=("subject",)),
+    "nested, 8, slopes modelled": Setting(8, slopes=("subject",), levels="(1 + load | subject)"),
+    "nested, 8, age": Setting(8, mean="age + dose"),
+    "nested, 9, three sites": Setting(9, mean="site + dose"),
+    "nested, 8, three variates": Setting(8, variates=3, points=15),
+    "nested, 8, sessions": Setting(8, sessions=3, levels="subject/session", slopes=("subject",)),
+    "nested, 8, 20% gaps": Setting(8, gaps=0.2, points=20),
+    "nested, 8, 200 points": Setting(8, points=200, mean="group + dose + load"),
+    "nested, 12, narrow bump in noise": Setting(
+        12, points=200, noise=2.0, width=0.015, mean="dose + load"
+    ),
+    "nested, 12, heavy tails": Setting(12, heavy_tails=True, slopes=("subject",)),
+    "nested, 5, slopes vary": Setting(5, slopes=("subject",), mean="dose + load + day"),
+    "nested, 4, slopes vary": Setting(4, (15, 25), slopes=("subject",), mean="dose + load"),
+    "nested, 30, slopes vary": Setting(
+        30, slopes=("subject",), mean="site + age + dose + load + day"
+    ),
+    "crossed, 8 x 12": Setting(8, words=12, **_CROSSED),
+    "crossed, 8 x 12, slopes by subject": Setting(8, words=12, slopes=("subject",), **_CROSSED),
+    "crossed, 8 x 12, slopes by word": Setting(8, words=12, slopes=("word",), **_CROSSED),
+    "crossed, 8 x 12, small slopes by word": Setting(
+        8, words=12, slopes=("word",), slope_sd=0.2, **_CROSSED
+    ),
+    "crossed, 8 x 12, slopes modelled": Setting(
+        8, words=12, slopes=("subject", "word"), **_CROSSED | {"levels": _MODELLED}
+    ),
+    "crossed, 20 x 10, slopes by subject": Setting(20, words=10, slopes=("subject",), **_CROSSED),
+}
+
+
+def random_curves(rng, count, times, frequencies, heavy_tails=False):
+    """Curves of variance 1 on average, with a falling spectrum."""
+    shapes = np.sqrt(2) * np.cos(np.pi * np.outer(frequencies, times) + np.c_[frequencies])
+    spread = 0.7 ** np.arange(len(frequencies))
+    size = (count, len(frequencies))
+    scores = rng.standard_t(4, size) / np.sqrt(2) if heavy_tails else rng.normal(size=size)
+    return scores * spread / np.linalg.norm(spread) @ shapes
+
+
+def fit(curves, **settings):
+    """The effects do not depend on the components, so these are not tuned."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return LVPCA(1, gamma=0.0, alpha=0.0, lam=0.0, **settings).fit(curves)
+
+
+def covers(rows, truth):
+    """Whether the band holds the truth wherever there is an estimate."""
+    return float(not ((rows["lower"] > truth) | (rows["upper"] < truth)).any())
+
+
+def design_of(s, rng):
+    counts = rng.integers(s.trials[0], s.trials[1] + 1, s.subjects)
+    counts = np.full(s.subjects, s.words) if s.words else counts
+    subject, trial = np.arange(s.subjects).repeat(counts), np.concatenate([*map(np.arange, counts)])
+    table = pd.DataFrame({"subject": subject, "word": trial, "session": trial % max(s.sessions, 1)})
+    return table.assign(
+        group=np.array(["a", "b"])[subject % 2],
+        site=np.array(["x", "y", "z"])[subject % 3],
+        kind=np.array(["noun", "verb"])[trial % 2],
+        age=rng.normal(50, 10, s.subjects)[subject],
+        day=np.array(["Mon", "Tue", "Wed", "Thu"])[(trial + subject // 2) % 4],
+        dose=rng.normal(size=len(table)) + rng.normal(size=s.subjects)[subject],
+        load=rng.normal(size=len(table)),
+    )
+
+
+def dense_study(s, rng):
+    table, times = design_of(s, rng), np.linspace(0, s.variates, s.points * s.variates)
+
+    def of_units(units, frequencies):
+        return random_curves(rng, units.max() + 1, times, frequencies, s.heavy_tails)[units]
+
+    bump = np.exp(-(((times - 0.4) / s.width) ** 2) / 2) * 0.5 * max(s.noise, 1)
+    Y = np.sin(3 * times) + np.outer(table["dose"], bump) + of_units(table["subject"], [0, 1, 3])
+    Y += 0.7 * of_units(np.arange(len(table)), [2, 1, 5]) + s.noise * rng.normal(size=Y.shape)
+    if s.words:
+        Y += 0.7 * of_units(table["word"], [1, 4])
+    if s.sessions:
+        Y += 0.7 * of_units(table["subject"] * s.sessions + table["session"], [1, 4])
+    for units in s.slopes:
+        Y += s.slope_sd * table[["load"]].to_numpy() * of_units(table[units], [1, 2])
+    Y[rng.random(Y.shape) < s.gaps] = np.nan
+    curves = Curves.from_rows(Y.reshape(len(Y), s.variates, -1), table)
+    model = fit(curves, levels=s.levels, mean=s.mean)
+
+    tests, effects = model.effect_tests_.set_index("term")["p_value"], model.effects_
+    found = {f"size: {term}": float(p < 0.05) for term, p in tests.drop("dose").items()}
+    found["band: dose"] = covers(effects[effects["term"] == "dose"], bump)
+    if "age" not in s.mean:
+        found["band: intercept"] = covers(
+            effects[effects["term"] == "intercept"], np.sin(3 * times)
+        )
+    found["slope warning"] = float(any("differs between the units" in x for x in model.notes_))
+    return found
+
+
+def dropout_study(rng):
+    """The half of 120 subjects with the higher first curve does not return. Nobody changes."""
+    times, subject = np.linspace(0, 1, 10), np.arange(120).repeat(2)
+    Y = rng.normal(size=(120, 1))[subject] + rng.normal(size=(240, 1)) + 0 * times
+    Y += 0.2 * rng.normal(size=Y.shape)
+    table = pd.DataFrame({"subject": subject, "visit": ["first", "second"] * 120})
+    kept = (table["visit"] == "first") | (Y[::2].mean(axis=1)[subject] < 0)
+    model = fit(Curves.from_rows(Y[kept, None], table[kept]), levels="subject", mean="visit")
+    rows = model.effects_.query("term == 'visit[second]'")
+    plain = Y[kept & (table["visit"] == "second")].mean() - Y[::2].mean()
+    return {
+        "size: visit": float(model.effect_tests_["p_value"].item() < 0.05),
+        "bias": rows["estimate"].mean(),
+        "bias of least squares": plain,
+    }
+
+
+def sparse_study(rng, sizes, last=1.0):
+    """Five values a subject. The second group rises by 0.6 late, and is seen until `last`."""
+    times, second = np.linspace(0, 1, 25), np.repeat([False, True], sizes)
+    effect = 0.6 / (1 + np.exp(-(times - 0.7) / 0.08))
+    Y = (
+        np.sin(3 * times)
+        + np.outer(second, effect)
+        + random_curves(rng, len(second), times, [0, 1])
+    )
+    Y += 0.3 * rng.normal(size=Y.shape)
+    Y[rng.random(Y.shape).argsort(axis=1) >= 5] = np.nan
+    Y[np.ix_(second, times > last)] = np.nan
+    table = pd.DataFrame({"subject": np.arange(len(Y)), "group": np.where(second, "b", "a")})
+    table["null"] = rng.normal(size=len(Y))
+    model = fit(Curves.from_rows(Y[:, None], table), mean="group + null", sampling="sparse")
+    rows = model.effects_.query("term == 'group[b]'")
+    found = {"band: group": covers(rows, effect)}
+    found["size: null"] = float(model.effect_tests_["p_value"].iloc[1] < 0.05)
+    if last < 1:
+        return found | {"estimates without data": rows["estimate"][times > last + 0.05].count()}
+    late = rows.iloc[22]
+    inside = abs(late["estimate"] - effect[22]) < 1.96 * late["std_error"]
+    return found | {"late effect, of 0.57": late["estimate"], "late, within 1.96 SE": float(inside)}
+
+
+STUDIES = {name: lambda rng, s=s: dense_study(s, rng) for name, s in SETTINGS.items()} | {
+    "dropout, 120": dropout_study,
+    "sparse, 100 + 100": lambda rng: sparse_study(rng, (100, 100)),
+    "sparse, 184 + 12": lambda rng: sparse_study(rng, (184, 12)),
+    "sparse, one group ends early": lambda rng: sparse_study(rng, (60, 60), last=0.7),
+}
+
+
+def run(name: str, count: int, cache: Path, first: int) -> pd.DataFrame:
+    """The results of the data sets from `first` on, which are added to the `cache` if new."""
+    lines = cache.read_text().splitlines() if cache.exists() else []
+    done = {row["seed"]: row["found"] for row in map(json.loads, lines) if row["name"] == name}
+    seeds = range(first, first + count)
+    for seed in seeds:
+        if seed not in done:
+            found = STUDIES[name](np.random.default_rng([zlib.crc32(name.encode()), seed]))
+            done[seed] = {key: float(value) for key, value in found.items()}
+            with cache.open("a") as file:
+                file.write(json.dumps({"name": name, "seed": seed, "found": done[seed]}) + "\n")
+    return pd.DataFrame([done[seed] for seed in seeds])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--data-sets", type=int, default=400)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--only", nargs="+", default=[""], help="Parts of the studies' names.")
+    parser.add_argument("--cache", type=Path, default=Path("effects-cache.jsonl"))
+    options, rows = parser.parse_args(), []
+    for name in (name for name in STUDIES if any(part in name for part in options.only)):
+        means = run(name, options.data_sets, options.cache, options.first_seed).mean()
+        rows.append(f"| {name} | {'; '.join(f'{key} {x:.3f}' for key, x in means.items())} |")
+        print(rows[-1], flush=True)
+    if len(rows) == len(STUDIES):
+        heading = (
+            f"# Error rates of the fixed effects\n\nFrom `python -m validation.effects`, with "
+            f"{options.data_sets} data sets a row. A size is the share of p-values below 0.05 for "
+            "a term without effect. A band counts if it covers the whole true curve. The numbers "
+            "in a name count subjects, and words.\n\n| study | means |\n| --- | --- |\n"
+        )
+        RESULT.write_text(heading + "\n".join(rows) + "\n")
+
+
+if __name__ == "__main__":
+    main()
