@@ -38,27 +38,18 @@ def gram(x: Array, y: Array | None = None) -> Array:
 class Anova:
     """The projections of a design under one pattern `seen` (C, n), and their traces."""
 
-    def __init__(self, design: Design, regression: Regression, seen: Mask) -> None:
+    def __init__(
+        self, design: Design, regression: Regression, seen: Mask, exact: bool = False
+    ) -> None:
         self.design, self.regression, self.seen = design, regression, seen
         self.projections = {
-            level.name: Projection(seen, regression, design.not_within(level))
+            level.name: Projection(seen, regression, design.not_within(level), exact)
             for level in design.levels
         }
-        self._traces: dict[tuple, Array] = {}
 
     def traces(self, name: str, level: Grouping, rows: Mask | None = None) -> Array:
         """The multiple of `level` in the sum of products of the level called `name`."""
-        if rows is not None:
-            # A training set is the whole less a fold, and that fold is asked for next.
-            if 2 * np.count_nonzero(rows) > len(rows):
-                return self.traces(name, level) - self.traces(name, level, ~rows)
-            return self.projections[name].traces(level, rows)
-        G = level.matrix
-        entries = () if G is None else (G.data, G.indices, G.indptr)
-        key = (name, level.name, *(x.tobytes() for x in entries))
-        if key not in self._traces:
-            self._traces[key] = self.projections[name].traces(level)
-        return self._traces[key]
+        return self.projections[name].traces(level, rows)
 
     def sums(self, values: Array, rows: Mask | None = None) -> dict[str, Array]:
         """S_h for each level, from `values` that have 0 where they are missing."""

@@ -46,46 +46,54 @@ def unbiased_moments(centred: Centred, rho: Any) -> Covariances:
     ----------
     Henderson (1953), Estimation of variance and covariance components, Biometrics 9.
     """
+    return henderson_moments(centred, rho, exact=False)
+
+
+def henderson_moments(centred: Centred, rho: Any, exact: bool) -> Covariances:
+    """With `exact`, the traces are computed in full however many columns the design has."""
     if centred.sampling == "sparse":
         return smoothed_moments(centred, rho)
     whole, rows = centred.origin
     rho = checked_rho(whole, rho)
     levels = whole.design.correlated(whole.replicate_covariance(rho))
-    anova, values = anova_of(whole), whole.flat(whole.zero_filled)
+    anova, values = _anova_of(whole, exact), whole.flat(whole.zero_filled)
     if rows is None:
         _check_levels(whole, anova, levels)
     sums = (
-        whole.once("sums", lambda: anova.sums(values)) if rows is None else anova.sums(values, rows)
+        whole.once(("sums", whole._exact_df), lambda: anova.sums(values))
+        if rows is None
+        else anova.sums(values, rows)
     )
     K = anova.solve(sums, levels, rows)
     if (predicted := whole.predicted_residuals) is not None:
-        K = _with_control_variate(K, whole, predicted, levels, rows)
+        K = _with_control_variate(K, whole, anova, predicted, levels, rows)
 
     lowest = whole.design.levels[-1]
     count, signal = (np.trace(anova.traces(lowest.name, G)) for G in (lowest, levels[-1]))
     return Covariances.of(K, rho, float(signal / count))
 
 
-def anova_of(centred: Centred) -> Anova:
+def _anova_of(centred: Centred, exact: bool) -> Anova:
     """The projections for the pattern of missing values of these curves."""
 
     def build() -> Anova:
         ones = np.ones((len(centred.present), 1))
         regression = centred.regression if centred._exact_df else Regression(ones)
-        return Anova(centred.design, regression, centred.flat(centred.seen))
+        return Anova(centred.design, regression, centred.flat(centred.seen), exact)
 
-    return centred.once(("anova", centred._exact_df), build)
+    return centred.once(("anova", centred._exact_df, exact), build)
 
 
 def _with_control_variate(
     K: dict[str, Array],
     centred: Centred,
+    with_gaps: Anova,
     predicted: Array,
     levels: tuple[Grouping, ...],
     rows: Mask | None,
 ) -> dict[str, Array]:
     """Subtract the change that the same gaps make to the moments of the predicted curves."""
-    known, with_gaps = ~np.isnan(predicted), anova_of(centred)
+    known = ~np.isnan(predicted)
     key = ("anova", np.packbits(known).tobytes())
     without = centred.once(key, lambda: Anova(centred.design, with_gaps.regression, known))
     incomplete, complete = (

@@ -11,7 +11,7 @@ from .._base.checks import real_array
 from .._mean.centred import Centred
 from .anova import gram, is_empty, ratio
 from .covariances import Covariances, checked_rho
-from .moments import check_estimable, unbiased_moments
+from .moments import check_estimable, henderson_moments
 
 
 def paper_sums(Y: ArrayLike) -> tuple[Array, Array]:
@@ -65,7 +65,7 @@ def paper_moments(centred: Centred, rho: Any) -> Covariances:
     Covariances
     """
     if centred.residuals.ndim == 2 or centred.sampling == "sparse":
-        return unbiased_moments(centred, rho)
+        return henderson_moments(centred, rho, exact=True)
     whole, rows = centred.origin
     rho, J = checked_rho(whole, rho), whole.residuals.shape[1]
     subjects = slice(None) if rows is None else rows[::J]

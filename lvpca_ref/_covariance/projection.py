@@ -5,7 +5,8 @@ At a point a, the projector on the residuals of the curves that have the point i
     R_a = O_a - A_a - U_a U_a'
 
 O_a selects those curves, A_a averages within the units of the largest factor, and U_a is an
-orthonormal basis for the remaining regressors. No (C, C) matrix is formed.
+orthonormal basis for the remaining regressors. No (C, C) matrix is formed. If U_a would have
+too many columns, `ManyColumns` takes its place.
 """
 
 from __future__ import annotations
@@ -15,34 +16,45 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.arrays import Array, Indices, Mask
-from .._data.design import Grouping, indicator
+from .._data.design import LOWEST, Grouping, indicator
 from .._mean.regression import Regression, distinct_columns
+from .many_columns import ManyColumns
 
 # Temporary arrays hold about this many numbers, so that they stay in the processor's cache.
 _BATCH = 200_000
+# U_a may always have so many columns p. It may have more while, for k patterns and C curves,
+# p^2 k or C p^2 k^2 is within these limits.
+_FEW_COLUMNS, _MOST_WORK_PER_VALUE, _LITTLE_WORK = 8, 10_000, 2e8
 
 
 class Projection:
     """R_a for each point of `seen` (C, n), which removes the fixed effects and `levels`."""
 
-    def __init__(self, seen: Mask, regression: Regression, levels: Sequence[Grouping]) -> None:
+    def __init__(
+        self, seen: Mask, regression: Regression, levels: Sequence[Grouping], exact: bool = False
+    ) -> None:
         (patterns, self.pattern), self._seen = distinct_columns(seen), seen
-        finest = [a for a in levels if not any(b.size > a.size and b.is_within(a) for b in levels)]
-        factors, columns = [level.codes for level in finest], [regression.basis]
+        (C, k), basis = patterns.shape, regression.basis
         if regression.is_saturated:
-            factors, columns = [*factors, regression.cells], [regression.basis[:, :0]]
-        factors = sorted(factors, key=np.max) or [np.zeros(len(seen), dtype=np.intp)]
-        self.units = factors.pop()
-        for codes in factors:
-            if codes.any():
-                columns.append(
-                    (indicator(codes) / np.sqrt(np.bincount(codes))[:, None]).toarray().T
-                )
+            levels, basis = [*levels, Grouping("", (), regression.cells)], basis[:, :0]
+        finest = [a for a in levels if not any(b.size > a.size and b.is_within(a) for b in levels)]
+        factors = sorted((level.codes for level in finest), key=np.max)
+        self.units = factors.pop() if factors else np.zeros(C, dtype=np.intp)
+        factors = [codes for codes in factors if codes.any()]
 
         self._sum = indicator(self.units)
         self._o = patterns.astype(float)
         self._s = self._o / np.sqrt(np.maximum(self._sum @ self._o, 1))[self.units]
-        self._U = self._basis(np.hstack(columns))
+        self._rest: ManyColumns | None = None
+        self._kept: dict[tuple, tuple[Array, Array]] = {}
+        p = basis.shape[1] + sum(int(codes.max()) + 1 for codes in factors)
+        cheap = p**2 * k <= _MOST_WORK_PER_VALUE or C * (p * k) ** 2 <= _LITTLE_WORK
+        if not (exact or cheap or p <= _FEW_COLUMNS):
+            cells, rows = ([regression.cells], regression.cell_rows) if basis.size else ([], None)
+            self._rest = ManyColumns(self._o, self.units, [*factors, *cells], rows)
+            factors, basis = [], basis[:, :0]
+        dummies = [indicator(codes).toarray().T / np.sqrt(np.bincount(codes)) for codes in factors]
+        self._U = self._basis(np.hstack([basis, *dummies]))
 
     def _basis(self, columns: Array) -> Array:
         """Shape (C, p, k), with zeros where a pattern has a rank below p."""
@@ -66,6 +78,8 @@ class Projection:
 
     def __call__(self, rows: Array) -> Array:
         """The residuals of (C, n) `rows`, which have 0 where they are missing."""
+        if self._rest is not None:
+            return self._rest.residuals(rows, self.pattern)
         s, U = self._s, self._U
         if s.shape[1] == 1:
             residuals = self._totals(rows)
@@ -99,6 +113,8 @@ class Projection:
 
     def removed_squares(self, rows: Array) -> Array:
         """The sum of squares that R takes from each column of `rows` without gaps."""
+        if self._rest is not None:
+            return np.sum(rows**2 - self(rows) ** 2, axis=0)
         total, counts = np.sum((self._U[..., 0].T @ rows) ** 2, axis=0), self._sum @ self._o[:, 0]
         for at in _slices(len(counts), rows.shape[1]):
             total += (1 / np.maximum(counts[at], 1)) @ (self._sum[at] @ rows) ** 2
@@ -106,6 +122,8 @@ class Projection:
 
     def scatter(self, rows: Array) -> Array:
         """The sums of products of the residuals of `rows` without gaps."""
+        if self._rest is not None:
+            return (residuals := self(rows)).T @ residuals
         sums, along = self._sum @ rows, self._U[..., 0].T @ rows
         sums /= np.sqrt(np.maximum(self._sum @ self._o, 1))
         return rows.T @ rows - sums.T @ sums - along.T @ along
@@ -113,6 +131,9 @@ class Projection:
     @property
     def df(self) -> float:
         """The trace of R_a, averaged over the patterns."""
+        if self._rest is not None:
+            each_curve = Grouping(LOWEST, (), np.arange(len(self._o)))
+            return float(np.round(np.diag(self.traces(each_curve)).mean()))
         traces = (self._o - self._s**2 - np.einsum("cpk,cpk->ck", self._U, self._U)).sum(axis=0)
         return float(np.round(traces).mean())
 
@@ -122,6 +143,20 @@ class Projection:
         It is the multiple of the level's K(a, b) in the expected sum of products of the residuals
         over those rows. The shape is (n, n), or (1, 1) if all points share it.
         """
+        if level.key not in self._kept:
+            direct = self._traces(level, None)
+            whole = direct if self._rest is None else self._rest.traces(level, direct)
+            self._kept[level.key] = whole, whole / np.where(direct == 0, np.inf, direct)
+        total, kept = self._kept[level.key]
+        if rows is not None:
+            # A training set is the whole less a fold, which is smaller.
+            most = 2 * np.count_nonzero(rows) > len(rows)
+            part = self._traces(level, rows ^ most) * (1 if self._rest is None else kept)
+            total = total - part if most else part
+        return total if len(total) == 1 else total[np.ix_(self.pattern, self.pattern)]
+
+    def _traces(self, level: Grouping, rows: Mask | None) -> Array:
+        """For each pair of patterns, without `ManyColumns`."""
         o, s, U = self._o, self._s, self._U
         d = np.ones((len(o), 1)) if rows is None else rows[:, None].astype(float)
         Gs = level.times(s, within=self.units)
@@ -136,8 +171,7 @@ class Projection:
             both += _products_of_bases(U, DU, GU)
         one_sided -= o * (level.diagonal[:, None] / 2)
         half = mixed + both / 2 - one_sided.T @ (o if rows is None else d * o)
-        total = half + half.T
-        return total if len(total) == 1 else total[np.ix_(self.pattern, self.pattern)]
+        return half + half.T
 
     def _within_units(self, x: Array, y: Array) -> Array:
         """Sum (x_q' s)_u(a, b) (y_q' s)_u(a, b) over q and the units u; x and y are (C, q, k)."""

@@ -48,6 +48,14 @@ class Grouping:
     def size(self) -> int:
         return int(self.codes.max()) + 1
 
+    @cached_property
+    def key(self) -> tuple:
+        """Equal for two levels of one design only if they have the same G."""
+        G = self.matrix
+        return self.name, *(
+            () if G is None else (x.tobytes() for x in (G.data, G.indices, G.indptr))
+        )
+
     @property
     def diagonal(self) -> Array:
         return np.ones(len(self.codes)) if self.matrix is None else self.matrix.diagonal()

@@ -293,7 +293,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         shown = progress is None and bool(self.verbose or if_long)
         with progress_display(shown=shown, delay=5.0 * if_long) as show:
             fit = fit_curves(settings, as_curves(Y, share=True), progress or show)
-        vars(self).update(vars(fit))
+        self.__dict__.update(vars(fit))
         return self
 
     @property
@@ -474,7 +474,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         """
         arguments, fit = load_model(path, LVPCA().get_params())
         model = cls(**arguments)
-        vars(model).update(vars(fit))
+        model.__dict__.update(vars(fit))
         if fit._truncation:
             notify(fit._truncation)
         return model

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -109,7 +110,7 @@ def scored(settings: Settings, components: Components) -> Fit:
         variance_shares_=variance_shares(signal, noise, weights),
         subject_=levels[0],
         replicate_=levels[-1] if len(levels) > 1 else None,
-        notes_=_certificate_notes(found),
+        notes_=tuple(_certificate_notes(found)),
         _between=tuple(levels[1:-1]),
         _fixed=FittedMean.of(centred, signal, noise, K.c, not paper_scores, grid.periodic),
         _predictor=None if paper_scores else predictor,
@@ -126,8 +127,10 @@ def with_constant_points(fit: Fit, curves: Curves) -> Fit:
         return fit
 
     def whole(level: Level) -> Level:
-        K, zeros = vars(level)["covariance"], np.zeros(len(grid.starts))
-        K = K if grid._binned else LiftedCovariance.of(grid, K, zeros, zeros)
+        K: Any = vars(level)["covariance"]
+        zeros = np.zeros(len(grid.starts))
+        if not grid._binned:
+            K = LiftedCovariance.of(grid, K, zeros, zeros)
         return replace(level, components=grid._padded(level.components), covariance=K)
 
     constants, noise = constant_values(curves, grid), grid._padded(fit.noise_variances_)
@@ -162,12 +165,11 @@ def variance_shares(signal: Mapping[str, Array], noise: Array, weights: Array) -
 
 
 def _max_directions(design: Design, partial_curves: int) -> int:
-    """The dimension q that memory allows: a (q, q) matrix per partial curve or crossed pair."""
-    upper = design.levels[:-1]
-    crossed = [
-        a.size * b.size for a in upper for b in upper if not (a.is_within(b) or b.is_within(a))
-    ]
-    return max(int(np.sqrt(_MAX_ENTRIES / max(partial_curves, 1, *crossed))), 6)
+    """The dimension q that memory allows: a (q, q) matrix for each partial or crossed curve."""
+    pairs = combinations(design.levels[:-1], 2)
+    crossed = any(not (a.is_within(b) or b.is_within(a)) for a, b in pairs)
+    count = 4 * len(design.table) if crossed else max(partial_curves, 1)
+    return max(int(np.sqrt(_MAX_ENTRIES / count)), 6)
 
 
 def _level(

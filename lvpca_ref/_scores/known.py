@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.arrays import Indices, Mask
-from .._base.labels import combined_codes, label_text
+from .._base.labels import coded_labels, combined_codes
 from .._data.design import Design
 from .predictor import Projected
 
@@ -51,5 +51,5 @@ class KnownCurves:
 
 
 def _codes(column: pd.Series) -> Indices:
-    codes, distinct = column.factorize(use_na_sentinel=False)
-    return pd.factorize(np.array([label_text(label) for label in distinct], dtype=object))[0][codes]
+    """As in a fit, but a missing label is a label too."""
+    return coded_labels(column.astype(object).where(column.notna(), "nan"))[0]

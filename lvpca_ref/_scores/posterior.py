@@ -2,7 +2,7 @@
 
 Each curve is reduced to q coordinates. A level adds `root @ u` to all curves of a unit, where u is
 white. A level whose units lie within those of all others is eliminated unit by unit, so the cost
-grows with the number of curves. Only crossed levels need one dense system.
+grows with the number of curves. The crossed levels that are left go to `crossed.py`.
 
 Curves with the same gaps share their matrices. Hence each stack of matrices comes with `kind`,
 which says which of them belongs to each row.
@@ -20,6 +20,7 @@ from .._base.arrays import Array, Indices
 from .._base.labels import combined_codes
 from .._data.design import indicator
 from .._mean.regression import distinct_rows
+from .crossed import Errors, solve_crossed
 
 # Temporary arrays hold about this many numbers.
 _BATCH = 200_000
@@ -85,7 +86,11 @@ def multiply(matrices: np.ndarray, kind: Indices, vectors: Array) -> Array:
 
 
 def solve(
-    data: Gaussian, codes: Mapping[str, Indices], priors: Mapping[str, Prior], total: bool = True
+    data: Gaussian,
+    codes: Mapping[str, Indices],
+    priors: Mapping[str, Prior],
+    errors: Errors,
+    total: bool = True,
 ) -> tuple[dict[str, Prediction], Gaussian]:
     """Predict the levels with these unit `codes`, and if asked their sum for each row of `data`."""
     rows, q = data.vectors.shape
@@ -95,14 +100,19 @@ def solve(
     cell, first = combined_codes([codes[name], *codes.values()], rows)
     data, codes = data.summed(cell), {level: units[first] for level, units in codes.items()}
     if codes[name].max() + 1 == len(first):
-        found, sums = _nested(data, name, codes, priors, total)
+        found, sums = _nested(data, name, codes, priors, errors, total)
     else:
-        found, sums = _crossed(data, name, codes, priors)
+        found, sums = _crossed(data, codes, priors, errors)
     return found, sums.at(cell)
 
 
 def _nested(
-    data: Gaussian, name: str, codes: dict[str, Indices], priors: Mapping[str, Prior], total: bool
+    data: Gaussian,
+    name: str,
+    codes: dict[str, Indices],
+    priors: Mapping[str, Prior],
+    errors: Errors,
+    total: bool,
 ) -> tuple[dict[str, Prediction], Gaussian]:
     """Each row is one unit of the level `name`."""
     L, F = priors[name].root, priors[name].readout
@@ -111,7 +121,7 @@ def _nested(
     gain, conditional = own @ linked, multiply(own, data.kind, data.vectors @ L)
     information = data.vectors - multiply(linked.mT, data.kind, conditional)
     upward = Gaussian(information, data.matrices - linked.mT @ gain, data.kind)
-    found, above = solve(upward, {key: codes[key] for key in codes if key != name}, priors)
+    found, above = solve(upward, {key: codes[key] for key in codes if key != name}, priors, errors)
 
     means = conditional - multiply(gain, data.kind, above.vectors)
     kind, first = combined_codes([data.kind, above.kind], len(means))
@@ -126,50 +136,16 @@ def _nested(
 
 
 def _crossed(
-    data: Gaussian, largest: str, codes: dict[str, Indices], priors: Mapping[str, Prior]
+    data: Gaussian, codes: dict[str, Indices], priors: Mapping[str, Prior], errors: Errors
 ) -> tuple[dict[str, Prediction], Gaussian]:
-    """Eliminate the largest level, whose block is block diagonal, and invert what is left."""
-    rest, L = [name for name in codes if name != largest], {g: priors[g].root for g in codes}
-    shape = {g: (codes[g].max() + 1, L[g].shape[1]) for g in codes}
-    ends = np.cumsum([0, *(np.prod(shape[g]) for g in rest)])
-    at = {g: slice(ends[k], ends[k + 1]) for k, g in enumerate(rest)}
-
-    def block(g: str, h: str) -> Array:
-        (U, r), (V, s), products = shape[g], shape[h], L[g].T @ data.matrices @ L[h]
-        pairs = (codes[g] * V + codes[h], data.kind)
-        counts = sparse.csr_array((np.ones(len(data.kind)), pairs), (U * V, len(products)))
-        sums = (counts @ products.reshape(len(products), r * s)).reshape(U, V, r, s)
-        return sums.transpose(0, 2, 1, 3).reshape(U * r, V * s)
-
-    (U, r), size, own = shape[largest], ends[-1], data.summed(codes[largest])
-    D = np.linalg.inv(L[largest].T @ own.matrices @ L[largest] + np.eye(r))[own.kind]
-    X = np.hstack([block(largest, h) for h in rest])
-    gain = (D @ X.reshape(U, r, size)).reshape(U * r, size)
-    S = np.linalg.inv(
-        np.block([[block(g, h) for h in rest] for g in rest]) + np.eye(size) - X.T @ gain
-    )
-    loads = {g: (indicator(codes[g]) @ data.vectors @ L[g]) for g in codes}
-    others = S @ (
-        np.concatenate([loads[g].ravel() for g in rest]) - gain.T @ loads[largest].ravel()
-    )
-    means = {g: others[at[g]].reshape(shape[g]) for g in rest}
-    means[largest] = np.einsum("urs,us->ur", D, loads[largest]) - (gain @ others).reshape(U, r)
-    cross = -gain @ S
-    D = D - cross.reshape(U, r, size) @ gain.reshape(U, r, size).mT
-
-    def covariance(g: str, h: str, u: Indices, v: Indices) -> Array:
-        if h == largest:
-            return D[u] if g == h else covariance(h, g, v, u).mT
-        whole = cross[:, at[h]] if g == largest else S[at[g], at[h]]
-        return whole.reshape(*shape[g], *shape[h])[u, :, v]
-
-    found = {}
-    for g, (count, _) in shape.items():
-        F, units = priors[g].readout, np.arange(count)
-        found[g] = Prediction(means[g], np.sum(F @ covariance(g, g, units, units) * F, axis=2))
-    sums = np.sum([means[g][codes[g]] @ L[g].T for g in codes], axis=0)
-    V = sum(L[g] @ covariance(g, h, codes[g], codes[h]) @ L[h].T for g in codes for h in codes)
-    return found, Gaussian(sums, np.asarray(V), np.arange(len(sums)))
+    roots = {g: priors[g].root for g in codes}
+    levels, V = solve_crossed(data.vectors, data.matrices[data.kind], codes, roots, errors)
+    found = {
+        g: Prediction(means, np.sum(priors[g].readout @ own * priors[g].readout, axis=2))
+        for g, (means, own) in levels.items()
+    }
+    sums = np.sum([found[g].means[codes[g]] @ roots[g].T for g in codes], axis=0)
+    return found, Gaussian(sums, V, np.arange(len(sums)))
 
 
 def solve_correlated(
@@ -178,6 +154,7 @@ def solve_correlated(
     covariance: Array,
     codes: Mapping[str, Indices],
     priors: Mapping[str, Prior],
+    errors: Errors,
 ) -> dict[str, Prediction]:
     """As `solve`, when the last level has this (J, J) `covariance` within each group.
 
@@ -222,7 +199,7 @@ def solve_correlated(
     precision = sum(matrices[column] for column in kinds[first].T) - links.mT @ gains
     row = by_group.max(axis=1)
     found, above = solve(
-        Gaussian(information, precision, kind), {g: codes[g][row] for g in upper}, priors
+        Gaussian(information, precision, kind), {g: codes[g][row] for g in upper}, priors, errors
     )
 
     means = conditional - multiply(gains, kind, above.vectors).reshape(conditional.shape)

@@ -10,6 +10,7 @@ import numpy as np
 from .._base.arrays import Array, Indices, Mask
 from .._data.design import Design, is_identity
 from .._mean.regression import distinct_rows
+from .crossed import Errors
 from .posterior import Gaussian, Prediction, Prior, multiply, solve, solve_correlated
 from .targets import Marginalization, Target
 
@@ -88,19 +89,19 @@ class Predictor:
 
     def signal(self, curves: Projected, design: Design, rows: slice) -> Array:
         """The predicted sum of all levels, for these `rows` of the design."""
-        found = self._solve(self._information(curves), self.priors, design)
+        found = self._solve(self._information(curves), self.priors, design, "none")
         parts = [
             found[g.name].means[g.codes[rows]] @ self.priors[g.name].root.T for g in design.levels
         ]
         return np.sum(parts, axis=0) @ (self.basis * self.noise_sd)
 
     def _solve(
-        self, data: Gaussian, priors: Mapping[str, Prior], design: Design
+        self, data: Gaussian, priors: Mapping[str, Prior], design: Design, errors: Errors
     ) -> dict[str, Prediction]:
         codes = {level.name: level.codes for level in design.levels}
         if is_identity(self.covariance):
-            return solve(data, codes, priors, total=False)[0]
-        return solve_correlated(data, design.by_group, self.covariance, codes, priors)
+            return solve(data, codes, priors, errors, total=False)[0]
+        return solve_correlated(data, design.by_group, self.covariance, codes, priors, errors)
 
     def _scores(
         self, curves: Projected, design: Design, centre_by_label: bool | None
@@ -109,7 +110,7 @@ class Predictor:
         if self.targets is None:
             return self, {
                 name: (found.means @ self.priors[name].readout.T, np.sqrt(found.variances.clip(0)))
-                for name, found in self._solve(data, self.priors, design).items()
+                for name, found in self._solve(data, self.priors, design, "exact").items()
             }
         total = np.sum([prior.root @ prior.root.T for prior in self.priors.values()], axis=0)
         marginal, results, targets = Marginalization(data, total), {}, {}
@@ -122,7 +123,8 @@ class Predictor:
                     labels = design.labels
             scores, variances = np.empty((2, level.size, len(own)))
             for r, target in enumerate(own):
-                found = self._solve(marginal.onto(target.directions), target.priors, design)[name]
+                reduced = marginal.onto(target.directions)
+                found = self._solve(reduced, target.priors, design, "close")[name]
                 readout, variance = target.priors[name].readout[0], found.variances[:, 0].clip(0)
                 # The share of the score's variance that the data explain; 0 for a unit without any.
                 reliability = 1 - variance / np.maximum(scale * (readout @ readout), 1e-300)

@@ -15,7 +15,7 @@ import numpy as np
 from lvpca_ref import LVPCA, bootstrap, simulate
 from lvpca_solvers import FantopeProblem, solve
 
-from .data import trials, wearable, write_wearable
+from .data import crossed, labelled, trials, wearable, write_wearable
 
 # A job says whether its answer is certified, or None if it has no certificate.
 Job = Callable[[], bool | None]
@@ -75,6 +75,14 @@ def fit_from_file() -> list[Job]:
 def trial_fits(layout: str, most: int, unequal: bool) -> list[Job]:
     options = {"rho": "independent", **TRIAL_LAYOUTS[layout]}
     return [partial(_fit, trials(most, unequal, layout == "levels"), 3, **options)] * 7
+
+
+def crossed_fits(units: int, missing: float) -> list[Job]:
+    return [partial(_fit, crossed(units, missing), 2, levels="a + b")] * 3
+
+
+def labelled_fits(labels: int) -> list[Job]:
+    return [partial(_fit, labelled(labels), 2, levels="subject", mean="label")] * 3
 
 
 def resampling(n_jobs: int) -> list[Job]:
@@ -163,6 +171,12 @@ CASES = {
         for name in ("equal", "unequal")
     },
     "unequal-1600": Case(partial(trial_fits, "levels", 1600, True)),
+    **{
+        f"{name}-{units}": Case(partial(crossed_fits, units, missing))
+        for name, missing in (("crossed", 0.0), ("crossed-gaps", 0.1))
+        for units in (100, 1000)
+    },
+    **{f"labels-{count}": Case(partial(labelled_fits, count)) for count in (10, 100)},
     "bootstrap": Case(partial(resampling, 1), clock=time.perf_counter),
     "bootstrap-2": Case(partial(resampling, 2), clock=time.perf_counter),
     "sparse-pca": Case(sparse_pca, limit=60),

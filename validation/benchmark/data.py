@@ -55,3 +55,28 @@ def trials(most: int, unequal: bool, as_rows: bool) -> Array | Curves:
     if as_rows:
         return Curves.from_rows(Y[present], pd.DataFrame({"subject": np.nonzero(present)[0]}))
     return np.where(present[..., None, None], Y, np.nan)
+
+
+def _of_levels(table: pd.DataFrame, levels: str, missing: float) -> Curves:
+    """Two components a level on 40 points, of which the share `missing` is lost at random."""
+    rng, t = np.random.default_rng(1), (np.arange(40) + 0.5) / 40
+    waves = np.sqrt(2) * np.sin(np.pi * np.outer(np.arange(1, 7), t))
+    Y = 0.5 * rng.standard_normal((len(table), 40))
+    for k, codes in enumerate([*(table[name] for name in levels.split(" + ")), table.index]):
+        Y += (rng.standard_normal((len(table), 2)) * [1, 0.5])[codes] @ waves[[k, k + 3]]
+    Y[rng.random(Y.shape) < missing] = np.nan
+    return Curves.from_rows(Y, table, times=[t])
+
+
+def crossed(units: int, missing: float) -> Curves:
+    """Two crossed levels of so many units. Each of the first meets 10 of the second at random."""
+    b = np.random.default_rng(0).integers(units, size=10 * units)
+    table = pd.DataFrame({"a": np.arange(units).repeat(10), "b": b})
+    return _of_levels(table, "a + b", missing)
+
+
+def labelled(labels: int) -> Curves:
+    """300 subjects with 10 curves each, a covariate with so many labels, and a tenth missing."""
+    label = np.random.default_rng(0).integers(labels, size=3000).astype(str)
+    table = pd.DataFrame({"subject": np.arange(300).repeat(10), "label": label})
+    return _of_levels(table, "subject", 0.1)
