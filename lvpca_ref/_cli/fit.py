@@ -66,9 +66,9 @@ _model_options = together(
     option(
         "--select",
         metavar="cv|rfve",
-        help="How alpha and lam are tuned. cv uses the recipe's estimate of the error, which is "
-        "cross-validation in the paper's recipe. rfve takes the largest penalties that --rfve "
-        "allows.  [default: cv]",
+        help="cv estimates the eigenfunctions: by cross-validation with --recipe paper or "
+        "authors, while the default recipe cross-validates nothing. rfve finds localized "
+        "components, with the large penalties that --rfve allows.  [default: cv]",
     ),
     option(
         "--rfve",

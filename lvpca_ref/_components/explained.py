@@ -1,8 +1,12 @@
 """The fraction of a level's variance that each component explains."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.eigen import top_eigenpair
+from .geometry import Geometry
 from .task import LevelData
 
 # Components that explain more than this multiple of the trace show that it is too small.
@@ -60,6 +64,21 @@ def signal_explained(data: LevelData, vectors: Array, gamma: float) -> tuple[Arr
         total = _positive_part(data)
     total = float(max(total, along.sum() * (1 + 1e-15), data.floor))
     return along / total, total
+
+
+def unpenalized_variance(K: Array, geometry: Geometry, gammas: Iterable[float]) -> float:
+    """The variance along one smooth, unpenalized component of K for each of `gammas`."""
+    V = np.zeros((0, len(K)))
+    for gamma in gammas:
+        V = np.vstack([V, top_eigenpair(geometry.smooth(K, gamma), V)[1]])
+    return float(np.vdot(V @ K, V))
+
+
+def variance_kept(K: Array, geometry: Geometry, vectors: Array, gammas: Iterable[float]) -> float:
+    """The variance along unit `vectors`, over that along as many unpenalized ones."""
+    if not len(vectors):
+        return np.nan
+    return float(np.vdot(vectors @ K, vectors)) / unpenalized_variance(K, geometry, gammas)
 
 
 def variance_left(data: LevelData, vectors: Array) -> float:

@@ -12,8 +12,9 @@ from lvpca_solvers import InfeasibleError, Solution
 from .._base.arrays import Array
 from .._base.progress import Progress
 from .._base.settings import PENALTIES, Request
-from .explained import IMPLAUSIBLE, signal_trace, variance_left
-from .recommended.count import count_reproducible
+from .explained import IMPLAUSIBLE, signal_trace, unpenalized_variance, variance_kept, variance_left
+from .recommended.constants import SHARE_TO_RECOVER
+from .recommended.count import Count, count_reproducible
 from .task import Choice, LevelData, Task
 
 Rule = Callable[[Task], Choice]
@@ -33,6 +34,7 @@ class Decomposition:
     variances: list[float] = field(default_factory=list)
     fve: Array = field(default_factory=lambda: np.zeros(0))
     total: float = 0.0
+    variance_kept: float = np.nan
     stopped: str = ""  # Why there are no more components, as a sentence.
     warnings: list[str] = field(default_factory=list)
     next_rests_on_one_unit: bool = False
@@ -57,8 +59,8 @@ def decompose(
     most = wanted or min(n, MOST_COMPONENTS)
     count = count_reproducible(data, most) if by_default else None
     for r in range(most):
-        if count is not None and r == count.number:
-            reason, short = f"{'the next' if r else 'the first'} {count.reason}", False
+        if count is not None and (reason := _beyond_count(data, request, found, count)):
+            short = False
             found.next_rests_on_one_unit = count.next_rests_on_one_unit
             break
         done = r / wanted if wanted else max(found.fve.sum() / request.fve, r / most)
@@ -89,6 +91,11 @@ def decompose(
         total = found.total + variance_left(data, found.vectors)
         if wanted or found.total >= request.fve * total:
             found.raise_total(total)
+    gammas = [choice.gamma for choice in found.choices]
+    if found.choices and found.vectors.all() and not any(c.alpha or c.lam for c in found.choices):
+        found.variance_kept = 1.0  # They are the unpenalized components.
+    else:
+        found.variance_kept = variance_kept(data.covariance, data.geometry, found.vectors, gammas)
     found.stopped = _why_it_stopped(data, found, reason, short)
     if by_default and not found.choices:
         found.warnings.append(found.stopped + " Set n_components to get some all the same.")
@@ -97,6 +104,21 @@ def decompose(
     found.warnings.extend(_noise_warnings(data, found))
     progress(1.0, f"{data.name} level done")
     return found
+
+
+def _beyond_count(data: LevelData, request: Request, found: Decomposition, count: Count) -> str:
+    """Why the default count allows no further component; empty if it allows one."""
+    r, number = len(found.choices), count.number
+    if r < number:
+        return ""
+    if request.select == "rfve" and r < 2 * number:
+        gammas = [choice.gamma for choice in found.choices[:number]]
+        reproducible = unpenalized_variance(data.covariance, data.geometry, gammas)
+        if sum(found.variances) < SHARE_TO_RECOVER * reproducible:
+            return ""
+    if r > number:
+        return "they stand for the eigenfunctions that are expected to reproduce in other subjects"
+    return f"{'the next' if r else 'the first'} {count.reason}"
 
 
 def _within(progress: Progress, start: float, end: float, label: str) -> Callable[[str], None]:

@@ -5,17 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from lvpca_solvers import FantopeProblem, Solution
+from lvpca_solvers import Solution
 
-from .._base.arrays import Array
 from .._base.eigen import top_eigenpair
-from .search import Point, allowed_rows, coordinate_descent, largest_allowed
-from .task import TUNING_TOL, Choice, Task, TuningCurve
+from .rfve import RfvePath
+from .search import allowed_rows, coordinate_descent, largest_allowed
+from .task import Choice, Task, TuningCurve
 
 # Ten points from 0 to 1, closer together near 0, as in the authors' package.
 SPACING = np.expm1(np.linspace(0, 1, 10)) / np.expm1(1)
-# Enough to see that an optimum is far from rank one, which is where solves are slowest.
-ROUGH_TOL = 1e-3
 
 
 def choose_as_in_paper(task: Task) -> Choice:
@@ -132,66 +130,9 @@ def _by_rfve(
     curves: tuple[TuningCurve, ...],
     tight_only: bool,
 ) -> Choice:
-    path = _RfvePath(task, gamma, alphas, lams)
-    if tight_only:
-        allowed = cache(path.is_tight)
-        found = largest_allowed(allowed, alphas[: allowed_rows(allowed, len(alphas))], lams)
-    else:
-        found = largest_allowed(path.keeps_enough, alphas, lams)
-    at = found or (0, 0)
-    point, component = (gamma, alphas[at[0]], lams[at[1]]), len(task.earlier) + 1
-    tried = [(gamma, alphas[i], lams[j], score) for (i, j), score in path.scores.items()]
-    curve = TuningCurve._of(component, "penalties", "rfve", tried, point)
-    short = path.scores[at] < task.rfve - 1e-9
-    note = (
-        f"Even the lightest penalties offered leave {task.data.name} component {component} less "
-        f"than rfve = {task.rfve:g} of its variance; they were used. Lower rfve, alpha or lam."
-    )
-    start = path.solutions.get(at)
-    return Choice(path.problem(*at), *point, (*curves, curve), start, (note,) if short else ())
-
-
-class _RfvePath:
-    """Solves on the grid of penalties, each just accurate enough to allow or refuse its point."""
-
-    def __init__(
-        self, task: Task, gamma: float, alphas: Sequence[float], lams: Sequence[float]
-    ) -> None:
-        self.task, self.alphas, self.lams = task, alphas, lams
-        self.base, data = task.problem(gamma), task.data
-        self.latest = data.solve(self.base.with_penalty(self.base.penalty))
-        self.unpenalized = max(_variance(self.latest.vector, data.covariance), data.floor)
-        self.scores: dict[Point, float] = {}
-        self.solutions: dict[Point, Solution] = {}
-
-    def problem(self, i: int, j: int) -> FantopeProblem:
-        return self.base.with_penalty(self.task.data.geometry.penalty(self.alphas[i], self.lams[j]))
-
-    def keeps_enough(self, i: int, j: int) -> bool:
-        """Whether the component keeps the share `rfve` of the unpenalized one's variance."""
-        self._solve(i, j, ROUGH_TOL)
-        self._solve(i, j, TUNING_TOL)
-        if abs(self.scores[i, j] - self.task.rfve) <= 0.01:
-            self._solve(i, j, self.task.data.tol)
-        return self.scores[i, j] >= self.task.rfve - 1e-9
-
-    def is_tight(self, i: int, j: int) -> bool:
-        """Whether the optimum has rank one, and keeps enough. Rough solves settle clear cases."""
-        for gap in (ROUGH_TOL, ROUGH_TOL / 10):
-            if self._solve(i, j, gap) < 1 - 20 * gap or self.scores[i, j] < self.task.rfve - 0.05:
-                return False
-        return self.keeps_enough(i, j) and self.latest.rank == 1
-
-    def _solve(self, i: int, j: int, gap: float) -> float:
-        """Solve to this gap unless that is done. Returns the largest eigenvalue of H."""
-        data, solution = self.task.data, self.solutions.get((i, j))
-        if solution is None or solution.gap > max(gap, data.tol):
-            self.task.progress(f"alpha {self.alphas[i]:.3g}, lam {self.lams[j]:.3g}")
-            solution = data.solve(self.problem(i, j), solution or self.latest, gap)
-        self.latest = self.solutions[i, j] = solution
-        self.scores[i, j] = _variance(solution.vector, data.covariance) / self.unpenalized
-        return _variance(solution.vector, solution.H)
-
-
-def _variance(v: Array, K: Array) -> float:
-    return float(v @ K @ v)
+    path = RfvePath(task, gamma)
+    test = path.is_tight if tight_only else path.keeps_enough
+    allowed = cache(lambda i, j: test((alphas[i], lams[j])))
+    rows = allowed_rows(allowed, len(alphas)) if tight_only else len(alphas)
+    i, j = largest_allowed(allowed, alphas[:rows], lams) or (0, 0)
+    return path.choice(at := (alphas[i], lams[j]), curves, path.note_if_short(at))

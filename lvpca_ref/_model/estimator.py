@@ -59,8 +59,10 @@ class LVPCA(TransformerMixin, BaseEstimator):
         The penalties on roughness, on whole variates and on single points, in the paper's units.
         They are tuned when None or a `Grid`; a number is used as given.
     select : "cv" or "rfve"
-        How `alpha` and `lam` are tuned: by the recipe's estimate of the error, or as the largest
-        values at which a component keeps the fraction `rfve` of its unpenalized variance.
+        What the components are for. "cv" estimates the eigenfunctions. The paper's recipes then
+        cross-validate `alpha` and `lam`; the default recipe cross-validates nothing, and finds the
+        zeros by tests, unless you give it candidates. "rfve" finds localized components, with
+        large penalties that leave each the fraction `rfve` of its unpenalized variance.
     rfve : float
         That fraction.
     levels : str, optional
@@ -88,7 +90,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
     n_jobs : int, optional
         Threads for the levels and the folds. The result does not depend on it.
     random_state : int
-        The seed of the folds.
+        The seed of the folds. It changes nothing where nothing is cross-validated.
     n_folds : int
         The number of folds. The paper's recipes cross-validate, and the default does only for a
         search over `alpha` or `lam` of your own. The two-level model then needs as many subjects.

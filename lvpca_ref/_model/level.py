@@ -44,6 +44,12 @@ class Level:
         `total_variance` that it explains.
     total_variance : float
         The level's variance without the noise, on the scale of the eigenvalues.
+    variance_kept : float
+        The price of the zeros: the variance along the components, over that along as many
+        unpenalized ones with the same `gamma`. NaN if there are no components.
+    score_correlations : (R, R) array
+        The correlations of the scores under `covariance`. Unlike those of eigenfunctions, the
+        scores of localized components are correlated.
     scores, score_errors : (units, R) arrays
         The prediction of mean(component * the unit's own curve at this level), and its standard
         error. Without `levels`, those of the replicates have the shape (N, J, R).
@@ -92,6 +98,8 @@ class Level:
     units: pd.DataFrame = field(default_factory=pd.DataFrame)
     observed: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
     stopped: str = ""
+    variance_kept: float = np.nan
+    score_correlations: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
     @property
     def sought_covariance(self) -> Array:
@@ -103,8 +111,21 @@ class Level:
         return f"<Level {self.name!r}: {len(self.fve)} components explain {self.fve.sum():.1%}>"
 
 
+def score_correlations(components: Array, weights: Array, K: Array | LiftedCovariance) -> Array:
+    """Of the weighted means of each component times a curve that has the covariance K."""
+    rows = components * weights
+    covariances = rows @ K @ rows.T
+    sd = np.sqrt(np.abs(covariances.diagonal()))
+    # A moment estimate can be indefinite.
+    correlations = np.clip((covariances + covariances.T) / 2 / np.outer(sd, sd), -1, 1)
+    np.fill_diagonal(correlations, 1)
+    return correlations
+
+
 # Set afterwards, so that the dataclass does not take it for a default.
 Level.covariance = _LazyCovariance()  # type: ignore[assignment, misc]
+# A pickle of an earlier release lacks the field, until its model is upgraded.
+Level.score_correlations = np.zeros((0, 0))  # type: ignore[misc]
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,6 +38,7 @@ _RECORDS: dict[type, tuple[str, ...]] = {
         *("name", "components", "eigenvalues", "fve", "total_variance", "scores", "score_errors"),
         *("score_variances", "covariance", "gamma", "alpha", "lam", "refitted", "problems"),
         *("solutions", "tuning", "units", "observed", "stopped"),
+        *("variance_kept", "score_correlations"),
     ),
     Solution: (
         *("H", "vector", "dual", "objective", "upper_bound", "gap", "converged", "rank"),

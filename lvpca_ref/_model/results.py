@@ -26,7 +26,7 @@ from .._scores.models import FittedLevel, projected_model, truncated_model, trun
 from .._scores.predictor import Predictor
 from .components import Components
 from .fit import VERSION, Fit
-from .level import Level, LevelScores
+from .level import Level, LevelScores, score_correlations
 from .settings import Settings
 
 # The equations of the scores hold about this many numbers at most.
@@ -81,7 +81,7 @@ def scored(settings: Settings, components: Components) -> Fit:
         scores = LevelScores.of(
             design, level, *predicted[name], centred.present, settings.two_level
         )
-        levels.append(_level(name, fitted[name], found[name], scores, grid._coverage / n))
+        levels.append(_level(name, fitted[name], found[name], scores, grid._coverage / n, weights))
     if paper_scores:
         variances = {level.name: level.score_variances for level in levels}
         if warning := truncation_warning(fitted, variances, noise, moments.noise, weights):
@@ -173,7 +173,12 @@ def _max_directions(design: Design, partial_curves: int) -> int:
 
 
 def _level(
-    name: str, fitted: FittedLevel, part: Decomposition, scores: LevelScores, scale: float
+    name: str,
+    fitted: FittedLevel,
+    part: Decomposition,
+    scores: LevelScores,
+    scale: float,
+    weights: Array,
 ) -> Level:
     used: dict[str, Any] = {
         key: np.array([getattr(choice, key) for choice in part.choices], dtype=float)
@@ -196,6 +201,8 @@ def _level(
         units=scores.units,
         observed=scores.observed,
         stopped=part.stopped,
+        variance_kept=part.variance_kept,
+        score_correlations=score_correlations(fitted.components, weights, fitted.covariance),
         **used,
     )
 

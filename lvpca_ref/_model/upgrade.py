@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._components.explained import variance_kept
 from .._covariance.covariances import nugget_factors
 from .._data.curves import Curves
 from .._data.design import Design
@@ -18,6 +19,7 @@ from .._mean.terms import FixedTerms
 from .._resolution.bins import Resolution
 from .._scores.models import FittedLevel, truncation_warning
 from .fit import VERSION
+from .level import Level, score_correlations
 from .results import variance_shares
 from .settings import Settings
 
@@ -75,7 +77,26 @@ def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
 def from_version_2(state: dict[str, Any]) -> dict[str, Any]:
     """Version 2 kept only the estimator's arguments, so they stand for those of the fit."""
     grid = replace(state["resolution_"], periodic=bool(state["periodic"]))
-    return {**state, "_settings": Settings.of(state), "resolution_": grid}
+    geometry = grid._geometry(state["roughness"], None, None)
+
+    def with_price(level: Level) -> Level:
+        K, vectors = vars(level)["covariance"], np.array([x.vector for x in level.solutions])
+        sought = geometry.weigh(level.sought_covariance)
+        return replace(
+            level,
+            covariance=K,
+            variance_kept=variance_kept(sought, geometry, vectors, level.gamma),
+            score_correlations=score_correlations(level.components, state["weights_"], K),
+        )
+
+    return {
+        **state,
+        "subject_": with_price(state["subject_"]),
+        "replicate_": state["replicate_"] and with_price(state["replicate_"]),
+        "_between": tuple(map(with_price, state["_between"])),
+        "_settings": Settings.of(state),
+        "resolution_": grid,
+    }
 
 
 _MIGRATIONS = {1: from_version_1, 2: from_version_2}

@@ -85,3 +85,33 @@ OWN_SHARE, MOST_TESTED = 0.3, 6
 LEAST_OWN_SHARE = 1 / 50
 # Later proposals are orthogonal to this one. They are kept if a given gamma leaves it this cosine.
 SAME_COMPONENT = 0.9
+
+# The rule for select="rfve": local_shapes.py, rule.py and ../extraction.py
+
+# Smoothing over more than this share of a variate leaves no room for zeros within it.
+WIDEST_SMOOTHING = 0.03
+# Alpha over lam. Alpha drops a variate without distorting the others, but more of it leaves the
+# relaxation not tight.
+ALPHA_RATIO = 0.5
+# Sizes are powers of 2. Zeros appear near -1. Far below there are none, and far above no variance.
+SMALLEST_SIZE, FIRST_SIZE, LARGEST_SIZE = -4.5, -1.5, 3.5
+# The last step is halved twice, which finds the largest penalties to within 9%.
+SIZE_STEP, REFINEMENTS = 0.5, (0.25, 0.125)
+# The relaxation is not tight where one shape gives way to another, but can be again beyond that.
+# Those solves are slow, so the search ends after this many in a row.
+MOST_REFUSED = 3
+# With this share of zeros a component is local, and more would only narrow its stretches.
+ENOUGH_ZEROS = 0.5
+# Its penalties are then lowered by each of these powers of 2 in turn, which is a bisection.
+LIGHTENING = (2, 1, 0.5, 0.25)
+# Lam hardly distorts a component whose variance it costs less than this share. A still lighter one
+# would only let in sampling error.
+HARMLESS_SHARE = 0.07
+# Stretches of noise return first. Up to these shares of the squared mass and of the points, they
+# distort a component less than the penalties that would remove them.
+FAINT_MASS, FAINT_POINTS = 0.001, 0.05
+# A user who asked for zeros is told why a component has less than this share.
+FEW_ZEROS = 0.1
+# A broad eigenfunction splits into several local shapes. So shapes are added until they hold this
+# share of the variance of the eigenfunctions that reproduce, up to twice their number.
+SHARE_TO_RECOVER = 0.95

@@ -10,7 +10,8 @@ from ..._base.arrays import Array, Mask
 from ..._base.eigen import row_space
 from ..paper import choose_penalties
 from ..task import Choice, Fold, Task, TuningCurve
-from .constants import SAME_COMPONENT
+from .constants import SAME_COMPONENT, WIDEST_SMOOTHING
+from .local_shapes import choose_local_shape
 from .localization import Proposal, local_components, propose
 from .modes import Modes
 from .refit import ComponentRegression, SupportFit
@@ -26,8 +27,9 @@ class _Refitted(Choice):
 def choose_and_refit(task: Task) -> Choice:
     """Choose gamma and a support for this component, and state the problem on that support.
 
-    If the user gave `alpha`, `lam` or a penalty class, or asked for `select="rfve"`, there is no
-    refit: the component solves the paper's problem at those penalties.
+    Despite its name, `select="cv"` cross-validates nothing here, unless the user gave `alpha`,
+    `lam` or a penalty class. With those, or with `select="rfve"`, there is no refit: the component
+    solves the paper's problem at the penalties that are reported.
 
     Parameters
     ----------
@@ -85,12 +87,17 @@ def _accepted_proposals(task: Task) -> tuple[Proposal, ...] | None:
 
 def _at_given_penalties(task: Task, K: Array, modes: Modes, gammas: Array | None) -> Choice:
     data, curves = task.data, list[TuningCurve]()
+    given = [len(grid.values) for grid in (task.alpha, task.lam) if grid is not None]
+    finds_shapes = task.select == "rfve" and given in ([], [1]) and data.geometry.factory is None
     if gammas is not None and len(gammas) == 1:
         gamma = float(gammas[0])
     else:
         task.progress("gamma")
         regression = ComponentRegression(data, K, task.deflate, modes)
         gammas = regression.gamma_grid() if gammas is None else gammas
+        if task.gamma is None and finds_shapes:
+            points = max(WIDEST_SMOOTHING * max(data.geometry.block_sizes), 1)
+            gammas = gammas[gammas <= points**4 * regression.variance]
         dense = regression.refit(np.ones(len(K), dtype=bool), gammas, remove=False)
         gamma, curves = dense.gamma, [_gamma_curve(len(task.earlier) + 1, dense, 0.0, 0.0)]
     if K is not data.covariance:
@@ -100,6 +107,8 @@ def _at_given_penalties(task: Task, K: Array, modes: Modes, gammas: Array | None
             for fold in (data.folds if searched and task.select == "cv" else ())
         ]
         task = replace(task, data=replace(data, covariance=K, folds=folds))
+    if finds_shapes:
+        return choose_local_shape(task, gamma, tuple(curves))
     return choose_penalties(task, gamma, tuple(curves), tight_only=True)
 
 

@@ -99,7 +99,7 @@ def _with_tails(support: Mask, geometry: Geometry) -> Mask:
     for block in block_slices(geometry.block_sizes):
         inside, size = result[block], block.stop - block.start
         shares = geometry.weights[block] / geometry.weights[block].sum()
-        for start, stop in _stretches(inside, geometry.periodic):
+        for start, stop in stretches(inside, geometry.periodic):
             tail, steps = TAIL * shares[np.arange(start, stop) % size].sum(), np.arange(size)
             before, after = (
                 1 + np.searchsorted(np.cumsum(shares[beyond % size]), tail * (1 - 1e-9))
@@ -107,7 +107,7 @@ def _with_tails(support: Mask, geometry: Geometry) -> Mask:
             )
             at = np.arange(start - before, stop + after)
             inside[at % size if geometry.periodic else at.clip(0, size - 1)] = True
-        for start, stop in _stretches(~inside, geometry.periodic):
+        for start, stop in stretches(~inside, geometry.periodic):
             between = geometry.periodic or (start > 0 and stop < size)
             if between and shares[at := np.arange(start, stop) % size].sum() < SHORTEST_GAP - 1e-9:
                 inside[at] = True
@@ -115,7 +115,7 @@ def _with_tails(support: Mask, geometry: Geometry) -> Mask:
     return result
 
 
-def _stretches(mask: Mask, periodic: bool) -> Indices:
+def stretches(mask: Mask, periodic: bool) -> Indices:
     """The start and stop of each run of True. One that wraps around stops beyond the end."""
     shift = int(np.argmin(mask)) if periodic else 0
     edges = np.flatnonzero(np.diff(np.roll(mask, -shift), prepend=False, append=False))
