@@ -17,7 +17,9 @@ from ._problem import FantopeProblem, eigenvalues
 from ._scs_rounds import FIRST_STEP, Indices, Iterate, entries_of_variables, row_factors, run_round
 from ._solution import InfeasibleError, Solution
 
-MAX_ITER, FIRST_ROUND = 50_000, 100
+MAX_ITER = 50_000
+# Iterations of the first round. Without a start it is half as long, since H's sizes are unknown.
+ROUND = 200
 # The bound comes from a second solve, whose own error keeps most gaps above this.
 PRACTICAL_GAP_LIMIT = 1e-9
 SOLVED, INFEASIBLE = 1, -2  # Two of SCS's statuses. Any positive one comes with an iterate.
@@ -47,7 +49,7 @@ def solve_expression(
     last, step = last if solved == form else None, FIRST_STEP
     H, U = np.eye(n) if start is None else start.H, np.zeros((n, n))
     eps = min(max(tol, PRACTICAL_GAP_LIMIT), 1e-4) / 6
-    n_iter, length, best = 0, FIRST_ROUND, None
+    n_iter, length, best = 0, ROUND // 2 if start is None else ROUND, None
     while True:
         rows = row_factors(data, entries, H.diagonal())
         result, better = run_round(data, rows, last, step, eps, min(length, max_iter - n_iter))
@@ -61,7 +63,7 @@ def solve_expression(
         pair = feasible_neighbour(reduced, H), whole_dual(problem, zero, U)
         is_last = n_iter >= max_iter or eps < 1e-13
         # The whole bound costs as much as a short round, so it waits for the rest of the gap.
-        is_due = status == SOLVED or length > 2.5 * FIRST_ROUND
+        is_due = status == SOLVED or length > ROUND
         if is_last or (is_due and _least_gap(problem, *pair) <= max(tol, PRACTICAL_GAP_LIMIT)):
             latest = Solution.from_iterates(problem, *pair, tol=tol, n_iter=n_iter, method="cvxpy")
             best = min(latest, best or latest, key=error)
@@ -74,7 +76,7 @@ def solve_expression(
             eps /= 5
         else:
             # The first rounds move too far to show which step suits the last stretch.
-            step, length = better if length > 2 * FIRST_ROUND else step, int(1.3 * length)
+            step, length = better if length > ROUND else step, max(int(1.3 * length), ROUND)
 
 
 def _model(problem: FantopeProblem, penalty: ExpressionPenalty) -> tuple[Model, Indices]:

@@ -19,7 +19,7 @@ Indices = NDArray[np.intp]
 # A result of SCS: the variables x, the slacks s = b - Ax, the multipliers y, and "info".
 Iterate = dict[str, Any]
 
-FIRST_STEP = 0.1
+FIRST_STEP = 0.03
 # Diagonal entries of H below this fraction of the largest all get the same step size.
 SMALLEST_FRACTION = 1e-4
 # On these models, SCS's own linear solver takes about half the time of MKL's.
