@@ -54,7 +54,8 @@ def objective_error(data: Data, x: Vector, y: Vector, radius: float) -> float:
     P = _upper_triangle(data)
     gradient = P @ x + P.T @ x - P.diagonal() * x + data["c"]
     residual = np.linalg.norm(gradient + data["A"].T @ y)
-    return float(abs(gradient @ x + data["b"] @ y) + residual * max(np.linalg.norm(x), radius))
+    size = max(float(np.linalg.norm(x)), radius)
+    return float(abs(gradient @ x + data["b"] @ y) + residual * size)
 
 
 def _upper_triangle(data: Data) -> sparse.csc_array:

@@ -134,7 +134,7 @@ def fingerprint(part: Any) -> Iterator[Hashable]:
     """
     import cvxpy as cp
 
-    yield type(part), str(part), tuple(parameter.id for parameter in part.parameters())
+    yield type(part).__name__, str(part), tuple(parameter.id for parameter in part.parameters())
     sides = [part] if isinstance(part, cp.Expression) else part.args
     for array in (*numbers_in(part), *(_as_array(side.value) for side in sides)):
         yield array.shape, sha256(array.tobytes()).digest()

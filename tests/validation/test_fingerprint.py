@@ -8,10 +8,10 @@ import pytest
 
 from lvpca_ref import LVPCA, simulate
 from lvpca_ref.steps import PAPER, unbiased_moments
-from validation.study.fingerprint import NOT_NUMERICAL, PACKAGES, library_digest
-from validation.study.measures import measure
+from lvpca_ref.study._fingerprint import NOT_NUMERICAL, PACKAGES, library_digest
+from lvpca_ref.study._measures import measure
+from lvpca_ref.study._run_key import RunKey
 from validation.study.registry import ESTIMATORS, SETTINGS
-from validation.study.run_key import RunKey
 from validation.study.studies import STUDIES
 
 from .test_harness import cell

@@ -5,13 +5,14 @@ import signal
 import subprocess
 import sys
 from dataclasses import replace
+from importlib import import_module
 from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from lvpca_ref import LVPCA, simulate
+from lvpca_ref import LVPCA, simulate, study
 from validation.pages import ROOT, write_atomically
 from validation.study import Estimate, fingerprint, harness, run_study
 
@@ -217,3 +218,10 @@ def test_a_failure_names_its_run_and_keeps_the_finished_ones(tmp_path):
 def test_a_mistake_is_named(tmp_path, estimators, settings, seeds, message):
     with pytest.raises(ValueError, match=message):
         run_study(estimators, settings, seeds, folder=tmp_path)
+
+
+def test_the_installed_harness_is_also_found_under_validation():
+    assert run_study is study.run_study
+    assert import_module("validation.study.truths").TRUTHS is study.TRUTHS
+    assert import_module("validation.study.measures").Split is study.Split
+    assert import_module("validation.study.tables").comparison is study.comparison

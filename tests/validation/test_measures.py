@@ -6,10 +6,10 @@ import pytest
 from scipy.stats import binom
 
 from lvpca_ref import simulate
+from lvpca_ref.study._intervals import Interval, bootstrap, error_ratio, median_interval
+from lvpca_ref.study._measures import measure
 from validation.study import Estimate, Split, summarize
 from validation.study.claims import verdict
-from validation.study.intervals import Interval, bootstrap, error_ratio, median_interval
-from validation.study.measures import measure
 
 TRUTH = simulate(n_subjects=10, random_state=0)
 

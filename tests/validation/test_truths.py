@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from lvpca_ref.study._accuracy import against_curves
+from lvpca_ref.study._measures import measure
 from validation.real import agreement, moved_support
 from validation.study import Estimate, truth_tables, truths
-from validation.study.accuracy import against_curves
-from validation.study.measures import measure
 
 
 @pytest.mark.parametrize("name", truths.TRUTHS)

@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lvpca_ref import LVPCA, LVPCAWarning, estimate_covariances, simulate, steps
+from lvpca_ref.study._accuracy import against_curves
 from validation import real
 from validation.study import truths
-from validation.study.accuracy import against_curves
 
 PLAIN = {"gamma": 0, "alpha": 0, "lam": 0}
 QUIET = pytest.mark.filterwarnings("ignore::lvpca_ref.LVPCAWarning")

@@ -12,7 +12,7 @@ import pytest
 
 from lvpca_ref import LVPCA, Curves, LVPCAWarning, bootstrap
 from lvpca_ref.steps import RECOMMENDED
-from validation.study.truths import local, pure_noise, with_stretches
+from lvpca_ref.study.truths import local, pure_noise, with_stretches
 
 pytestmark = pytest.mark.filterwarnings("ignore::lvpca_ref.LVPCAWarning")
 
