@@ -83,8 +83,8 @@ def assign_folds(units: Indices, present: Mask, n_folds: int, seed: Any) -> list
 
 def unseeded_groups(centred: Centred, units: Indices) -> list[Mask]:
     """Deal the units into groups by their sums of squares, so that no seed or label matters."""
-    rows, have_data = centred.flat(centred.zero_filled), np.unique(units[centred.present])
-    squares = np.bincount(units, np.einsum("ij,ij->i", rows, rows))
+    have_data = np.unique(units[centred.present])
+    squares = np.bincount(units, centred._matrix.curve_squares)
     order = have_data[np.argsort(squares[have_data], kind="stable")]
     return make_folds(units, order, _GROUPS)
 

@@ -112,7 +112,7 @@ def noise_of_residuals(centred: Centred) -> Array:
 
 def _estimate(centred: Centred) -> Array:
     # A constant point has no noise, and says nothing about that of its neighbours.
-    varying, noise = ~_constant_points(centred), np.zeros(centred.rows.shape[1])
+    varying, noise = ~_constant_points(centred), np.zeros(centred._matrix.shape[1])
     if np.count_nonzero(varying) > 1:
         sizes = [np.count_nonzero(varying[at]) for at in block_slices(centred.curves.block_sizes)]
         sizes = [size for size in sizes if size]
@@ -125,8 +125,7 @@ def _constant_points(centred: Centred) -> Mask:
     if centred.sampling == "sparse":  # A smoothed mean leaves residuals even at a constant point.
         rows, counts = centred.curves.rows, np.count_nonzero(centred.flat(centred.seen), axis=0)
         return (np.fmax.reduce(rows) == np.fmin.reduce(rows)) & (counts >= _FEWEST_EQUAL)
-    values = centred.flat(centred.zero_filled)
-    squares = np.einsum("ca,ca->a", values, values)
+    squares = centred._matrix.point_squares
     return squares <= _CONSTANT**2 * squares.max()
 
 

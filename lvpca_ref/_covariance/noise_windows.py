@@ -100,18 +100,22 @@ Window = WholeWindow | PartialWindow
 
 def noise_windows(centred: Centred, points: Indices, sizes: Sequence[int]) -> Iterator[Window]:
     """Windows that cover these `points`, of which the variates have `sizes`."""
-    seen, values = centred.flat(centred.seen), centred.flat(centred.zero_filled)
+    seen, values = centred.flat(centred.seen), centred._matrix
     whole: Projection | None = None
-    for at in _runs(seen[centred.present], points, sizes):
+    for at in _runs(values.counts / np.count_nonzero(centred.present), points, sizes):
         variate = np.searchsorted(np.cumsum(centred.curves.block_sizes), at, side="right")
-        has, shifts = seen[:, at].all(axis=1), _shifts(variate)
+        has, shifts = (
+            seen[:, at].all(axis=1) if centred.has_gaps else centred.present,
+            _shifts(variate),
+        )
         needed = min(3 * len(at) + 10, np.count_nonzero(centred.present) / 2)
         if np.count_nonzero(has) >= needed:
             if whole is None or centred.has_gaps:
                 whole = _projection(centred, has[:, None], True)
             if whole.df >= _FEWEST_CURVES:
-                rows = values[:, at] * has[:, None]
-                floor = _ROUNDING * np.einsum("ca,ca->a", rows, rows) + np.finfo(float).tiny
+                rows = values.block(points=at)
+                rows = rows * has[:, None] if centred.has_gaps else rows
+                floor = _ROUNDING * values.point_squares[at] + np.finfo(float).tiny
                 yield WholeWindow(whole.scatter(rows) + np.diag(floor), whole.df, shifts)
                 continue
         yield _partial_window(centred, at, variate)
@@ -127,17 +131,20 @@ def _shifts(variate: Indices) -> Array:
     return (variate[:, None] == labels[counts >= _FEWEST_SHIFTED]).astype(float)
 
 
-def _runs(seen: Mask, points: Indices, sizes: Sequence[int]) -> Iterator[Indices]:
-    """Equal widths within a variate, so that the last is not tiny."""
+def _runs(shares: Array, points: Indices, sizes: Sequence[int]) -> Iterator[Indices]:
+    """Equal widths within a variate, so that the last is not tiny.
+
+    `shares` are those of the curves that have each point.
+    """
     for block in block_slices(sizes if min(sizes) >= _SHORTEST_SEPARATE_VARIATE else [sum(sizes)]):
         at = points[block]
-        per_curve = np.count_nonzero(seen, axis=0)[at].sum() / len(seen)
+        per_curve = shares[at].sum()
         yield from np.array_split(at, int(np.ceil(per_curve / _VALUES)))
 
 
 def _partial_window(centred: Centred, at: Indices, variate: Indices) -> PartialWindow:
-    rows, curves = centred.rows[:, at], centred.curves
-    seen, project = ~np.isnan(rows), None
+    seen, curves, project = centred.flat(centred.seen)[:, at], centred.curves, None
+    rows = np.where(seen, centred._matrix.block(points=at), np.nan)
     if centred.sampling == "dense":
         project = _projection(centred, seen, seen.sum() < 16 * seen.any(axis=1).sum())
     times = np.split(np.concatenate(curves.times)[at], np.flatnonzero(np.diff(variate)) + 1)

@@ -115,10 +115,8 @@ class Projection:
         """The sum of squares that R takes from each column of `rows` without gaps."""
         if self._rest is not None:
             return np.sum(rows**2 - self(rows) ** 2, axis=0)
-        total, counts = np.sum((self._U[..., 0].T @ rows) ** 2, axis=0), self._sum @ self._o[:, 0]
-        for at in _slices(len(counts), rows.shape[1]):
-            total += (1 / np.maximum(counts[at], 1)) @ (self._sum[at] @ rows) ** 2
-        return total
+        along, counts = self._U[..., 0].T @ rows, np.maximum(self._sum @ self._o[:, 0], 1)
+        return np.sum(along**2, axis=0) + (1 / counts) @ (self._sum @ rows) ** 2
 
     def scatter(self, rows: Array) -> Array:
         """The sums of products of the residuals of `rows` without gaps."""
@@ -225,4 +223,5 @@ def _slices(n_rows: int, width: int) -> list[slice]:
 def unit_means(rows: Array, codes: Indices, present: Mask) -> tuple[Array, Array]:
     """The mean row of each unit over its curves that are present, and their number."""
     counts = np.bincount(codes, present).astype(float)
-    return indicator(codes) @ rows / np.maximum(counts, 1)[:, None], counts
+    sums = indicator(codes) @ rows
+    return np.divide(sums, np.maximum(counts, 1)[:, None], out=sums), counts

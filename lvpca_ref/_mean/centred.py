@@ -14,6 +14,7 @@ from .._base.checks import read_only_view
 from .._data.curves import Curves
 from .._data.design import Design, indicator
 from .regression import Regression
+from .residuals import Residuals
 from .terms import FixedTerms
 
 T = TypeVar("T")
@@ -40,6 +41,16 @@ class Effects:
     values: Array
     bandwidths: tuple[float, ...] = ()
     mean_bandwidths: tuple[float, ...] = ()
+
+
+class _LazyResiduals:
+    """A field for an array, which is stored as `Residuals`."""
+
+    def __get__(self, centred: Centred | None, owner: Any = None) -> Any:
+        return self if centred is None else centred._matrix.array
+
+    def __set__(self, centred: Centred, value: Array | Residuals) -> None:
+        vars(centred)["residuals"] = value if isinstance(value, Residuals) else Residuals(value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +100,12 @@ class Centred:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # The cache of another release holds objects that this one may not understand.
         vars(self).update(state, _known={})
+        object.__setattr__(self, "residuals", state["residuals"])
+
+    @property
+    def _matrix(self) -> Residuals:
+        """The steps that see all points of long curves read the residuals through this."""
+        return vars(self)["residuals"]
 
     @property
     def rows(self) -> Array:
@@ -115,12 +132,14 @@ class Centred:
     def design(self) -> Design:
         """The levels of the rows."""
         own = self._design
-        return own if own and len(own.table) == len(self.rows) else Design.of_array(self.curves)
+        return (
+            own if own and len(own.table) == self._matrix.shape[0] else Design.of_array(self.curves)
+        )
 
     @cached_property
     def regressors(self) -> Array:
         """Shape (C, p): the columns of the fixed effects."""
-        if self._effects and len(self._effects.X) == len(self.rows):
+        if self._effects and len(self._effects.X) == self._matrix.shape[0]:
             return self._effects.X
         J = self.residuals.shape[1] if self.replicate_means else 1
         return np.tile(np.eye(J), (len(self.rows) // J, 1))
@@ -130,25 +149,25 @@ class Centred:
         """The least-squares fit on `regressors`."""
         return self.once("regression", lambda: Regression(self.regressors))
 
-    @cached_property
+    @property
     def seen(self) -> Mask:
         """Which values were observed, in the shape of `residuals`."""
-        return ~np.isnan(self.residuals)
+        return self._matrix.seen
 
     @cached_property
     def present(self) -> Mask:
         """Shape (C,): which curves have any value."""
         return self.flat(self.seen).any(axis=1)
 
-    @cached_property
+    @property
     def complete(self) -> bool:
         """Whether every value was observed."""
-        return bool(self.seen.all())
+        return self._matrix.complete
 
     @cached_property
     def has_gaps(self) -> bool:
         """Whether some curve was observed in part."""
-        return bool((self.present != self.flat(self.seen).all(axis=1)).any())
+        return bool((self._matrix.counts < np.count_nonzero(self.present)).any())
 
     @cached_property
     def observed_weights(self) -> Array:
@@ -168,7 +187,7 @@ class Centred:
     @cached_property
     def variance(self) -> float:
         """The mean square of the observed residuals."""
-        return float(np.vdot(self.zero_filled, self.zero_filled) / np.count_nonzero(self.seen))
+        return float(self._matrix.point_squares.sum() / self._matrix.counts.sum())
 
     @property
     def has_replicate_means(self) -> bool:
@@ -200,8 +219,8 @@ class Centred:
         compute : callable
             Takes no arguments. Its result must depend on the residuals alone.
         """
-        if (entry := self._known.get(name)) is None or entry[0] is not self.residuals:
-            entry = self._known[name] = (self.residuals, compute())
+        if (entry := self._known.get(name)) is None or not entry[0].same_as(self._matrix):
+            entry = self._known[name] = (self._matrix, compute())
         return entry[1]
 
     @property
@@ -235,3 +254,7 @@ class Centred:
         curves = Curves(read_only_view(values), None, old.replicates, old.variates, old.times)
         own_means = self.replicate_means or self.has_replicate_means
         return Centred(values, self.mean, self.replicate_effects, curves, own_means, self.sampling)
+
+
+# Set afterwards, so that the dataclass does not take it for a default.
+Centred.residuals = _LazyResiduals()  # type: ignore[assignment, misc]

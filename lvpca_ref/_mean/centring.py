@@ -1,5 +1,7 @@
 """Estimate the fixed effects and subtract them."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,6 +14,7 @@ from .._data.grid import block_slices
 from .centred import Centred, Effects
 from .kernel import smooth_mean
 from .regression import Regression
+from .residuals import Residuals
 from .terms import FixedTerms
 
 ONE_MEAN = "replicate_means=False (--no-replicate-means)"
@@ -61,7 +64,7 @@ def centre(
         raise ValueError(f"replicate_means must be True or False, got {replicate_means!r}.")
     curves, design = arrange(as_curves(curves), levels)
     Y, J = curves.rows, max(len(curves.replicates), 1)
-    seen = ~np.isnan(Y)
+    seen = Y == Y
     present = np.asarray(seen.any(axis=1))
     # With one replicate, its mean is the mean of all.
     replicate_means = levels is None and (bool(replicate_means) or J == 1)
@@ -81,8 +84,7 @@ def centre(
         _check_points(curves, design, seen, replicate_means)
         effects = Effects(terms, X, regression.fit(Y, seen))
 
-    residuals = X @ effects.values
-    np.subtract(Y, residuals, out=residuals)
+    residuals: Any = Residuals(curves.values, (X, effects.values), seen)
     average = X[present].mean(axis=0)
     overall, of_replicates = average @ effects.values, np.zeros((J, Y.shape[1]))
     if own_means:
@@ -93,7 +95,7 @@ def centre(
         known |= sampling == "sparse"
         overall = means.mean(axis=0, where=known)
         of_replicates = np.where(known, means - overall, 0.0)
-    parts = residuals.reshape(curves.values.shape), overall, of_replicates, curves
+    parts = residuals, overall, of_replicates, curves
     centred = Centred(*parts, replicate_means, sampling, _design=design, _effects=effects)
     centred.once("regression", lambda: regression)
     return centred
@@ -194,7 +196,7 @@ def _check_points(curves: Curves, design: Design, seen: Mask, replicate_means: b
 def check_variation(centred: Centred) -> None:
     """Refuse constant data, and data whose scale would overflow or underflow."""
     size = np.abs(centred.mean + centred.replicate_effects).max()
-    spread = max(centred.zero_filled.max(), -centred.zero_filled.min())
+    spread = centred._matrix.largest
     if spread <= 1e-13 * size:
         raise ValueError(
             "The data are constant: the subjects do not differ, so no variance is left once the "

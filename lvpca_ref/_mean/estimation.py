@@ -56,10 +56,11 @@ def estimate_effects(
         Whether the curves of a group are correlated, and so cannot be clusters of their own.
     """
     assert (first := centred._effects) is not None
-    design, residuals = centred.design, centred.flat(centred.zero_filled)
+    design, residuals = centred.design, centred._matrix
     levels, (p, n) = design.levels, first.values.shape
     tops = _cluster_levels(levels[:-1] if correlated else levels)
-    squares = residuals[:, :: 1 if centred.sampling == "sparse" else n // 50 + 1] ** 2
+    step = 1 if centred.sampling == "sparse" else n // 50 + 1
+    squares = residuals.block(points=slice(None, None, step)) ** 2
     sizes = squares @ (1 / np.maximum(squares.sum(axis=0), 1e-300))
     if centred.sampling == "sparse":
         start = np.vstack([centred.mean, np.zeros((p - 1, n))])
@@ -72,7 +73,6 @@ def estimate_effects(
         start, fitted = first.values, Variances.of(levels, variances)
         same = len(tops) == 1 and not centred.has_gaps and _weights_are_equal(centred)
         seen = centred.flat(centred.seen) if centred.has_gaps else centred.present[:, None]
-        seen = np.broadcast_to(seen, residuals.shape)
         problems = pointwise_problems(residuals, seen, centred.regression, fitted, same)
 
     limit = int(np.clip(_STORED_NUMBERS // (p * n), *_CLUSTERS))

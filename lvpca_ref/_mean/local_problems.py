@@ -13,11 +13,14 @@ from .._data.grid import block_slices
 from .clusters import estimable
 from .covariance import RandomTerm
 from .regression import Regression, distinct_columns, distinct_rows
+from .residuals import Residuals
 
 # Points share their weights if the variances of the units' means differ by less than about this.
 _SAME_VARIANCE = 0.05
 # A window is narrower than the one that predicts best, so that the band can ignore its bias.
 _UNDERSMOOTHING, _WIDEST_WINDOW = 0.7, 0.07
+# A problem has at most so many values, or else so many points.
+_VALUES, _POINTS = 1_000_000, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,18 +63,28 @@ class LocalProblem:
 
 
 def pointwise_problems(
-    residuals: Array, seen: Mask, regression: Regression, variances: Variances, same_weights: bool
+    residuals: Residuals,
+    seen: Mask,
+    regression: Regression,
+    variances: Variances,
+    same_weights: bool,
 ) -> Iterator[LocalProblem]:
-    """One for each set of points with the same curves and the same weights."""
+    """One for each set of points with the same curves and the same weights.
+
+    `seen` is (C, n), or (C, 1) if all points share it.
+    """
     patterns, pattern = distinct_columns(seen)
+    pattern = np.resize(pattern, residuals.shape[1])
     keys = pattern[:, None] if same_weights else np.column_stack([pattern, variances.classes()])
     first, kind = distinct_rows(keys)
     for k, point in enumerate(first):
         points, weights = np.flatnonzero(kind == k), patterns[:, pattern[point]].astype(float)
         X, readout = regression.basis * weights[:, None], regression.to_effects
-        values = residuals if len(first) == 1 else residuals.take(points, axis=1)
-        terms = variances.terms(points, weights)
-        yield LocalProblem(points, slice(None), X, values, terms, readout, estimable(X, readout))
+        terms, known = variances.terms(points, weights), estimable(X, readout)
+        for at in np.array_split(points, -(-len(points) // max(_VALUES // len(X), _POINTS))):
+            yield LocalProblem(
+                at, slice(None), X, residuals.block(points=at), terms, readout, known
+            )
 
 
 def window_problems(

@@ -15,14 +15,14 @@ from .terms import FixedTerms
 def check_shared_labels(centred: Centred, terms: FixedTerms) -> None:
     """Warn if a unit's curves are alike under one label of a factor, but not across its labels."""
     design, present = centred.design, centred.present
-    top, values = design.levels[0], centred.flat(centred.zero_filled)
+    top, points = design.levels[0], slice(None, None, len(centred.mean) // 100 + 1)
     columns = {name for level in design.levels[:-1] for name in level.columns}
     for name in (name for name in terms.labels if name not in (terms.implied, *columns)):
         labels = coded_labels(design.table[name][present])[0]
         factor = Grouping(name, (name,), labels)
         if any(level.is_within(factor) for level in design.take(present).levels[:-1]):
             continue  # A level already accounts for curves with the same label being alike.
-        if _fall_apart(values[present, :: values.shape[1] // 100 + 1], top.codes[present], labels):
+        if _fall_apart(centred._matrix.block(points=points)[present], top.codes[present], labels):
             both = ":".join(map(written, (name, *top.columns)))
             notify(
                 f"Curves of one {top.name} are alike if they have the same {name}, but hardly "

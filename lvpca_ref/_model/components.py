@@ -153,7 +153,7 @@ def _sample(moments: Moments, name: str, units: Indices, geometry: Geometry) -> 
         if (predicted := centred.predicted_residuals) is not None:
             values = np.where(centred.flat(centred.seen), values, np.nan_to_num(predicted))
         rows, weights, curves = squares[level].rows(values, centred.present)
-        return rows * np.sqrt(geometry.weights), weights, curves
+        return np.multiply(rows, np.sqrt(geometry.weights), out=rows), weights, curves
 
     factors, parts = {name: 1.0}, []
     for level in sorted(squares, key=lambda level: -len(squares[level].shares)):

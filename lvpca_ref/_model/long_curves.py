@@ -57,7 +57,7 @@ class BinnedFit:
         if not centred.has_gaps:
             V = row_space(np.vstack(list(vectors.values())) * root, 1e-8)
             if len(V):
-                along = self.complete.moments((V @ centred.flat(centred.zero_filled).T).T)
+                along = self.complete.moments(centred._matrix.times(V.T))
                 for name, nugget in self.nuggets.items():
                     K[name] = K[name].matching(self.signal[name] + nugget, V, along[name])
         lifted = {name: self._lifted(name, found[name], vectors[name], K[name]) for name in found}

@@ -19,6 +19,7 @@ from .._data.curves import Curves
 from .._data.design import Design
 from .._data.grid import block_slices
 from .._data.preparation import onto_grids
+from .._mean.residuals import Residuals
 from .._scores.models import truncated_model
 from .._scores.predictor import Predictor, Projected
 from .fit import Fit
@@ -157,7 +158,7 @@ def _project(
     new = match(fit, Y, predictor.covariance, new_labels)
     predictor = replace(predictor, covariance=new.covariance)
     design, at = new.design, _varying(fit)
-    curves = predictor.project(new.values[:, at], lambda rows: new.mean(rows)[:, at])
+    curves = predictor.project(Residuals(new.values[:, at], (new.regressors, new.effects[:, at])))
     if fit._known is not None:
         design, curves = fit._known.joined(design, curves)
     return new, predictor, design, curves

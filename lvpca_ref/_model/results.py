@@ -60,7 +60,7 @@ def scored(settings: Settings, components: Components) -> Fit:
     )
 
     def projected_predictor(levels: Mapping[str, FittedLevel], noise: Array, w: Array) -> Predictor:
-        limit = _max_directions(design, len(centred.rows) * centred.has_gaps)
+        limit = _max_directions(design, len(design.table) * centred.has_gaps)
         return projected_model(
             levels, noise, covariance, w * grid._coverage, centred.has_gaps, limit
         )
@@ -72,7 +72,7 @@ def scored(settings: Settings, components: Components) -> Fit:
         predictor = predictor_in_span(grid, fitted, noise, projected_predictor)
     else:
         predictor = projected_predictor(fitted, noise, grid._weights)
-    projected = predictor.project(centred.rows)
+    projected = predictor.project(centred._matrix)
     predictor, predicted = predictor.fit_scores(projected, design, centred.has_replicate_means)
 
     levels = []

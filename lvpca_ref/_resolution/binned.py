@@ -17,16 +17,20 @@ _MIN_OBSERVED_FRACTION = 0.25
 # With gaps, allowing for the degrees of freedom of the fixed effects takes most of the time. They
 # are ignored if they are at most this share of each level's units, which also bounds the bias.
 _NEGLIGIBLE_DF_FRACTION = 0.005
-_VALUES_PER_CHUNK = 200_000
+_VALUES_PER_CHUNK = 500_000
 
 
 def bin_residuals(centred: Centred, grid: Resolution) -> Centred:
     """The mean of the observed residuals in each bin. Its noise falls with their number."""
-    means = _bin_sums(centred.flat(centred.zero_filled), grid)
+    seen, means = centred.flat(centred.seen), np.empty((len(centred.present), len(grid.starts)))
+    shares = np.empty(means.shape if centred.has_gaps else 0)
+    for rows, block in centred._matrix.by_rows():
+        means[rows] = _bin_means(block, grid)
+        if centred.has_gaps:
+            shares[rows] = _bin_means(seen[rows].astype(float), grid)
     noise = np.maximum(noise_of_residuals(centred), FLOOR * centred.variance)
     noise = grid._average**2 @ noise
     if centred.has_gaps:
-        shares = _bin_sums(centred.flat(centred.seen), grid)
         kept = shares >= _MIN_OBSERVED_FRACTION * shares.sum(axis=0) / np.count_nonzero(
             shares, axis=0
         )
@@ -36,7 +40,7 @@ def bin_residuals(centred: Centred, grid: Resolution) -> Centred:
         noise *= np.nanmean(1 / shares, axis=0)
     else:
         means[~centred.present] = np.nan
-    residuals, B = means.reshape(*centred.residuals.shape[:-1], -1), grid._average.T
+    residuals, B = means.reshape(*centred.seen.shape[:-1], -1), grid._average.T
     assert (effects := centred._effects) is not None
     units = min(len(np.unique(level.codes[centred.present])) for level in centred.design.levels)
     few_effects = effects.X.shape[1] - 1 <= _NEGLIGIBLE_DF_FRACTION * units
@@ -53,15 +57,9 @@ def bin_residuals(centred: Centred, grid: Resolution) -> Centred:
     return replace(binned, _exact_df=False) if few_effects and binned.has_gaps else binned
 
 
-def _bin_sums(rows: np.ndarray, grid: Resolution) -> Array:
-    sums, w = np.empty((len(rows), len(grid.starts))), grid._weights
-    step, even = _VALUES_PER_CHUNK // len(w) + 1, (w == 1).all()
-    for start in range(0, len(rows), step):
-        part = rows[start : start + step]
-        part = part.astype(float, copy=False) if even else part * w
-        np.add.reduceat(part, grid.starts, axis=1, out=sums[start : start + step])
-    sums /= grid._widths
-    return sums
+def _bin_means(rows: Array, grid: Resolution) -> Array:
+    weighted = rows if (grid._weights == 1).all() else rows * grid._weights
+    return np.add.reduceat(weighted, grid.starts, axis=1) / grid._widths
 
 
 class CompleteCurveMoments:
@@ -81,12 +79,14 @@ class CompleteCurveMoments:
         Missing values count as zeros. If a fraction s of the curves has a point, that scales the
         variance of a curve by s, and its covariance with another curve by s squared.
         """
-        Y, projections = centred.flat(centred.zero_filled), self._anova.projections
-        squares = np.einsum("ca,ca->a", Y, Y)
-        sums = {name: squares[None] - each.removed_squares(Y) for name, each in projections.items()}
-        s: Array = np.ones(1)
-        if centred.has_gaps:
-            s = np.count_nonzero(centred.flat(centred.seen), axis=0) / centred.present.sum()
+        Y, projections = centred._matrix, self._anova.projections
+        sums = {name: Y.point_squares[None].copy() for name in projections}
+        step = max(_VALUES_PER_CHUNK // Y.shape[0], 32)
+        for at in (slice(start, start + step) for start in range(0, Y.shape[1], step)):
+            block = np.ascontiguousarray(Y.block(points=at))
+            for name, projection in projections.items():
+                sums[name][0, at] -= projection.removed_squares(block)
+        s = Y.counts / centred.present.sum()
         found = self._anova.solve(sums, self._levels)
         found = {name: K[0] / s - nuggets[name] for name, K in found.items()}
         upper = {name: found[name] / s for name in list(found)[:-1]}

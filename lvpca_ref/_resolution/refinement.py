@@ -97,19 +97,19 @@ def _directions(
     centred: Centred, weights: Array, counts: Sequence[int]
 ) -> list[tuple[Array, Array]]:
     """For each level with signal: its (n, k) leading directions, and the random contrasts."""
-    Y, rng = centred.flat(centred.zero_filled), np.random.default_rng(0)
+    Y, rng = centred._matrix, np.random.default_rng(0)
     (C, n), parts = Y.shape, [_level_projection(centred, level) for level in centred.design.levels]
     # Two rounds of subspace iteration, for all levels in one product. The start favours smoothness.
     blocks = [rng.standard_normal((n, count + _OVERSAMPLING)) for count in counts]
     blocks = [X + np.cumsum(X, axis=0) * 10 / n for X in blocks]
     for _ in range(2):
-        products = _apply_stacked(lambda X: (X.T * weights @ Y.T).T, blocks)
+        products = _apply_stacked(lambda X: Y.times(X * weights[:, None]), blocks)
         scores = [_orthonormal(part(a)) for part, a in zip(parts, products, strict=True)]
-        blocks = _apply_stacked(lambda a: (a.T @ Y).T, scores)
+        blocks = _apply_stacked(lambda a: Y.combined(a).T, scores)
 
     # Assigned in the order of the curves' norms, so that the order of the rows is irrelevant.
     draws = np.empty((C, _NULL_DRAWS))
-    draws[np.argsort(np.einsum("ca,ca->c", Y, Y))] = rng.standard_normal(draws.shape)
+    draws[np.argsort(Y.curve_squares)] = rng.standard_normal(draws.shape)
     directions, contrasts = [], []
     for part, a, Z, count in zip(parts, scores, blocks, counts, strict=True):
         sizes, rotation = np.linalg.eigh(Z.T * weights @ Z)
@@ -121,10 +121,10 @@ def _directions(
         g -= a @ (a.T @ g)
         directions.append(Z @ rotation[:, :rank])
         contrasts.append(g / np.maximum(np.linalg.norm(g, axis=0), 1e-6))
-    errors = _apply_stacked(lambda g: (g.T @ Y).T, contrasts) if contrasts else []
+    errors = _apply_stacked(lambda g: Y.combined(g).T, contrasts) if contrasts else []
     seen = 1.0
     if centred.has_gaps:
-        seen = np.count_nonzero(centred.flat(centred.seen), axis=0)[:, None] / C
+        seen = Y.counts[:, None] / C
     return [(Z / seen, E / seen) for Z, E in zip(directions, errors, strict=True)]
 
 

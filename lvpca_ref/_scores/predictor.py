@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from .._base.arrays import Array, Indices, Mask
 from .._data.design import Design, is_identity
 from .._mean.regression import distinct_rows
+from .._mean.residuals import Residuals
 from .crossed import Errors
 from .posterior import Gaussian, Prediction, Prior, multiply, solve, solve_correlated
 from .targets import Marginalization, Target
@@ -58,20 +59,13 @@ class Predictor:
     leftover: float = 0.0
     targets: dict[str, tuple[Target, ...]] | None = None
 
-    def project(self, values: Array, mean: Callable[[slice], Array] | None = None) -> Projected:
-        """Reduce (C, n) values, in which NaN means missing, less the `mean` of their rows."""
-        (C, n), weights = values.shape, (self.basis / self.noise_sd).T
-        coordinates, bits = np.empty((C, len(self.basis))), np.empty((C, -(-n // 8)), np.uint8)
-        step = max(_BATCH // n, 16)
-        for rows in (slice(start, start + step) for start in range(0, C, step)):
-            residuals = values[rows] if mean is None else values[rows] - mean(rows)
-            seen = ~np.isnan(residuals)
-            coordinates[rows] = (
-                residuals if seen.all() else np.where(seen, residuals, 0)
-            ) @ weights
-            bits[rows] = np.packbits(seen, axis=1)
-        first, kind = distinct_rows(bits)
-        return Projected(coordinates, np.unpackbits(bits[first], axis=1, count=n).view(bool), kind)
+    def project(self, residuals: Residuals) -> Projected:
+        """Reduce the curves to their coordinates."""
+        seen = residuals.seen.reshape(residuals.shape)
+        first, kind = distinct_rows(
+            seen[:, :1] if residuals.complete else np.packbits(seen, axis=1)
+        )
+        return Projected(residuals.times((self.basis / self.noise_sd).T), seen[first], kind)
 
     def scores(self, curves: Projected, design: Design) -> dict[str, tuple[Array, Array]]:
         """The scores of each level's units and their standard errors, each (units, R)."""

@@ -10,6 +10,7 @@ from .._base.checks import real_array, unit_diagonal
 from .._covariance.correlation import nearest_correlation
 from .._data.curves import Curves
 from .._data.design import Design, Grouping
+from .._mean.residuals import Residuals
 from .models import truncated_model
 
 
@@ -77,7 +78,7 @@ def predict_scores(
     design = Design.of_array(Curves(np.zeros((N, J, 1, 1))))
     design = replace(design, levels=(design.levels[0], Grouping("replicate", (), np.arange(N * J))))
     model = truncated_model(levels, np.full(n, noise_variance), rho)
-    found = model.scores(model.project(y.reshape(N * J, n)), design)
+    found = model.scores(model.project(Residuals(y)), design)
     (z, z_errors), (w, w_errors) = (found[name] for name in levels)
     shape = (N, J, w.shape[1])
     return Scores(z, w.reshape(shape), z_errors, w_errors.reshape(shape))
