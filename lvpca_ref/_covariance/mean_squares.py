@@ -10,7 +10,6 @@ import numpy as np
 from .._base.arrays import Array, Indices, Mask
 from .._data.design import Grouping, is_identity
 from .._mean.centred import Centred
-from .._mean.regression import Regression
 from .projection import Projection, unit_means
 
 
@@ -24,8 +23,6 @@ class MeanSquare:
     df : float
     effective_df : float
         Fewer, if the units differ in size or are correlated.
-    fixed_df : float
-        The degrees of freedom of this level that the fixed effects take, beyond its mean.
     shares : dict
         A unit's mean curve has its level's covariance, plus these multiples of the lower ones.
     noise_share : float
@@ -35,7 +32,6 @@ class MeanSquare:
     level: Grouping
     df: float
     effective_df: float
-    fixed_df: float
     shares: dict[str, float]
     noise_share: float
     _project: Projection
@@ -58,32 +54,26 @@ def mean_squares(centred: Centred, rho: Array) -> dict[str, MeanSquare]:
     """One for each level, by name."""
     design, present = centred.design, centred.present[:, None]
     covariance = centred.replicate_covariance(rho)
-    levels, intercept = design.correlated(covariance), Regression(np.ones((len(present), 1)))
-    table = {}
+    levels, table = design.correlated(covariance), {}
     for level, plain in zip(levels, design.levels, strict=True):
         others = design.not_within(plain)
         before = Projection(present, centred.regression, others)
         count = max(before.traces(level).item(), 1e-12)
-        df, free = before.df, Projection(present, intercept, others).df
+        df = before.df
         sizes, shares = np.bincount(level.codes, centred.present), {}
         if level is not levels[-1]:
             after = Projection(present, centred.regression, [*others, plain])
-            df, free = df - after.df, free - Projection(present, intercept, [*others, plain]).df
+            df -= after.df
             for lower in levels:
                 if lower is not level and lower.is_within(level):
                     share = (before.traces(lower) - after.traces(lower)).item() / count
                     shares[lower.name] = max(share, 0.0)
         efficiency = sizes.sum() ** 2 / (np.count_nonzero(sizes) * np.sum(sizes**2))
-        fixed = free - df
         if level is levels[-1]:
             efficiency = _efficiency(covariance)
-            # A replicate's own mean belongs to the definition of its score.
-            fixed -= (len(design.replicates) - 1) * centred.has_replicate_means
         df = max(df, 1.0)
-        effective, fixed = max(df * efficiency, 1.0), max(fixed, 0.0)
-        table[level.name] = MeanSquare(
-            level, df, effective, fixed, shares, df / count, before, count
-        )
+        effective = max(df * efficiency, 1.0)
+        table[level.name] = MeanSquare(level, df, effective, shares, df / count, before, count)
     return table
 
 

@@ -21,6 +21,7 @@ from .._mean.effects import FittedMean
 from .._resolution.constant import constant_values
 from .._resolution.covariance import LiftedCovariance
 from .._resolution.scores import predictor_in_span
+from .._scores.effect_errors import effect_error_shares
 from .._scores.known import KnownCurves
 from .._scores.models import FittedLevel, projected_model, truncated_model, truncation_warning
 from .._scores.predictor import Predictor
@@ -45,19 +46,20 @@ def scored(settings: Settings, components: Components) -> Fit:
     design, curves, paper_scores = centred.design, centred.curves, settings.steps.scores == "paper"
     # Means are over all the time of the data, of which the constant points take their part.
     weights, n = grid._weights * grid._coverage, len(noise)
+    covariance = covariance_for_scores(
+        replace(moments.correlation, rho=K.rho), design.groups.max() + 1
+    )
+    of_effects = effect_error_shares(centred, covariance)
     fitted = {
         name: FittedLevel(
             found[name].vectors * np.sqrt(n) / np.sqrt(weights),
             np.array(found[name].variances) * grid._coverage / n,
             K.levels[name],
             moments.nugget_factors[name],
-            *(square.df, square.fixed_df, square.shares, square.noise_share),
+            *(square.df, of_effects[name], square.shares, square.noise_share),
         )
         for name, square in moments.mean_squares.items()
     }
-    covariance = covariance_for_scores(
-        replace(moments.correlation, rho=K.rho), design.groups.max() + 1
-    )
 
     def projected_predictor(levels: Mapping[str, FittedLevel], noise: Array, w: Array) -> Predictor:
         limit = _max_directions(design, len(design.table) * centred.has_gaps)

@@ -47,7 +47,7 @@ def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
         shares = {"replicate": max(1 - c * (1 - mean_inverse_count), 0.0)} if upper else {}
         parts = old.components, old.eigenvalues, old.covariance, factors[name]
         fitted[name] = FittedLevel(
-            *parts, len(counts), 0.0, shares, mean_inverse_count if upper else 1 / c
+            *parts, len(counts), {}, shares, mean_inverse_count if upper else 1 / c
         )
 
     # Version 1 kept too little for the standard errors of the effects.

@@ -13,7 +13,7 @@ from .._base.eigen import leading_eigenpairs, row_space
 from .._base.spikes import missing_data_edge, noise_edge
 from .posterior import prior_of
 from .predictor import Predictor
-from .targets import positive_roots, target_of
+from .targets import clear_roots, positive_roots, target_of
 
 _MOST_DIRECTIONS = 40
 # The noise counts as at least this share of the variance, which keeps the equations well posed.
@@ -30,7 +30,9 @@ class FittedLevel:
         As in `Level`. The covariance of long curves is a `LiftedCovariance`.
     nugget_factor : float
         The multiple of the noise variances on the diagonal of `covariance`.
-    df, fixed_df, shares, noise_share
+    effect_errors : mapping
+        From `effect_error_shares`.
+    df, shares, noise_share
         As in `MeanSquare`.
     """
 
@@ -39,7 +41,7 @@ class FittedLevel:
     covariance: Any
     nugget_factor: float
     df: float
-    fixed_df: float
+    effect_errors: Mapping[str, float]
     shares: Mapping[str, float]
     noise_share: float
 
@@ -93,9 +95,10 @@ def projected_model(
     }
     roots = positive_roots(covariances, levels)[0]
     priors = {name: prior_of(roots[name], roots[name][:0]) for name in levels}
+    clear = clear_roots(covariances, levels, n, has_gaps)
     targets = {
         name: tuple(
-            target_of(name, basis @ functional, basis @ shape, covariances, levels)
+            target_of(name, basis @ functional, basis @ shape, covariances, levels, clear)
             for functional, shape in zip(*pair, strict=True)
         )
         for name, pair in pairs.items()

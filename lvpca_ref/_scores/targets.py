@@ -2,8 +2,8 @@
 
 Estimated covariances in many directions fit chance correlations between the levels, which spoils
 the predictions and their errors. So the score f'x is predicted from the projections on f, on its
-component, and on K f for the covariance K of each lower or crossed level. Other components are not
-used.
+component, and on K f for the covariance K of each lower or crossed level. A level whose rank is
+clear adds all its directions, and is cut to that rank.
 """
 
 from __future__ import annotations
@@ -17,10 +17,14 @@ from scipy.linalg import eigh
 
 from .._base.arrays import Array
 from .._base.eigen import row_space
+from .._base.spikes import noise_edge
+from .effect_errors import NOISE
 from .posterior import Gaussian, Prior, multiply, prior_of
 
 # Another level counts as absent from a direction if it is within this many standard errors of 0.
 _NEGLIGIBLE = 0.35
+# A rank is clear if no eigenvalue lies between these multiples of what chance gives.
+_WITHIN_CHANCE, _FAR_ABOVE = 1.5, 4.0
 
 
 class HasMeanSquare(Protocol):
@@ -29,7 +33,7 @@ class HasMeanSquare(Protocol):
     @property
     def df(self) -> float: ...
     @property
-    def fixed_df(self) -> float: ...
+    def effect_errors(self) -> Mapping[str, float]: ...
     @property
     def shares(self) -> Mapping[str, float]: ...
     @property
@@ -64,15 +68,22 @@ def target_of(
     shape: Array,
     covariances: Mapping[str, Array],
     levels: Mapping[str, HasMeanSquare],
+    clear: Mapping[str, Array],
 ) -> Target:
-    """The model for `functional @ (a unit's curve)` at one level, under noise of variance 1."""
+    """The model for `functional @ (a unit's curve)` at one level, under noise of variance 1.
+
+    `clear` is from `clear_roots`.
+    """
     # The levels above are estimated from fewer units, so they suggest no directions.
     others = [g for g in levels if g != name and name not in levels[g].shares]
-    rows = np.array([functional, shape, *(covariances[g] @ functional for g in others)])
+    suggested = [covariances[g] @ functional for g in others if g not in clear]
+    rows = np.vstack([functional, shape, *suggested, *(root.T for root in clear.values())])
     S = row_space(rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300), 1e-6)
     f, extra = S @ functional, 0.0
     within = {g: S @ K @ S.T for g, K in covariances.items()}
-    least = {g: _NEGLIGIBLE * np.sqrt(2 / level.df) * (g != name) for g, level in levels.items()}
+    upper = [g for g in levels if g != name and levels[g].shares]
+    least = {g: _NEGLIGIBLE * np.sqrt(2 / levels[g].df) for g in upper}
+    least |= {g: noise_edge(levels[g].df, len(S)) / levels[g].df - 1 for g in clear}
     roots, ratios = positive_roots(within, levels, least)
     for g, level in levels.items():
         if level.shares and (g == name or name in level.shares):
@@ -80,8 +91,12 @@ def target_of(
             # (1972): k directions, and what correlated replicates share.
             sensitivity = (f @ roots[g]) ** 2 / ratios[g]
             extra += 2 * (len(S) + 2) / level.df * np.sum(sensitivity / (1 + ratios[g]))
-    own = levels[name]
-    extra += own.fixed_df / (own.df + own.fixed_df) * np.sum((f @ roots[name]) ** 2)
+            # Chance correlations with a direction that the level lacks go unnoticed.
+            lacking = f @ _error(level, roots, len(S)) @ f - sensitivity.sum()
+            extra += len(sensitivity) / level.df * lacking
+    K = {NOISE: np.eye(len(S))} | {g: root @ root.T for g, root in roots.items()}
+    gain = np.linalg.solve(K[name] + _error(levels[name], roots, len(S)), K[name] @ f)
+    extra += sum(share * gain @ K[g] @ gain for g, share in levels[name].effect_errors.items())
     priors = {g: prior_of(roots[g], f[None] @ roots[g]) for g in levels}
     return Target(S, priors, float(extra), np.zeros(1))
 
@@ -99,13 +114,39 @@ def positive_roots(
     ratios = {}
     for name in sorted(levels, key=lambda name: len(levels[name].shares)):
         level, K = levels[name], covariances[name]
-        error = level.noise_share * np.eye(len(K))
-        for lower, share in level.shares.items():
-            error += share * roots[lower] @ roots[lower].T
+        error = _error(level, roots, len(K))
         values, vectors = eigh(K, error)
-        kept = values > (least[name] if least and level.shares else 0.0)
+        kept = values > (least or {}).get(name, 0.0)
         roots[name], ratios[name] = error @ vectors[:, kept] * np.sqrt(values[kept]), values[kept]
     return roots, ratios
+
+
+def clear_roots(
+    covariances: Mapping[str, Array], levels: Mapping[str, HasMeanSquare], n: int, has_gaps: bool
+) -> dict[str, Array]:
+    """A root of each level whose rank is clear, on curves of n points.
+
+    Then some eigenvalues are far above what chance gives, and all the others are within it.
+    """
+    roots, clear = positive_roots(covariances, levels)[0], {}
+    for name, level in levels.items():
+        error = _error(level, roots, len(covariances[name]))
+        ratios, vectors = eigh(covariances[name], error)
+        edge = noise_edge(level.df, n) / level.df - 1
+        if has_gaps:
+            edge = max(edge, -ratios[0])
+        strong = ratios > _FAR_ABOVE * edge
+        if strong.any() and (ratios[~strong] < _WITHIN_CHANCE * edge).all():
+            clear[name] = error @ vectors[:, strong] * np.sqrt(ratios[strong])
+    return clear
+
+
+def _error(level: HasMeanSquare, roots: Mapping[str, Array], size: int) -> Array:
+    """What the noise and the lower levels add to the covariance of a unit's mean curve."""
+    error = level.noise_share * np.eye(size)
+    for lower, share in level.shares.items():
+        error += share * roots[lower] @ roots[lower].T
+    return error
 
 
 class Marginalization:
