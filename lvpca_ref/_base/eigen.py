@@ -1,5 +1,7 @@
 """Leading eigenvectors, optionally orthogonal to earlier components."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.linalg import eigh
 
@@ -32,8 +34,10 @@ def leading_eigenpairs(S: Array, count: int, deflate: Array | None = None) -> tu
         S = S - half @ V - V.T @ half.T
         count = min(count, n - len(V))
     count = min(count, n)
-    values, vectors = eigh(S, subset_by_index=(n - count, n - 1), check_finite=False)
-    if len(values) < count:  # LAPACK can lose eigenvalues from a tight cluster.
+    values = vectors = np.zeros(0)
+    with suppress(np.linalg.LinAlgError):
+        values, vectors = eigh(S, subset_by_index=(n - count, n - 1), check_finite=False)
+    if len(values) < count:  # In a tight cluster, LAPACK can fail to find only some eigenvalues.
         values, vectors = np.linalg.eigh(S)
     return values[::-1][:count], vectors.T[::-1][:count]
 

@@ -5,6 +5,9 @@ import numpy as np
 from .arrays import Array
 from .eigen import leading_eigenpairs
 
+# The cost of using directions grows with their square, or faster.
+MOST_DIRECTIONS = 40
+
 
 def noise_edge(n_rows: float, n_columns: float) -> float:
     """The 99th percentile of the largest eigenvalue of X'X, for X of standard normal entries.
@@ -22,6 +25,20 @@ def missing_data_edge(covariance: Array, noise: float) -> float:
     largest eigenvalue is about as far above `noise` as the smallest is below.
     """
     return float(2 * noise + leading_eigenpairs(-covariance, 1)[0][0])
+
+
+def strong_directions(
+    covariance: Array, df: float, has_gaps: bool, most: int = MOST_DIRECTIONS
+) -> tuple[Array, Array, float]:
+    """The eigenvalues that white noise of variance 1 does not explain, and their vectors as rows.
+
+    Also gives the largest eigenvalue that such noise has by chance, in `df` independent curves.
+    """
+    edge = noise_edge(df, len(covariance)) / df
+    if has_gaps:
+        edge = max(edge, missing_data_edge(covariance, 1.0))
+    values, vectors = leading_eigenpairs(covariance, most)
+    return values[values > edge], vectors[values > edge], edge
 
 
 def count_spikes(spectrum: Array, df: float) -> int:

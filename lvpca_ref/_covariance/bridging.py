@@ -5,13 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Array, Mask
-from .._base.eigen import leading_eigenpairs
-from .._base.spikes import missing_data_edge, noise_edge
+from .._base.spikes import strong_directions
 from .._mean.centred import Centred
-from .noise import FLOOR, noise_of_residuals
+from .noise import noise_for_weights, noise_of_residuals
 from .rho_limit import pilot_moments
 
-_MOST_DIRECTIONS = 30
 # A prediction varies less than the value that it predicts, which biases the moments. A value is not
 # predicted where that loss, over all curves, could pass this share of the signal's variance there,
 # or of the lowest level's.
@@ -42,7 +40,7 @@ def bridge_gaps(centred: Centred) -> Centred:
     if not centred.has_gaps or centred.sampling == "sparse":
         return centred
     # In units of the noise's standard deviation at each point.
-    sd = np.sqrt(np.maximum(noise_of_residuals(centred), FLOOR * centred.variance))
+    sd = np.sqrt(noise_for_weights(noise_of_residuals(centred), centred))
     present, n = centred.present, len(sd)
     r, seen = centred.flat(centred.zero_filled)[present] / sd, centred.flat(centred.seen)[present]
     missing_share = 1 - seen.mean(axis=0)
@@ -50,11 +48,10 @@ def bridge_gaps(centred: Centred) -> Centred:
     for _ in range(2 if len(r) < _MANY_CURVES else 1):
         levels = [K / np.outer(sd, sd) for K in pilot_moments(centred).values()]
         total = np.sum(levels, axis=0)
-        spectrum, V = leading_eigenpairs(total, _MOST_DIRECTIONS)
-        strong = spectrum > max(noise_edge(len(r), n) / len(r), missing_data_edge(total, 1.0))
-        if not strong.any():
+        spectrum, V, _ = strong_directions(total, len(r), has_gaps=True)
+        if not len(V):
             break
-        phi = V[strong] * np.sqrt(spectrum[strong] - 1)[:, None]
+        phi = V * np.sqrt(spectrum - 1)[:, None]
         unexplained = max(1.0, (np.trace(total) - np.sum(phi**2)) / n)
         predictions, excess = _predict(r, seen, phi, unexplained)
         variance = np.minimum(np.diag(levels[-1]), np.sum(phi**2, axis=0))

@@ -6,16 +6,13 @@ from itertools import combinations
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.eigen import leading_eigenpairs
-from .._base.spikes import missing_data_edge, noise_edge
+from .._base.spikes import strong_directions
 from .._data.grid import quadrature_weights
 from .._mean.centred import Centred
 from .._mean.centring import INDEPENDENT
 from .anova import gram, ratio
-from .noise import FLOOR, noise_of_residuals
-from .rho_limit import pilot_moments
-
-_MOST_DIRECTIONS = 10
+from .noise import noise_for_weights, noise_of_residuals
+from .rho_limit import LEADING, pilot_moments
 
 
 def summed_dissimilarity(centred: Centred) -> Array:
@@ -89,16 +86,18 @@ def projected_variances(whole: Centred, centred: Centred) -> ReplicateVariances 
     """
     N, J, n = centred.residuals.shape
     # In units of the noise's standard deviation at each point.
-    sd = np.sqrt(np.maximum(noise_of_residuals(whole), FLOOR * centred.variance))
+    sd = np.sqrt(noise_for_weights(noise_of_residuals(whole), whole))
     *upper, lowest = whole.once("pilot", lambda: pilot_moments(whole)).values()
     Z, W = (K / np.outer(sd, sd) for K in (sum(upper), lowest))
-    spectrum, directions = leading_eigenpairs(W, _MOST_DIRECTIONS)
-    if spectrum[0] <= (edge := _noise_limit(centred, W)):
+    contrasts = np.maximum(centred.observed_weights.sum(axis=1) - 1, 0).sum(axis=0).mean()
+    contrasts = max(contrasts - (J - 1) * centred.replicate_means, 1.0)
+    spectrum, directions, edge = strong_directions(W, contrasts, centred.has_gaps, LEADING)
+    if not len(directions):
         return None
     # Close to the edge an eigenvector is partly fitted to the noise, which pulls rho towards 0.
     # Otherwise a direction is weighted by its variance: on real data the weak ones hold coloured
     # noise and the artefacts of single replicates, which are less correlated than the signal.
-    reliabilities = (1 - edge / spectrum[spectrum > edge]) ** 2
+    reliabilities = (1 - edge / spectrum) ** 2
     W = W - np.eye(n)
     T = Z + W
     # Without gaps all curves share one u, so its quadratic forms are needed only once.
@@ -107,7 +106,7 @@ def projected_variances(whole: Centred, centred: Centred) -> ReplicateVariances 
 
     numerator, denominator = np.zeros((2, J, J))
     (observed, expected), cross_variance = np.zeros((2, N, J)), 0.0
-    for v, variance, reliability in zip(directions, spectrum, reliabilities, strict=False):
+    for v, variance, reliability in zip(directions, spectrum, reliabilities, strict=True):
         coverage = o @ v**2
         u = o * v * ratio(np.ones(1), coverage)[..., None]
         x = ratio(centred.zero_filled @ (v / sd), coverage)
@@ -133,14 +132,12 @@ def projected_variances(whole: Centred, centred: Centred) -> ReplicateVariances 
     if (denominator <= 0).any():
         raise _no_overlap(centred, *np.argwhere(denominator <= 0)[0])
     F = numerator / denominator
-    signal = reliabilities * (spectrum[: reliabilities.size] - 1)
+    signal = reliabilities * (spectrum - 1)
     variances = _shrunken_deviations(
         observed * present, expected, cross_variance / signal.sum() ** 2
     )
     # On the scale of the paper's F-hat: twice the variance per point that the pair does not share.
-    unit = (
-        (spectrum[: reliabilities.size] - 1) @ (directions[: reliabilities.size] ** 2 @ sd**2) / n
-    )
+    unit = (spectrum - 1) @ (directions**2 @ sd**2) / n
     df = gram(present)[np.triu_indices(J, 1)].mean() * signal.sum() ** 2 / np.sum(signal**2)
     return ReplicateVariances(unit * (F + F.T) / 2, unit * variances, float(df))
 
@@ -161,15 +158,6 @@ def _shrunken_deviations(observed: Array, expected: Array, cross_variance: float
         4 * cross_variance * np.sum(ratio(np.ones(1), np.count_nonzero(expected, axis=0)))
     )
     return deviations * max(1 - float(sampling_variance / (deviations @ deviations + 1e-300)), 0.0)
-
-
-def _noise_limit(centred: Centred, W: Array) -> float:
-    """How large an eigenvalue of W can be by chance, under noise of variance 1."""
-    J = centred.residuals.shape[1]
-    contrasts = np.maximum(centred.observed_weights.sum(axis=1) - 1, 0).sum(axis=0).mean()
-    df = max(contrasts - (J - 1) * centred.replicate_means, 1.0)
-    edge = noise_edge(df, len(W)) / df
-    return float(max(edge, missing_data_edge(W, 1.0)) if centred.has_gaps else edge)
 
 
 def _outer(x: Array) -> Array:

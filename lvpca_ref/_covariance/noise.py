@@ -17,6 +17,9 @@ from .noise_windows import noise_windows
 
 # The scores divide by the noise, so it never falls below this share of the data's variance.
 FLOOR = 1e-8
+# A point weighs at most this many times as much as one with its variate's mean noise. Nearly
+# constant points, such as counts at night, have a tiny noise but rare large values.
+_LARGEST_WEIGHT = 50
 # A point is constant if its residuals are this small beside the largest point's.
 _CONSTANT = 1e-11
 # Under sparse sampling, fewer values at a point may be equal by chance.
@@ -98,6 +101,8 @@ def estimate_noise_variances(centred: Centred, covariances: Covariances) -> Arra
     if len(K) == 1:
         notify("With one point to a curve, noise cannot be told from signal. It is taken as 0.")
     noise, ceiling = noise_of_residuals(centred), covariances.c * np.trace(K) / len(K)
+    if covariances.smoothed:  # Then the matrix has its diagonal from this estimate.
+        ceiling = np.inf
     if noise.mean() > ceiling > 0:
         noise = noise * (ceiling / noise.mean())
     return np.maximum(noise if ceiling > 0 else 0 * noise, FLOOR * variance)
@@ -108,6 +113,13 @@ def noise_of_residuals(centred: Centred) -> Array:
     if centred._noise is not None:
         return centred._noise
     return centred.once("noise", lambda: _estimate(centred))
+
+
+def noise_for_weights(noise: Array, centred: Centred) -> Array:
+    """The noise variances, raised where their inverses would be too large as weights."""
+    blocks = block_slices(centred.curves.block_sizes)
+    typical = np.repeat([noise[at].mean() for at in blocks], centred.curves.block_sizes)
+    return np.maximum(noise, np.maximum(typical / _LARGEST_WEIGHT, FLOOR * centred.variance))
 
 
 def _estimate(centred: Centred) -> Array:

@@ -46,7 +46,7 @@ class _Factors:
 def factor_variances(
     rows: Array, times: Sequence[Array], shifts: Array, project: Projection | None, floor: float
 ) -> tuple[Array, Array]:
-    """The noise variance at each point of a window, and its degrees of freedom.
+    """The noise variance at each point of a window, and its effective degrees of freedom.
 
     Parameters
     ----------
@@ -73,7 +73,8 @@ def factor_variances(
         if gain < _PRICE * (parameters - model.parameters(rank)):
             break
     df = best.df * (1 - model.parameters(best.loadings.shape[1]) / best.df.sum())
-    return np.sum(best.residuals**2, axis=0) / df, df
+    # A point's residuals also hold the noise of others, so they say less about its own.
+    return np.sum(best.residuals**2, axis=0) / df, df**2 / model.counts
 
 
 class _FactorModel:

@@ -12,12 +12,14 @@ from scipy import stats
 
 from .._base.arrays import Array
 from .._base.eigen import leading_eigenpairs
-from .._base.spikes import missing_data_edge, noise_edge
+from .._base.spikes import strong_directions
 from .._mean.centred import Centred
 from .anova import gram
 from .moments import unbiased_moments
-from .noise import noise_of_residuals
+from .noise import noise_for_weights, noise_of_residuals
 
+# rho is read off this many directions at most. On real data the later ones are coloured noise.
+LEADING = 10
 # The chance of finding a contradiction in one of the leading directions when there is none.
 _ERROR_RATE = 0.01
 # A direction with less than this share of the first one's variance is weak.
@@ -59,14 +61,13 @@ def _pilot(centred: Centred) -> _Pilot | None:
     independent = centred.once("pilot", lambda: pilot_moments(centred))
     noise, K = noise_of_residuals(centred), independent[design.level_of_groups]
     W = independent[design.levels[-1].name] - np.diag(noise)
-    spectrum, V = leading_eigenpairs(W, 10)
+    sd = np.sqrt(noise_for_weights(noise, centred))
+    whitened, contrasts = W / np.outer(sd, sd) + np.eye(len(W)), max(np.sum(counts - 1), 1)
+    spectrum, _, edge = strong_directions(whitened, contrasts, centred.has_gaps, LEADING)
     # Near the noise, an eigenvalue is high by chance, which would look like a contradiction.
-    contrasts = max(np.sum(counts - 1), 1)
-    chance = V**2 @ noise * noise_edge(contrasts, len(W)) / contrasts
-    if centred.has_gaps:
-        chance = np.maximum(chance, missing_data_edge(W, 0))
-    if not len(V := V[spectrum > 3 * chance]) or np.trace(W) <= 0:
+    if not (count := np.count_nonzero(spectrum - 1 > 3 * edge)) or np.trace(W) <= 0:
         return None
+    V = leading_eigenpairs(W, count)[1]
     between, within = (np.append(np.sum(V @ X * V, axis=1), np.trace(X)) for X in (K, W))
     return _Pilot(K, W, between, within, np.append(V**2 @ noise, noise.sum()), pairs, counts)
 

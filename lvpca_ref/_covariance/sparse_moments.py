@@ -5,19 +5,23 @@ estimate the levels that they share. Each kind is pooled and smoothed, and then 
 levels.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array, Mask
 from .._base.notices import notify
-from .._data.design import indicator
+from .._data.design import Grouping, indicator
 from .._data.grid import block_slices
 from .._mean.centred import Centred
 from .._mean.kernel import Kernel, candidate_bandwidths, prediction_error, subject_folds
 from .anova import gram
-from .covariances import Covariances, checked_rho
+from .covariances import Covariances, checked_rho, nugget_factors
 from .noise import noise_of_residuals
+
+# About the correlation between the products of two curves of a unit, which sets its weight.
+_UNIT_CORRELATION = 0.2
 
 
 def smoothed_moments(centred: Centred, rho: Any) -> Covariances:
@@ -38,47 +42,97 @@ def smoothed_moments(centred: Centred, rho: Any) -> Covariances:
     Covariances
     """
     whole, rows = centred.origin
-    rho, products = checked_rho(whole, rho), _raw_products(whole, rows)
+    rho, design = checked_rho(whole, rho), whole.design
     if rows is None:
-        _check_coverage(whole, products)
-    kernel = whole.once("kernel", lambda: _best_kernel(whole))
-    surfaces = np.array([kernel.surface(*pair) for pair in products])
-    surfaces[0] += np.diag(noise_of_residuals(whole))
+        _check_coverage(whole, _Pairs(whole, design.levels[-1]).products(None))
+    kernel, K = whole.once("kernel", lambda: _best_kernel(whole)), {}
+    levels = design.correlated(whole.replicate_covariance(rho))
+    for index, level in enumerate(design.levels):
+        pairs = _Pairs(whole, level)
+        shares = pairs.shares(levels)
+        if np.linalg.cond(shares) > 1e10:
+            names = [level.name for level in levels]
+            raise ValueError(f"The levels {names} cannot be told apart. Take a term out of levels.")
+        surfaces = [kernel.surface(*kind) for kind in pairs.products(rows)]
+        K[level.name] = np.tensordot(np.linalg.inv(shares)[index], surfaces, 1)
 
-    # How much of each level lies in each kind of product, on average over the pairs of values.
-    levels = whole.design.correlated(whole.replicate_covariance(rho))
-    counts = whole.flat(whole.seen).sum(axis=1).astype(float)
-    shares = np.ones((len(levels), len(levels)))
-    for row, upper in zip(shares[1:], levels, strict=False):
-        pairs = [counts @ (g.times(counts, upper.codes) - g.diagonal * counts) for g in levels]
-        row[:] = np.array(pairs) / pairs[levels.index(upper)]
-    if np.linalg.cond(shares) > 1e10:
-        names = [level.name for level in levels]
-        raise ValueError(f"The levels {names} cannot be told apart. Take a term out of levels.")
-    inverse = np.linalg.inv(shares)
-    K = dict(zip((level.name for level in levels), np.tensordot(inverse, surfaces, 1), strict=True))
-    return Covariances.of(K, rho, float(1 / inverse[-1, 0]), smoothed=True)
+    c = 1.0
+    if levels[-1].matrix is not None:
+        counts, groups = pairs.counts, Grouping("", (), design.groups)
+        shared, total = (
+            counts @ (g.times(counts) - g.diagonal * counts) for g in (levels[-1], groups)
+        )
+        c = float(1 - shared / total)
+    for name, factor in nugget_factors(list(K), design.level_of_groups, c).items():
+        K[name] += np.diag(factor * noise_of_residuals(whole))
+    return Covariances.of(K, rho, c, smoothed=True)
 
 
-def _raw_products(centred: Centred, rows: Mask | None) -> Array:
-    """Shape (levels, 2, n, n): within a curve, then across each upper level; sums, then counts."""
-    keep = 1.0 if rows is None else rows[:, None].astype(float)
-    both = centred.flat(centred.zero_filled) * keep, centred.flat(centred.seen) * keep
-    same = np.array([gram(x) for x in both])
-    across = [
-        np.array([gram(indicator(level.codes) @ x) for x in both]) - same
-        for level in centred.design.levels[:-1]
-    ]
-    # Squares hold the noise. Dropping them instead would flatten the ridge of a narrow component.
-    same[0] -= np.diag(noise_of_residuals(centred) * np.diag(same[1]))
-    return np.array([same, *across])
+class _Pairs:
+    """The kinds of pairs of values: within a curve, then across the curves of each upper level.
+
+    They are weighted for the estimate of one `level`. In every kind, a curve's pairs together get
+    the weight of that curve. So a unit's own deviation cancels between the kinds, and a unit with
+    many curves does not count by its number of pairs.
+    """
+
+    def __init__(self, centred: Centred, level: Grouping) -> None:
+        self.centred, present = centred, centred.present.astype(float)
+        self.counts = centred.flat(centred.seen).sum(axis=1).astype(float)
+        weights = present / (1 + _UNIT_CORRELATION * (level.times(present) - 1).clip(0))
+        # A pair of curves has the product of their factors as its weight.
+        factors = [np.sqrt(weights)]
+        for upper in centred.design.levels[:-1]:
+            total = np.maximum(upper.times(weights), 1e-12)
+            others = total - upper.times(weights**2) / total
+            factors.append(weights / np.sqrt(np.where(others > 1e-9, others, np.inf)))
+        self.factors = [v / (np.median(v[v > 0]) if v.any() else 1) for v in factors]
+
+    def products(self, rows: Mask | None) -> Array:
+        """Shape (kinds, 2, n, n): the sums of the products, then of their weights."""
+        centred, keep = self.centred, 1.0 if rows is None else rows
+        both = centred.flat(centred.zero_filled), centred.flat(centred.seen)
+        kinds = []
+        for upper, v in zip([None, *centred.design.levels[:-1]], self.factors, strict=True):
+            weighted = [x * (v * keep)[:, None] for x in both]
+            sums = np.array([gram(x) for x in weighted])
+            if upper is None:
+                # Squares hold the noise. Dropping them would flatten a narrow component's ridge.
+                sums[0] -= np.diag(noise_of_residuals(centred) * np.diag(sums[1]))
+            else:
+                sums = np.array([gram(indicator(upper.codes) @ x) for x in weighted]) - sums
+            kinds.append(sums)
+        return np.array(kinds)
+
+    def shares(self, levels: Sequence[Grouping]) -> Array:
+        """How much of each level lies in each kind of product, once the fixed effects are out.
+
+        With A the weights of the pairs and R = I - B C' the residual maker of least squares on the
+        values, that is tr(A R G R') over the sum of A.
+        """
+        X, counts = self.centred.regression.basis, self.counts
+        C = X * counts[:, None]
+        B = X @ np.linalg.pinv(X.T @ C, 1e-10, hermitian=True)
+        shares = np.empty((len(levels), len(levels)))
+        for row, upper, v in zip(shares, [None, *levels[:-1]], self.factors, strict=True):
+            u = v * counts
+            AB = B * (u**2)[:, None]
+            plain = [u**2 @ g.diagonal for g in levels]
+            if upper is not None:
+                AB = u[:, None] * upper.times(B * u[:, None]) - AB
+                plain = [u @ g.times(u, upper.codes) - u**2 @ g.diagonal for g in levels]
+            total = np.sum(u**2) if upper is None else u @ (upper.times(u) - u)
+            for index, GC in enumerate(g.times(C) for g in levels):
+                row[index] = plain[index] - 2 * np.vdot(AB, GC) + np.vdot(B.T @ AB, C.T @ GC)
+            row /= total
+        return shares
 
 
 def _best_kernel(centred: Centred) -> Kernel:
     """One bandwidth for all surfaces, so that smoothing moves no level into another."""
-    times, whole = centred.curves.times, _raw_products(centred, None)
+    times, pairs = centred.curves.times, _Pairs(centred, centred.design.levels[0])
     held_out = subject_folds(centred.rows, centred.design.levels[0].codes)
-    folds = [_raw_products(centred, rows) for rows in held_out]
+    whole, folds = pairs.products(None), [pairs.products(rows) for rows in held_out]
 
     def error(bandwidth: float) -> float:
         kernel = Kernel(times, bandwidth)

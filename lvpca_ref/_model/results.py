@@ -14,6 +14,7 @@ from .._base.notices import notify
 from .._base.settings import PENALTIES
 from .._components.extraction import Decomposition
 from .._covariance.correlation import covariance_for_scores
+from .._covariance.noise import noise_for_weights
 from .._data.curves import Curves
 from .._data.design import Design
 from .._data.grid import quadrature_weights
@@ -71,10 +72,17 @@ def scored(settings: Settings, components: Components) -> Fit:
         kept = {name: (level.components, level.eigenvalues) for name, level in fitted.items()}
         predictor = truncated_model(kept, noise, covariance)
     elif grid._binned:
-        predictor = predictor_in_span(grid, fitted, noise, projected_predictor)
+        predictor = predictor_in_span(
+            grid, fitted, noise_for_weights(noise, centred), projected_predictor
+        )
     else:
+<<<<<<< HEAD
         predictor = projected_predictor(fitted, noise, grid._weights)
     projected = predictor.project(centred._matrix)
+=======
+        predictor = projected_predictor(fitted, noise_for_weights(noise, centred), grid._weights)
+    projected = predictor.project(centred.rows)
+>>>>>>> 1614196 (Bound the weights, weigh sparse pairs by unit, and tell gaps from detail)
     predictor, predicted = predictor.fit_scores(projected, design, centred.has_replicate_means)
 
     levels = []

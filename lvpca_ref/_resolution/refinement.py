@@ -15,6 +15,7 @@ import numpy as np
 
 from .._base.arrays import Array, Indices, Mask
 from .._base.spikes import noise_edge
+from .._covariance.noise import noise_of_residuals
 from .._covariance.projection import Projection
 from .._data.design import Grouping
 from .._mean.centred import Centred
@@ -120,12 +121,32 @@ def _directions(
         a = a @ rotation[:, :rank]
         g -= a @ (a.T @ g)
         directions.append(Z @ rotation[:, :rank])
+<<<<<<< HEAD
         contrasts.append(g / np.maximum(np.linalg.norm(g, axis=0), 1e-6))
     errors = _apply_stacked(lambda g: Y.combined(g).T, contrasts) if contrasts else []
+=======
+        contrasts.append(g / np.maximum(np.linalg.norm(g, axis=0), 1e-6) * _gap_factor(centred, a))
+    errors = _apply_stacked(lambda g: (g.T @ Y).T, contrasts) if contrasts else []
+>>>>>>> 1614196 (Bound the weights, weigh sparse pairs by unit, and tell gaps from detail)
     seen = 1.0
     if centred.has_gaps:
         seen = Y.counts[:, None] / C
     return [(Z / seen, E / seen) for Z, E in zip(directions, errors, strict=True)]
+
+
+def _gap_factor(centred: Centred, scores: Array) -> float:
+    """How much more error gaps give a direction than a random contrast.
+
+    A missing value errs by the curve's signal, and large curves have large scores. So that part of
+    the error's variance grows with the kurtosis of the scores.
+    """
+    if not centred.has_gaps:
+        return 1.0
+    curves, noise = np.count_nonzero(centred.present), noise_of_residuals(centred).mean()
+    missing = 1 - np.count_nonzero(centred.seen) / (curves * centred.rows.shape[1])
+    of_gaps = missing * max(centred.variance - noise, 0)
+    kurtosis = curves * np.sum(scores**4, axis=0).max()
+    return float(np.sqrt(1 + max(kurtosis - 1, 0) * of_gaps / (of_gaps + noise)))
 
 
 def _count_signal_directions(sizes: Array, count: int, df: float, n: int, variance: float) -> int:

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.eigen import leading_eigenpairs, row_space
-from .._base.spikes import missing_data_edge, noise_edge
+from .._base.eigen import row_space, top_eigenpair
+from .._base.spikes import MOST_DIRECTIONS, strong_directions
 from .posterior import prior_of
 from .predictor import Predictor
 from .targets import clear_roots, positive_roots, target_of
 
-_MOST_DIRECTIONS = 40
 # The noise counts as at least this share of the variance, which keeps the equations well posed.
 _LEAST_NOISE = 1e-7
 
@@ -66,7 +65,7 @@ def projected_model(
     covariance: Array,
     weights: Array,
     has_gaps: bool,
-    most_directions: int = _MOST_DIRECTIONS,
+    most_directions: int = MOST_DIRECTIONS,
 ) -> Predictor:
     """Each level's full covariance, in the span of the components and the strong directions.
 
@@ -76,9 +75,7 @@ def projected_model(
     sd = np.sqrt(np.maximum(noise, _LEAST_NOISE * np.trace(total) / n))
     total = (total - np.diag(noise)) / np.outer(sd, sd) + np.eye(n)
     df = sum(level.df for level in levels.values())
-    strong, leftover = _strong_directions(
-        total, df, has_gaps, min(most_directions, _MOST_DIRECTIONS)
-    )
+    _, strong, edge = strong_directions(total, df, has_gaps, min(most_directions, MOST_DIRECTIONS))
     # For each level: what is predicted of a curve, and the component's own shape.
     pairs = {
         name: (level.components * weights * sd / n, level.components / sd)
@@ -103,22 +100,16 @@ def projected_model(
         )
         for name, pair in pairs.items()
     }
-    return Predictor(basis, sd, priors, covariance, leftover, targets)
+    return Predictor(basis, sd, priors, covariance, _leftover(total, strong, edge), targets)
 
 
-def _strong_directions(total: Array, df: float, has_gaps: bool, most: int) -> tuple[Array, float]:
-    """The eigenvectors above the noise, which has variance 1, and the signal outside them."""
-    n = len(total)
-    spectrum, vectors = leading_eigenpairs(total, most + 1)
-    edge = noise_edge(df, n) / df
-    count = min(
-        int(np.sum(spectrum > max(edge, missing_data_edge(total, 1.0) if has_gaps else 0))), most
-    )
-    if count == n:
-        return vectors, 0.0
+def _leftover(total: Array, strong: Array, edge: float) -> float:
+    """The signal's variance in a direction outside the `strong` ones, under noise of variance 1."""
+    if not (others := len(total) - len(strong)):
+        return 0.0
     # What is left is not white, so take its largest eigenvalue if that is more than its mean.
-    average = (np.trace(total) - spectrum[:count].sum()) / (n - count) - 1
-    return vectors[:count], float(max(average, spectrum[count] - edge, 0))
+    average = (np.trace(total) - np.vdot(strong @ total, strong)) / others - 1
+    return float(max(average, top_eigenpair(total, strong)[0] - edge, 0))
 
 
 def truncation_warning(

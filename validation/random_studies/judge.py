@@ -40,16 +40,20 @@ class Verdict:
     notes: int = 0
 
     @property
-    def faults(self) -> list[str]:
-        """Why the fit is far off; empty if it is not."""
-        checks = {
-            "no fit": not self.failure,
+    def checks(self) -> dict[str, bool]:
+        """Whether the fit passes each."""
+        return {
+            "crash or refusal": not self.failure,
             "noise": self.wrong_noise <= MOST_WRONG_NOISE,
             "coverage": self.coverage >= LEAST_COVERAGE,
             "scores": self.score_error <= LARGEST_ERROR,
             "filled gaps": self.gap_error <= LARGEST_ERROR,
         }
-        return [name for name, passed in checks.items() if not passed]
+
+    @property
+    def faults(self) -> list[str]:
+        """Why the fit is far off; empty if it is not."""
+        return [name for name, passed in self.checks.items() if not passed]
 
 
 def judge(study: Study) -> Verdict:

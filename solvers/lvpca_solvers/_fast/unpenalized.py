@@ -1,5 +1,7 @@
 """Without a penalty the answer is the leading eigenvectors, and only those are computed."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.linalg import eigh
 
@@ -17,8 +19,10 @@ def solve_unpenalized(problem: FantopeProblem, tol: float) -> Solution:
     bound = None
     if d == 1 and not problem.is_shared:
         X = problem.restrict(problem.submatrix)
-        values, vectors = eigh(X, subset_by_index=(len(X) - 1,) * 2, check_finite=False)
-        # LAPACK's drivers for a subset can miss clustered eigenvalues, so check the result.
+        # LAPACK's drivers for a subset can fail on clustered eigenvalues, so check the result.
+        values = vectors = np.zeros(0)
+        with suppress(np.linalg.LinAlgError):
+            values, vectors = eigh(X, subset_by_index=(len(X) - 1,) * 2, check_finite=False)
         if len(values):
             (top,) = values
             shift = top + (problem.noise + 1e-14 * abs(top)) / 4
