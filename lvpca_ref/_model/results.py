@@ -76,13 +76,8 @@ def scored(settings: Settings, components: Components) -> Fit:
             grid, fitted, noise_for_weights(noise, centred), projected_predictor
         )
     else:
-<<<<<<< HEAD
-        predictor = projected_predictor(fitted, noise, grid._weights)
-    projected = predictor.project(centred._matrix)
-=======
         predictor = projected_predictor(fitted, noise_for_weights(noise, centred), grid._weights)
-    projected = predictor.project(centred.rows)
->>>>>>> 1614196 (Bound the weights, weigh sparse pairs by unit, and tell gaps from detail)
+    projected = predictor.project(centred._matrix)
     predictor, predicted = predictor.fit_scores(projected, design, centred.has_replicate_means)
 
     levels = []

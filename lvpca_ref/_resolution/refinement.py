@@ -121,13 +121,8 @@ def _directions(
         a = a @ rotation[:, :rank]
         g -= a @ (a.T @ g)
         directions.append(Z @ rotation[:, :rank])
-<<<<<<< HEAD
-        contrasts.append(g / np.maximum(np.linalg.norm(g, axis=0), 1e-6))
-    errors = _apply_stacked(lambda g: Y.combined(g).T, contrasts) if contrasts else []
-=======
         contrasts.append(g / np.maximum(np.linalg.norm(g, axis=0), 1e-6) * _gap_factor(centred, a))
-    errors = _apply_stacked(lambda g: (g.T @ Y).T, contrasts) if contrasts else []
->>>>>>> 1614196 (Bound the weights, weigh sparse pairs by unit, and tell gaps from detail)
+    errors = _apply_stacked(lambda g: Y.combined(g).T, contrasts) if contrasts else []
     seen = 1.0
     if centred.has_gaps:
         seen = Y.counts[:, None] / C
@@ -143,7 +138,7 @@ def _gap_factor(centred: Centred, scores: Array) -> float:
     if not centred.has_gaps:
         return 1.0
     curves, noise = np.count_nonzero(centred.present), noise_of_residuals(centred).mean()
-    missing = 1 - np.count_nonzero(centred.seen) / (curves * centred.rows.shape[1])
+    missing = 1 - centred._matrix.counts.mean() / curves
     of_gaps = missing * max(centred.variance - noise, 0)
     kurtosis = curves * np.sum(scores**4, axis=0).max()
     return float(np.sqrt(1 + max(kurtosis - 1, 0) * of_gaps / (of_gaps + noise)))
