@@ -7,6 +7,8 @@ from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
+from validation.structure import circles
+
 ROOT = Path(__file__).parents[1]
 FILES = {
     ".".join(path.relative_to(home).with_suffix("").parts).removesuffix(".__init__"): path
@@ -70,3 +72,7 @@ def test_no_modules_import_each_other_in_a_circle():
     # The sorter raises CycleError, which names the circle.
     order = TopologicalSorter({module: imports(module) for module in FILES}).static_order()
     assert set(order) == FILES.keys()
+
+
+def test_nor_do_they_for_their_types():
+    assert circles(ROOT) == []

@@ -92,7 +92,7 @@ def figures(root: Path) -> dict[str, str]:
         for folders in (STEPS, EDGE)
     )
     return {
-        "lines that tell two levels from any design": f"{inside} in the steps, {at_edge} at the edge",
+        "branches on two levels": f"{inside} in the steps, {at_edge} at the edge",
         "files that a default fit crosses": f"{len(crossed)}, with {len(lines(crossed)):,} lines",
         "import circles": str(len(circles(root))),
         "private names that the tests import": str(len(private_names(root))),

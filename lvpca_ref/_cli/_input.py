@@ -130,7 +130,7 @@ class Input:
 
 def load_input(data: Path, options: dict[str, Any]) -> Input:
     """Read and prepare `data`. The remaining options become arguments of `LVPCA`."""
-    from .._data import preparation
+    from .._data import preparation, variates
     from ..io._account import Account, describe
     from ..io._curves import load_curves
     from ..io._reading import Reading
@@ -162,12 +162,12 @@ def load_input(data: Path, options: dict[str, Any]) -> Input:
         start = f"hour {how.start_hour:g}" if how.start_hour else "midnight"
         notes.append(f"Each series was cut into days at {start}. Time is the hour of the day.")
     if n_bins:
-        done.binnings, origin["bin"] = preparation.find_binnings(curves, n_bins), n_bins
-        curves = preparation.binned(curves, done.binnings)
+        done.binnings, origin["bin"] = variates.find_binnings(curves._by_variate(), n_bins), n_bins
+        curves = curves._binned(done.binnings)
         notes.append(f"Neighbouring points were averaged, down to {n_bins} for each variate.")
     if given.pop("standardize", False):
-        done.divisors = origin["divided_by"] = preparation.standard_deviations(curves)
-        curves = preparation.divided(curves, done.divisors)
+        done.divisors = origin["divided_by"] = variates.standard_deviations(curves._by_variate())
+        curves = curves._divided(done.divisors)
         divisors = ", ".join(f"{name} by {by:.6g}" for name, by in origin["divided_by"].items())
         notes.append(f"To give the variates equal variance, they were divided: {divisors}.")
     return Input(curves, origin, done, description, notes, {**given, **_arrays_for(curves, given)})

@@ -199,7 +199,7 @@ def _for_visits(curves: Curves, given: dict[str, Any]) -> dict[str, Any]:
     visits, so that a rare or misspelt one still raises an error.
     """
     from .._base.notices import notify
-    from .._data.design import as_array
+    from .._data.arrangement import as_array
     from ..eeg._electrodes import is_montage
 
     if {"rho", "delta", "replicate_means", "levels"} & set(given):

@@ -55,7 +55,7 @@ def _load_like_fit(folder: Path, model: LVPCA, data: Path, options: dict[str, An
     import numpy as np
 
     from .._base.notices import notify
-    from .._data import preparation
+    from .._data import preparation, variates
     from ..io._account import Account, describe
     from ..io._curves import load_curves
     from ..io._reading import Reading
@@ -92,14 +92,14 @@ def _load_like_fit(folder: Path, model: LVPCA, data: Path, options: dict[str, An
     if unit and curves.time_unit and unit != curves.time_unit:
         raise ValueError(f"{data}: the times are in {curves.time_unit}, but the fit's in {unit}.")
     if "bin" in origin and not (folder / PREPARATION).exists():
-        binnings = preparation.find_binnings(curves, origin["bin"])
+        binnings = variates.find_binnings(curves._by_variate(), origin["bin"])
         grids = dict(zip(model.variates_, model.times_, strict=True))
         done.binnings = {
             name: one
             for name, one in binnings.items()
             if one.grid.size == len(grids.get(name, ())) and np.allclose(one.grid, grids[name])
         }
-    curves = preparation.divided(preparation.binned(curves, done.binnings), done.divisors)
+    curves = curves._binned(done.binnings)._divided(done.divisors)
     return preparation.onto_grids(curves, model.variates_, model.times_, model.mean_)
 
 

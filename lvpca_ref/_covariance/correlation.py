@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, Mask
 from .._base.checks import correlation_matrix, first_few
 from .._base.notices import notify
+from .._data.arrangement import INDEPENDENT
 from .._mean.centred import Centred
-from .._mean.centring import INDEPENDENT
 from .anova import gram
 from .covariances import check_some_pair
 from .dissimilarity import ReplicateVariances, projected_variances, summed_dissimilarity

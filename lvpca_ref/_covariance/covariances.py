@@ -10,9 +10,9 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.checks import unit_diagonal
+from .._data.arrangement import INDEPENDENT
 from .._data.design import LOWEST, is_identity
 from .._mean.centred import Centred
-from .._mean.centring import INDEPENDENT
 from .anova import gram
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.spikes import strong_directions
+from .._data.arrangement import INDEPENDENT
 from .._data.grid import quadrature_weights
 from .._mean.centred import Centred
-from .._mean.centring import INDEPENDENT
 from .anova import gram, ratio
 from .noise import noise_for_weights, noise_of_residuals
 from .rho_limit import LEADING, pilot_moments

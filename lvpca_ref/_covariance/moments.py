@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array, Mask
+from .._data.arrangement import ONE_MEAN
 from .._data.curves import name_point
 from .._data.design import Grouping
 from .._mean.centred import Centred
-from .._mean.centring import ONE_MEAN, SPARSE
+from .._mean.centring import SPARSE
 from .._mean.regression import Regression
 from .anova import Anova, is_empty
 from .covariances import Covariances, checked_rho

@@ -13,11 +13,15 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, Mask
 from .._base.checks import check_count, read_only_view, real_array
 from .._base.labels import coded_labels, label_text
+from .binning import Binning
 from .curve_checks import checked_labels, checked_table, grids_for
-from .preparation import binned, divided, find_binnings, standard_deviations
+from .grid import block_slices
+from .variates import Variate, binned, find_binnings, standard_deviations
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from .long_table import TableCurves
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -239,7 +243,19 @@ class Curves:
         from .long_table import curves_from_frame
 
         columns = subject, replicate, variate, time, value
-        return curves_from_frame(cls, frame, *columns, n_points, align, factors, average)
+        found = curves_from_frame(frame, *columns, n_points, align, factors, average)
+        return cls._from_table(found, subject, replicate)
+
+    @classmethod
+    def _from_table(cls, found: TableCurves, subject: str | None, replicate: str | None) -> Curves:
+        values, subjects, replicates, variates, times, design = found
+        if design is not None:
+            return cls.from_rows(
+                values, design, variates, times, subject=subject, replicate=replicate
+            )
+        values = values.reshape(len(subjects), len(replicates), -1)
+        roles = {"subject": subject, "replicate": replicate or "replicate"}
+        return cls(values, subjects, replicates, variates, times)._replace(_roles=roles)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the long table ``subject, replicate, variate, time, value``.
@@ -319,7 +335,7 @@ class Curves:
 
         A model of the result still reports its `effects_` in the units from before.
         """
-        return divided(self, standard_deviations(self))
+        return self._divided(standard_deviations(self._by_variate()))
 
     def bin(self, n_points: int) -> Curves:
         """Average runs of neighbouring points.
@@ -332,7 +348,30 @@ class Curves:
         n_points : int
             The number of bins of each variate. A variate with no more points is left as it is.
         """
-        return binned(self, find_binnings(self, check_count(n_points, "n_points")))
+        return self._binned(find_binnings(self._by_variate(), check_count(n_points, "n_points")))
+
+    def _binned(self, binnings: dict[str, Binning]) -> Curves:
+        return self._with_blocks(*binned(self._by_variate(), binnings)) if binnings else self
+
+    def _divided(self, divisors: dict[str, float]) -> Curves:
+        """Divide each variate by its divisor, after which the values have no unit."""
+        if not divisors:
+            return self
+        earlier, unit = self._divisors or {}, self.value_unit or self._undivided_unit
+        total = {name: earlier.get(name, 1.0) * divisors.get(name, 1.0) for name in self.variates}
+        divisor = np.repeat([divisors.get(name, 1.0) for name in self.variates], self.block_sizes)
+        return self._replace(
+            values=self.values / divisor, value_unit=None, _divisors=total, _undivided_unit=unit
+        )
+
+    def _by_variate(self) -> list[Variate]:
+        rows = [self.rows[:, block] for block in block_slices(self.block_sizes)]
+        return list(zip(self.variates, self.times, rows, strict=True))
+
+    def _with_blocks(self, blocks: list[Array], grids: list[Array]) -> Curves:
+        values = np.concatenate(blocks, axis=1)
+        values.flags.writeable = False  # So that it need not be copied.
+        return self._on_grids(values.reshape(*self.values.shape[:-1], -1), grids)
 
     def _replace(self, **fields: Any) -> Curves:
         """A copy with other fields, which are not checked."""

@@ -294,35 +294,3 @@ def positions(column: pd.Series, known: Sequence[str]) -> Indices:
 def describe(row: pd.Series, columns: Sequence[str]) -> str:
     """Name a curve or a unit, for a message."""
     return ", ".join(f"{name} {label_text(row[name])!r}" for name in dict.fromkeys(columns))
-
-
-def as_array(curves: Curves) -> Curves:
-    """Rows with factors as subjects by replicates, with NaN where a combination is absent."""
-    if curves.values.ndim == 3:
-        return curves
-    table, roles = curves.design, curves.roles
-    if "subject" not in roles:
-        raise ValueError(
-            f"These curves have the factors {list(table)}, and none has the role of the subject. "
-            "Name the random terms with levels= (--levels), such as 'a/b' or 'a + b'."
-        )
-    roles = {"subject": roles["subject"], "replicate": roles.get("replicate", "replicate")}
-    replicates = curves.replicates or ("1",)
-    if not curves.replicates:
-        table[roles["replicate"]] = "1"
-    i = positions(table[roles["subject"]], curves.subjects)
-    j = positions(table[roles["replicate"]], replicates)
-    rows, order = np.full((len(curves.subjects), len(replicates)), -1), np.arange(len(table))
-    rows[i, j] = order
-    if (repeated := rows[i, j] != order).any():
-        description = describe(table.iloc[np.argmax(repeated)], list(curves.roles.values()))
-        raise ValueError(
-            f"Several curves have {description}, so they are not subjects by replicates. Name the "
-            f"random terms with levels= (--levels), out of the columns {list(curves.design)}."
-        )
-    values = np.where(rows[..., None] >= 0, curves.values[rows], np.nan)
-    # An absent curve takes the covariates of another curve of its subject.
-    table = table.iloc[np.where(rows >= 0, rows, rows.max(axis=1)[:, None]).ravel()]
-    table = table.reset_index(drop=True)
-    table[roles["replicate"]] = np.tile(np.array(replicates, dtype=object), len(rows))
-    return curves._replace(values=values, replicates=replicates, _table=table, _roles=roles)

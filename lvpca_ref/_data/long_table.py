@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,24 @@ from .._base.notices import notify
 from .curve_keys import varying_factor
 from .resampling import Resampling, check_alignment, even_grid, resample
 
-if TYPE_CHECKING:
-    from .curves import Curves
-
 # If the curves do not share their times, the common grid would hold gigabytes of NaN.
 _MAX_CELLS, _MAX_CELLS_PER_ROW = 50_000_000, 20
 # A larger fraction of duplicate rows suggests that a column with labels was not named.
 MOST_REPEATS = 0.1
 
 
+class TableCurves(NamedTuple):
+    """The (C, n) `values` with their labels. Without a `design` they are subjects by replicates."""
+
+    values: Array
+    subjects: list[str]
+    replicates: list[str]
+    variates: list[str]
+    times: list[Array]
+    design: pd.DataFrame | None
+
+
 def curves_from_frame(
-    cls: type[Curves],
     frame: pd.DataFrame,
     subject: str | None,
     replicate: str | None,
@@ -37,7 +44,7 @@ def curves_from_frame(
     average: bool = False,
     span: tuple[float, float] | None = None,
     resamplings: dict[str, Resampling] | None = None,
-) -> Curves:
+) -> TableCurves:
     """The implementation of `Curves.from_frame`.
 
     With a `span`, the grid is the centres of equal parts of it. A variate that has an entry in
@@ -126,15 +133,13 @@ def curves_from_frame(
     values = np.concatenate(blocks, axis=1)
     values.flags.writeable = False  # So that `Curves` need not copy it.
     if factors is None:
-        values = values.reshape(len(subjects), len(replicates), -1)
-        names = {"subject": subject, "replicate": replicate or "replicate"}
-        return cls(values, subjects, replicates, variates, grids)._replace(_roles=names)
+        return TableCurves(values, subjects, replicates, variates, grids, None)
     design = frame[list(codes)].iloc[firsts].reset_index(drop=True)
     if subject is not None:
         design.insert(0, subject, _role_column(frame[subject], subjects, i[firsts]))
     if replicate is not None:
         design[replicate] = _role_column(frame[replicate], replicates, j[firsts])
-    return cls.from_rows(values, design, variates, grids, subject=subject, replicate=replicate)
+    return TableCurves(values, subjects, replicates, variates, grids, design)
 
 
 def _role_column(column: pd.Series, labels: list[str], codes: Indices) -> Any:

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, Mask
 from .._base.checks import first_few
 from .._base.notices import notify
+from .._data.arrangement import ONE_MEAN, arrange, check_design
 from .._data.curves import Curves, as_curves, name_point
-from .._data.design import Design, as_array, indicator
+from .._data.design import Design, indicator
 from .._data.grid import block_slices
 from .centred import Centred, Effects
 from .kernel import smooth_mean
@@ -17,8 +18,6 @@ from .regression import Regression
 from .residuals import Residuals
 from .terms import FixedTerms
 
-ONE_MEAN = "replicate_means=False (--no-replicate-means)"
-INDEPENDENT = "rho='independent' (--rho independent)"
 SPARSE = (
     "sampling='sparse' (--sampling sparse) on a coarser grid, from "
     "Curves.from_frame(..., n_points=, align='nearest')"
@@ -66,14 +65,7 @@ def centre(
     Y, J = curves.rows, max(len(curves.replicates), 1)
     seen = Y == Y
     present = np.asarray(seen.any(axis=1))
-    # With one replicate, its mean is the mean of all.
-    replicate_means = levels is None and (bool(replicate_means) or J == 1)
-    if levels is None:
-        _check_subjects(curves, present.reshape(-1, J), replicate_means)
-    elif not present.any():
-        raise ValueError("No curve has any value.")
-    else:
-        design.check(present)
+    replicate_means = check_design(curves, design, present, levels, replicate_means)
     own_means = curves.replicates if replicate_means and J > 1 else ()
     terms = FixedTerms.of(mean, design.table, design.roles, present, own_means)
     X = terms.matrix(design.table, present)
@@ -101,16 +93,6 @@ def centre(
     return centred
 
 
-def arrange(curves: Curves, levels: str | None) -> tuple[Curves, Design]:
-    """The curves as an array for the two-level model, or as rows under `levels`."""
-    if levels is None:
-        curves = as_array(curves)
-        return curves, Design.of_array(curves)
-    design = Design.of_formula(curves, levels).top_down()
-    rows = curves._replace(values=curves.rows, _table=design.table, _roles=design.roles)
-    return rows, design
-
-
 def _smoothed_effects(
     curves: Curves, design: Design, terms: FixedTerms, X: Array, regression: Regression
 ) -> Effects:
@@ -125,41 +107,6 @@ def _smoothed_effects(
         values, bandwidths = smooth_mean(Y - mean, curves.times, units, regression)
     values[:1] += mean
     return Effects(terms, X, values, bandwidths, mean_bandwidths)
-
-
-def _check_subjects(curves: Curves, observed: Mask, replicate_means: bool) -> None:
-    has_data = observed.any(axis=1)
-    if has_data.sum() < 2:
-        raise ValueError(
-            f"A covariance needs at least 2 subjects with values, but there are {has_data.sum()}."
-        )
-    if not has_data.all():
-        names = [repr(curves.subjects[i]) for i in np.flatnonzero(~has_data)]
-        notify(f"No value was observed for subject {first_few(names)}, whose scores are 0.")
-    if not replicate_means:
-        return
-    counts = observed.sum(axis=0)
-
-    def describe(which: Mask) -> str:
-        rows = np.flatnonzero(which)
-        return first_few(
-            [f"{curves.replicates[j]!r} ({counts[j]} of {len(observed)})" for j in rows]
-        )
-
-    advice = (
-        f"If the replicates are visits or trials, fit one mean for all with {ONE_MEAN}; "
-        f"their correlation then usually needs {INDEPENDENT}."
-    )
-    if (counts < 2).any():
-        raise ValueError(
-            f"A mean cannot be estimated for replicate {describe(counts < 2)}: fewer than 2 "
-            f"subjects have it. {advice}"
-        )
-    if (rare := counts < has_data.sum() / 2).any():
-        notify(
-            f"Fewer than half of the subjects have replicate {describe(rare)}. Its mean also "
-            f"absorbs any way in which those subjects differ from the others. {advice}"
-        )
 
 
 def _check_points(curves: Curves, design: Design, seen: Mask, replicate_means: bool) -> None:

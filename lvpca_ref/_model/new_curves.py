@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, Indices
 from .._base.checks import first_few, read_only_view, real_array
 from .._base.labels import label_text
+from .._data.arrangement import as_array
 from .._data.curves import Curves
-from .._data.design import Design, as_array, is_identity, positions
+from .._data.design import Design, is_identity, positions
 from .fit import Fit
 
 

@@ -13,7 +13,7 @@ from ._amplitude import LARGEST, SMALLEST, amplitudes, implausible, unit_correct
 from ._channels import Channel, choose_channels
 from ._files import Opened, open_file, open_object
 from ._marks import Mark, joins, marked_samples
-from ._sources import Source, is_path
+from ._sources import RecordingSource, is_path
 
 _MICROVOLTS_PER_VOLT = 1e6
 _MOST_PAUSED_VALUES = 200_000_000  # 1.6 GB
@@ -42,7 +42,7 @@ class Recording:
 
 
 def read_recording(
-    source: Source, wanted: list[str] | None, is_event: Callable[[str], bool]
+    source: RecordingSource, wanted: list[str] | None, is_event: Callable[[str], bool]
 ) -> Recording:
     """Read a file, or copy from a Raw or Epochs object, which stays as it is.
 

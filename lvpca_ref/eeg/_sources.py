@@ -16,7 +16,7 @@ _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 
 
 @dataclass(frozen=True)
-class Source:
+class RecordingSource:
     """A path, Raw or Epochs with its labels. `recording` tells those of one subject apart."""
 
     content: Any
@@ -41,14 +41,14 @@ def is_path(content: Any) -> bool:
 
 def find_sources(
     recordings: Any, subject_pattern: str | None, recording_pattern: str | None
-) -> list[Source]:
+) -> list[RecordingSource]:
     """List the recordings. Either all of them have a recording label, or none has."""
     found = [] if isinstance(recordings, Mapping) else _single_recordings(recordings)
     if isinstance(recordings, Mapping):
         sources = [source for pair in recordings.items() for source in _of_subject(*pair)]
     else:
         sources = [
-            Source(content, _subject(content, number, subject_pattern, in_bids))
+            RecordingSource(content, _subject(content, number, subject_pattern, in_bids))
             for number, (content, in_bids) in enumerate(found, start=1)
         ]
     if not sources:
@@ -66,7 +66,7 @@ def find_sources(
         sources = _label_by_file(sources)
     if any(source.recording is not None for source in sources):
         sources = [replace(source, recording=source.recording or "1") for source in sources]
-    seen: dict[str, Source] = {}
+    seen: dict[str, RecordingSource] = {}
     for source in sources:
         if (other := seen.setdefault(source.label, source)) is not source:
             raise ValueError(
@@ -77,15 +77,20 @@ def find_sources(
     return sources
 
 
-def _of_subject(subject: Any, given: Any) -> list[Source]:
+def _of_subject(subject: Any, given: Any) -> list[RecordingSource]:
     if isinstance(given, Mapping):
-        return [Source(content, str(subject), str(name)) for name, content in given.items()]
+        return [
+            RecordingSource(content, str(subject), str(name)) for name, content in given.items()
+        ]
     if isinstance(given, list | tuple):
-        return [Source(content, str(subject), str(k)) for k, content in enumerate(given, start=1)]
-    return [Source(given, str(subject))]
+        return [
+            RecordingSource(content, str(subject), str(k))
+            for k, content in enumerate(given, start=1)
+        ]
+    return [RecordingSource(given, str(subject))]
 
 
-def _label_by_file(sources: list[Source]) -> list[Source]:
+def _label_by_file(sources: list[RecordingSource]) -> list[RecordingSource]:
     """Label each recording by what its file's name holds besides the subject, or by its folder."""
     labelled = []
     for source in sources:

@@ -65,14 +65,15 @@ class Measurements:
                 n_points = max(min(n_points, how.n_bins or n_points), 2)
         self._check_size(labels, n_points, how, done)
         try:
-            curves = curves_from_frame(
-                Curves,
+            roles = self.roles.get("subject"), self.roles.get("replicate")
+            found = curves_from_frame(
                 frame,
-                *(self.roles.get("subject"), self.roles.get("replicate"), VARIATE, TIME, VALUE),
+                *(*roles, VARIATE, TIME, VALUE),
                 *(n_points, align, None if how.factors is None else labels, self.average),
                 span=(how.start_hour, how.start_hour + 24) if how.days else None,
                 resamplings=done.resamplings,
             )
+            curves = Curves._from_table(found, *roles)
             for one in self.exclude:
                 curves = curves.without(**one)
         except ValueError as error:

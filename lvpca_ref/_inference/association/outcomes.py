@@ -10,9 +10,9 @@ from ..._base.checks import check_count
 from ..._base.notices import collect_notes, notify
 from .corrections import check_alpha, warn_of_small_groups
 from .regressions import is_heteroscedastic
-from .scores import Scores, subject_scores
+from .scores import SubjectScores, subject_scores
 from .subjects import (
-    Matched,
+    MatchedSubjects,
     as_label,
     find_column,
     match_subjects,
@@ -212,7 +212,9 @@ def _checked_correction(correction: str, groups: object, alpha: float, n_permuta
     return name
 
 
-def _groups(scores: Scores, groups: Mapping[str, str] | Sequence[str] | None) -> dict[str, str]:
+def _groups(
+    scores: SubjectScores, groups: Mapping[str, str] | Sequence[str] | None
+) -> dict[str, str]:
     """The group of each label of the lowest level, which is that of its replicate."""
     from ...eeg import scalp_regions
 
@@ -242,7 +244,7 @@ def _reference(moderator: pd.Series) -> str:
     return f"{moderator.name} = {value}"
 
 
-def _warn_of_clusters(scores: Scores, rows: pd.DataFrame) -> None:
+def _warn_of_clusters(scores: SubjectScores, rows: pd.DataFrame) -> None:
     for column in scores.clusters:
         if column not in rows or (rows[column].dtype != "category" and rows[column].nunique() > 2):
             notify(
@@ -252,7 +254,7 @@ def _warn_of_clusters(scores: Scores, rows: pd.DataFrame) -> None:
             )
 
 
-def _warn_of_excluded_subjects(matched: Matched, without_data: list[str]) -> None:
+def _warn_of_excluded_subjects(matched: MatchedSubjects, without_data: list[str]) -> None:
     for subjects, reason in (
         (without_data, "with no data in the model"),
         (matched.without_covariates, "with no row in the covariates"),

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._base.arrays import Array, Indices, Mask
-from .regressions import Regression
+from .regressions import ScoreRegression
 
 _BATCH = 1000  # Permutations held in memory at a time.
 _TIE = 1e-9  # A statistic this close to the observed one is the same number, rounded differently.
 
 
 def max_t(
-    tests: Sequence[tuple[Regression, int]], n_permutations: int, random_state: int | None
+    tests: Sequence[tuple[ScoreRegression, int]], n_permutations: int, random_state: int | None
 ) -> Array:
     """Adjust a family of tests, each a regression and one of its columns, for the familywise rate.
 
@@ -55,7 +55,7 @@ def restrict(orders: Indices, used: Mask) -> Indices:
 class _Statistic:
     """The absolute t statistic of one coefficient, for many draws at once."""
 
-    def __init__(self, regression: Regression, column: int) -> None:
+    def __init__(self, regression: ScoreRegression, column: int) -> None:
         X, y = regression.under_null(column)
         # With the tested column last, the last basis vector is its part orthogonal to the others.
         self.basis = np.linalg.qr(np.column_stack([np.delete(X, column, axis=1), X[:, column]]))[0]

@@ -29,7 +29,7 @@ class Predictors:
 
 
 @dataclass(frozen=True)
-class Regression:
+class ScoreRegression:
     """A fit of ``outcome ~ score * moderator + nuisance``. The reported columns come first."""
 
     used: Mask  # (N,): the subjects that have this score
@@ -61,7 +61,9 @@ def unit_columns(design: Array) -> tuple[Array, Array] | None:
     return (scaled, lengths) if np.linalg.svd(scaled, compute_uv=False)[-1] > 1e-9 else None
 
 
-def regress(score: Array, predictors: Predictors, robust: bool, alpha: float) -> Regression | None:
+def regress(
+    score: Array, predictors: Predictors, robust: bool, alpha: float
+) -> ScoreRegression | None:
     """Fit the subjects whose score is not NaN. Give None if the coefficients are not identified."""
     from statsmodels.regression.linear_model import OLS
 
@@ -78,7 +80,7 @@ def regress(score: Array, predictors: Predictors, robust: bool, alpha: float) ->
             return None
         scale, df = lengths[:tested], np.full(tested, len(y) - design.shape[1])
         numbers = logit.estimates / scale, logit.errors / scale, logit.p_values
-        return Regression(
+        return ScoreRegression(
             used, design, y, *numbers, logit.intervals / scale[:, None], df, logistic=logit
         )
     df = _robust_df(design) if robust else df
@@ -88,7 +90,7 @@ def regress(score: Array, predictors: Predictors, robust: bool, alpha: float) ->
     p_values = 2 * stdtr(df, -np.abs(fit.tvalues))
     estimates, errors = fit.params / lengths, fit.bse / lengths
     intervals = estimates[:, None] + np.outer(stdtrit(df, alpha / 2) * errors, [1, -1])
-    return Regression(used, design, y, estimates, errors, p_values, intervals, df, robust)
+    return ScoreRegression(used, design, y, estimates, errors, p_values, intervals, df, robust)
 
 
 def _robust_df(design: Array) -> Array | None:
@@ -109,7 +111,7 @@ def _robust_df(design: Array) -> Array | None:
     return np.array(df)
 
 
-def is_heteroscedastic(fit: Regression, predictors: Predictors) -> bool:
+def is_heteroscedastic(fit: ScoreRegression, predictors: Predictors) -> bool:
     """Test the residuals' variance against the moderator, by Koenker's Breusch-Pagan test."""
     from statsmodels.stats.diagnostic import het_breuschpagan
 

@@ -18,7 +18,7 @@ ScoreName = tuple[str, int, str]  # Level, component, and the label within a sub
 
 
 @dataclass(frozen=True)
-class Scores:
+class SubjectScores:
     """The scores of N subjects. That of a unit without data is a prediction, and is NaN here."""
 
     subjects: Sequence[str]
@@ -29,7 +29,7 @@ class Scores:
     clusters: list[str] = field(default_factory=list)  # Columns of the levels above.
 
 
-def subject_scores(model: "LVPCA", level: str | None) -> Scores:
+def subject_scores(model: "LVPCA", level: str | None) -> SubjectScores:
     """The scores of the units of `level`, and those of lower levels under each label."""
     if not hasattr(model, "levels_"):
         raise ValueError("associate needs a fitted LVPCA model. Call its fit method first.")
@@ -45,7 +45,7 @@ def subject_scores(model: "LVPCA", level: str | None) -> Scores:
     return _of_any_levels(model, level)
 
 
-def _of_two_levels(model: "LVPCA") -> Scores:
+def _of_two_levels(model: "LVPCA") -> SubjectScores:
     values = {("subject", r + 1, ""): score for r, score in enumerate(model.subject_.scores.T)}
     replicates = {}
     if model.replicate_ is not None:
@@ -53,10 +53,12 @@ def _of_two_levels(model: "LVPCA") -> Scores:
         for r, component in enumerate(seen.T):
             for label, score in zip(model.replicates_, component, strict=True):
                 values["replicate", r + 1, label], replicates[label] = score, label
-    return Scores(model.subjects_, np.asarray(model.observed_.any(axis=1)), values, replicates)
+    return SubjectScores(
+        model.subjects_, np.asarray(model.observed_.any(axis=1)), values, replicates
+    )
 
 
-def _of_any_levels(model: "LVPCA", level: str | None) -> Scores:
+def _of_any_levels(model: "LVPCA", level: str | None) -> SubjectScores:
     levels, roles = model.levels_, model.roles_
     units = {name: each.units.astype(object).map(label_text) for name, each in levels.items()}
     terms = {name: list(table) for name, table in units.items() if name != "replicate"}
@@ -97,7 +99,7 @@ def _of_any_levels(model: "LVPCA", level: str | None) -> Scores:
     if not values:
         raise ValueError(f"The model has no score that belongs to one {':'.join(key)}.")
     above = [term[-1] for term in terms.values() if set(term) < set(own)]
-    return Scores(list(subjects), levels[level].observed, values, replicates, key, above)
+    return SubjectScores(list(subjects), levels[level].observed, values, replicates, key, above)
 
 
 def _identifies_units(units: pd.DataFrame, column: Any) -> bool:

@@ -19,7 +19,7 @@ _ADVICE = (
 
 
 @dataclass(frozen=True)
-class Matched:
+class MatchedSubjects:
     """The complete rows, indexed by subject in the model's order, and the subjects left out."""
 
     rows: pd.DataFrame
@@ -72,7 +72,7 @@ def with_key_column(frame: pd.DataFrame, key: list[str]) -> tuple[pd.DataFrame, 
 
 def match_subjects(
     frame: pd.DataFrame, subjects: Sequence[str], columns: list[Any], id_column: str | None
-) -> Matched:
+) -> MatchedSubjects:
     """Pick each subject's values of `columns`. A subject's repeated rows must agree."""
     if id_column is None:
         key = _find_ids(frame.drop(columns=columns), subjects)
@@ -97,7 +97,7 @@ def match_subjects(
     rows = rows.loc[[subject for subject in subjects if subject in rows.index]]
     complete = rows.notna().all(axis=1)
     without_id = ids.isna() & frame[columns].notna().any(axis=1)
-    return Matched(
+    return MatchedSubjects(
         rows=rows[complete],
         id_column=str(key),
         without_covariates=[subject for subject in subjects if subject not in rows.index],

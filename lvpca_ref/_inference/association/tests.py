@@ -11,7 +11,7 @@ from ..._base.arrays import Array
 from ..._base.notices import notify
 from .corrections import split_group_bh
 from .permutation import max_t
-from .regressions import Predictors, Regression, regress
+from .regressions import Predictors, ScoreRegression, regress
 from .scores import ScoreName
 
 _NONE = (np.nan,) * 5
@@ -22,7 +22,7 @@ class Tests:
     """The unadjusted table, with the regression and the design column behind each of its rows."""
 
     table: pd.DataFrame
-    sources: list[tuple[Regression | None, int]]
+    sources: list[tuple[ScoreRegression | None, int]]
 
 
 def run_tests(

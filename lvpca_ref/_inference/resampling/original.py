@@ -9,9 +9,9 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._data.arrangement import arrange
 from ..._data.curves import Curves, as_curves
 from ..._data.design import Design
-from ..._mean.centring import arrange
 from ..._model.estimator import LVPCA
 from ..._model.fit import VERSION
 from ..._model.settings import Settings

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from lvpca_ref.eeg import band_power
 from lvpca_ref.eeg._recordings import read_recording
-from lvpca_ref.eeg._sources import Source
+from lvpca_ref.eeg._sources import RecordingSource
 
 from .recordings import (
     ALPHA,
@@ -105,7 +105,7 @@ def test_real_recordings_have_no_false_dropouts(data_dir):
     files = sorted((data_dir / "eegmat").glob("*.edf"))
     assert len(files) == 36
     for file in files:
-        recording = read_recording(Source(file, file.stem), None, lambda _: False)
+        recording = read_recording(RecordingSource(file, file.stem), None, lambda _: False)
         assert recording.remarks == []
         assert not recording.unusable[..., :30_000].any(), file.name
         assert recording.unusable[..., 30_500:].all()  # The last 2 s are padding.
