@@ -35,7 +35,7 @@ class Setting:
     levels: str = "subject"
     slopes: tuple[str, ...] = ()  # The units between which the effect of `load` varies.
     slope_sd: float = 0.5
-    points: int = 30
+    points: int = 15
     variates: int = 1
     noise: float = 0.5
     width: float = 0.1

@@ -28,7 +28,7 @@ _FEWEST_CLUSTERS = 5
 _CLUSTERS, _STORED_NUMBERS = (100, 250), 300_000
 # With fewer degrees of freedom, a window holds the values of only a unit or two.
 _FEWEST_SPARSE_DF = 2.5
-_SLOPE_TEST_LEVEL = 0.02
+_SLOPE_TEST_LEVEL = 0.025
 
 
 @dataclass(eq=False)
@@ -146,7 +146,8 @@ def _weights_of_levels(
     """Shape (cluster levels, p, n): the factors under which their variances add up to the whole.
 
     Each effect takes one level's clusters in full: the level to whose units its regressor belongs,
-    or else the top one. Another level adds only the part that those clusters cannot see.
+    or else the top one. Another level adds only the part that those clusters cannot see: its own
+    variance under the model, and what its shares have beyond the model, as from small slopes.
     """
     weights, tops = np.ones((len(errors), *parts.shape[1:])), [each.level for each in errors]
     if len(tops) == 1:
@@ -157,16 +158,19 @@ def _weights_of_levels(
     for term, rows in terms.by_term.items():
         constant = [_is_constant_within(top, X[:, rows]) for top in tops]
         full = {constant.index(True) if any(constant) else usual}
+        excess = np.ones(len(tops))
         for k, top in enumerate(tops):
-            if k not in full and not constant[k] and _slopes_vary(errors[k], expected[k], rows):
-                notify(_slope_warning(term, top, design))
-                full.add(k)
+            if k not in full and not constant[k]:
+                excess[k], p_value = _excess(errors[k], expected[k], rows)
+                if p_value < _SLOPE_TEST_LEVEL:
+                    notify(_slope_warning(term, top, design))
+                    full.add(k)
         covered = np.zeros(len(design.levels), dtype=bool)
         for k in sorted(range(len(tops)), key=lambda k: k not in full):
             rest = inside[k] & ~covered
             if k not in full or not rest.any():
                 share = parts[rest][:, rows].sum(axis=0) / np.maximum(expected[k, rows], 1e-300)
-                weights[k, rows] = np.sqrt(share)
+                weights[k, rows] = np.sqrt(1 - (1 - share) / max(excess[k], 1))
             covered |= inside[k]
     return weights
 
@@ -179,16 +183,16 @@ def _is_constant_within(level: Grouping, X: Array) -> bool:
     return bool((first[level.codes[present]] == X[present]).all())
 
 
-def _slopes_vary(errors: _Errors, expected: Array, rows: list[int]) -> bool:
-    """Whether the clusters' shares are larger than the model expects, on average over points."""
+def _excess(errors: _Errors, expected: Array, rows: list[int]) -> tuple[float, float]:
+    """The clusters' variance over the model's, averaged over the points, with its p-value."""
     shares = errors.shares[:, rows].reshape(len(errors.shares), -1)
     observed, expected, df = np.sum(shares**2, 0), expected[rows].ravel(), errors.df[rows].ravel()
     if not (used := (observed > 0) & (expected > 1e-250) & (df > 0)).any():
-        return False
+        return 1.0, 1.0
     unit = shares[:, used] / np.sqrt(observed[used])
     total_df = np.median(df[used]) * used.sum() ** 2 / np.sum((unit @ unit.T) ** 2)
     ratio = np.mean(observed[used] / expected[used])
-    return bool(chi2.sf(ratio * total_df, total_df) < _SLOPE_TEST_LEVEL)
+    return float(ratio), float(chi2.sf(ratio * total_df, total_df))
 
 
 def _slope_warning(term: str, level: Grouping, design: Design) -> str:

@@ -62,7 +62,7 @@ def degrees_of_freedom(levels: Sequence[Influence], contrasts: Array) -> Array:
         target += np.log1p(scale * d).sum(axis=1)
         target += np.linalg.slogdet(np.eye(inner.shape[1]) - inner)[1]
     df = np.maximum(target / np.log1p(t2), 1)
-    for _ in range(12):  # Newton's method rises to the root of df log(1 + t^2 / df) = target.
+    for _ in range(8):  # Newton's method rises to the root of df log(1 + t^2 / df) = target.
         x = t2 / df
         df = np.maximum(df + (target - df * np.log1p(x)) / (np.log1p(x) - x / (1 + x)), 1)
     return np.where(known, df.round(6), np.nan)
