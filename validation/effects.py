@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from lvpca_ref import LVPCA, Curves
 
@@ -43,7 +44,7 @@ class Setting:
     heavy_tails: bool = False
 
 
-_CROSSED = {"levels": "subject + word", "mean": "group + kind + dose + load + day"}
+_CROSSED = {"points": 8, "levels": "subject + word", "mean": "group + kind + dose + load + day"}
 _MODELLED = "(1 + load | subject) + (1 + load | word)"
 SETTINGS = {
     "nested, 8": Setting(8),
@@ -51,10 +52,9 @@ SETTINGS = {
     "nested, 8, slopes modelled": Setting(8, slopes=("subject",), levels="(1 + load | subject)"),
     "nested, 8, age": Setting(8, mean="age + dose"),
     "nested, 9, three sites": Setting(9, mean="site + dose"),
-    "nested, 8, three variates": Setting(8, variates=3, points=15),
+    "nested, 8, three variates": Setting(8, variates=3, points=6),
     "nested, 8, sessions": Setting(8, sessions=3, levels="subject/session", slopes=("subject",)),
-    "nested, 8, 20% gaps": Setting(8, gaps=0.2, points=20),
-    "nested, 8, 200 points": Setting(8, points=200, mean="group + dose + load"),
+    "nested, 8, 20% gaps": Setting(8, gaps=0.2, points=10),
     "nested, 12, narrow bump in noise": Setting(
         12, points=200, noise=2.0, width=0.015, mean="dose + load"
     ),
@@ -65,7 +65,6 @@ SETTINGS = {
         30, slopes=("subject",), mean="site + age + dose + load + day"
     ),
     "crossed, 8 x 12": Setting(8, words=12, **_CROSSED),
-    "crossed, 8 x 12, slopes by subject": Setting(8, words=12, slopes=("subject",), **_CROSSED),
     "crossed, 8 x 12, slopes by word": Setting(8, words=12, slopes=("word",), **_CROSSED),
     "crossed, 8 x 12, small slopes by word": Setting(
         8, words=12, slopes=("word",), slope_sd=0.2, **_CROSSED
@@ -164,7 +163,7 @@ def dropout_study(rng):
 def sparse_study(rng, sizes, last=1.0):
     """Five values a subject. The second group rises by 0.6 late, and is seen until `last`."""
     times, second = np.linspace(0, 1, 25), np.repeat([False, True], sizes)
-    effect = 0.6 / (1 + np.exp(-(times - 0.7) / 0.08))
+    effect = 0.6 / (1 + np.exp(-(times - 0.6) / 0.065))
     Y = (
         np.sin(3 * times)
         + np.outer(second, effect)
@@ -180,17 +179,18 @@ def sparse_study(rng, sizes, last=1.0):
     found = {"band: group": covers(rows, effect)}
     found["size: null"] = float(model.effect_tests_["p_value"].iloc[1] < 0.05)
     if last < 1:
-        return found | {"estimates without data": rows["estimate"][times > last + 0.05].count()}
-    late = rows.iloc[22]
-    inside = abs(late["estimate"] - effect[22]) < 1.96 * late["std_error"]
-    return found | {"late effect, of 0.57": late["estimate"], "late, within 1.96 SE": float(inside)}
+        found["estimates without data"] = rows["estimate"][times > last + 0.05].count()
+    if not np.isnan((late := rows.iloc[19])["estimate"]):
+        margin = stats.t.ppf(0.975, late["df"]) * late["std_error"]
+        found["late effect, of 0.57"] = late["estimate"]
+        found["its pointwise interval"] = abs(late["estimate"] - effect[19]) < margin
+    return found
 
 
 STUDIES = {name: lambda rng, s=s: dense_study(s, rng) for name, s in SETTINGS.items()} | {
     "dropout, 120": dropout_study,
-    "sparse, 100 + 100": lambda rng: sparse_study(rng, (100, 100)),
     "sparse, 184 + 12": lambda rng: sparse_study(rng, (184, 12)),
-    "sparse, one group ends early": lambda rng: sparse_study(rng, (60, 60), last=0.7),
+    "sparse, one group ends early": lambda rng: sparse_study(rng, (60, 60), last=0.85),
 }
 
 

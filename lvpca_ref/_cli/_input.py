@@ -203,7 +203,7 @@ def _with_references(curves: Curves, references: Sequence[str], given: dict[str,
     import pandas as pd
 
     from .._base.labels import label_text
-    from .._mean.terms import labels_of
+    from .._data.covariates import labels_of
 
     table, named = curves.design, formula_columns({"mean": given.get("mean")})
     for name, _, label in (map(str.strip, text.partition("=")) for text in references):

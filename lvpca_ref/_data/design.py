@@ -12,6 +12,7 @@ from scipy import sparse
 
 from .._base.arrays import Array, Indices, Mask
 from .._base.labels import coded_labels, combined_codes, label_text
+from .covariates import Covariate, covariate_name, covariate_values, labels_of
 from .curves import Curves
 from .formula import Term, parse, written
 
@@ -37,12 +38,19 @@ class Grouping:
         Each curve's unit, numbered from 0.
     matrix : sparse (C, C) array or None
         G. None stands for 1 within a unit and 0 between units.
+    covariate, z : (column, label or None) and (C,) array, or None
+        For a slope: each curve has its unit's effect z times, so G is z z' within a unit.
+    partners : tuple of str
+        The levels with the same units whose effects are correlated with this one.
     """
 
     name: str
     columns: tuple[str, ...]
     codes: Indices
     matrix: sparse.csr_array | None = None
+    covariate: Covariate | None = None
+    z: Array | None = None
+    partners: tuple[str, ...] = ()
 
     @cached_property
     def size(self) -> int:
@@ -58,11 +66,19 @@ class Grouping:
 
     @property
     def diagonal(self) -> Array:
-        return np.ones(len(self.codes)) if self.matrix is None else self.matrix.diagonal()
+        return self.multiples**2 if self.matrix is None else self.matrix.diagonal()
+
+    @property
+    def multiples(self) -> Array:
+        """Shape (C,): how many times each curve has the effect of its unit."""
+        return np.ones(len(self.codes)) if self.z is None else self.z
 
     def times(self, x: Array, within: Indices | None = None) -> Array:
         """`G @ x`. With `within`, G is 0 between curves that differ in those codes."""
         flat, G = x.reshape(len(x), -1), self.matrix
+        if self.z is not None:
+            z = self.z[:, None]
+            return (z * replace(self, z=None).times(z * flat, within)).reshape(x.shape)
         if G is None:
             if self.size == len(x):
                 return x
@@ -81,6 +97,13 @@ class Grouping:
         above = np.empty(self.size, dtype=np.intp)
         above[self.codes] = other.codes
         return bool((above[self.codes] == other.codes).all())
+
+    def has_units_of(self, other: Grouping) -> bool:
+        return self.size == other.size and self.is_within(other)
+
+    def take(self, rows: Mask) -> Grouping:
+        codes = np.unique(self.codes[rows], return_inverse=True)[1]
+        return replace(self, codes=codes, z=None if self.z is None else self.z[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,21 +140,40 @@ class Design:
         return cls(curves.design, roles, (subject, replicate)[: min(J, 2)], j, curves.replicates)
 
     @classmethod
-    def of_formula(cls, curves: Curves, formula: str) -> Design:
-        """The terms of `levels`, and the level of the curves below them."""
-        table, roles = curves.design, curves.roles
-        levels = []
-        if (parsed := parse(formula, "levels")).slopes:
-            raise ValueError(
-                f"levels = {formula!r} has a random slope, which cannot be fitted yet."
-            )
-        for term in parsed.terms:
+    def of_formula(cls, curves: Curves, formula: str, known: pd.DataFrame | None = None) -> Design:
+        """The terms of `levels`, and the level of the curves below them.
+
+        A factor with slopes takes its labels from the table of the `known` curves, if given.
+        """
+        table, roles, parsed = curves.design, curves.roles, parse(formula, "levels")
+
+        def intercept(term: Term) -> Grouping:
             columns = resolve(term, table, roles, "levels")
             codes = combined_codes([coded_labels(table[name])[0] for name in columns], len(table))
             name = ":".join(term)
             # These two names are taken, in `levels_` and in `variance_shares_`.
-            name += "_label" * (name in (LOWEST, "noise"))
-            levels.append(Grouping(name, columns, codes[0]))
+            return Grouping(name + "_label" * (name in (LOWEST, "noise")), columns, codes[0])
+
+        found = {frozenset(term): intercept(term) for term in parsed.terms}
+        slopes: list[Grouping] = []
+        as_labels = resolve(tuple(parsed.factors), table, roles, "levels")
+        for each in parsed.slopes:
+            units = found.get(frozenset(each.units)) or intercept(each.units)
+            group = [units] * each.intercept
+            for name in sorted(resolve(each.covariates, table, roles, "levels")):
+                labels = labels_of((table if known is None else known)[name], name in as_labels)
+                group += _slopes(units, table, name, labels, drop_first=bool(group))
+            if each.correlated:
+                names = [level.name for level in group]
+                group = [replace(g, partners=tuple(x for x in names if x != g.name)) for g in group]
+            if each.intercept:
+                if units.partners and each.correlated:
+                    raise ValueError(
+                        f"levels = {formula!r}: join the slopes of {units.name!r} in one term."
+                    )
+                found[frozenset(each.units)] = group[0] if each.correlated else units
+            slopes += group[each.intercept :]
+        levels = [*found.values(), *slopes]
         if not levels:
             raise ValueError(f"levels = {formula!r} names no column. Leave it out, or name one.")
         levels.append(Grouping(LOWEST, tuple(table.columns), np.arange(len(table))))
@@ -141,14 +183,16 @@ class Design:
         """Sort the levels, so that the order of a formula's terms changes nothing.
 
         A level follows those that it lies within. Crossed levels come in alphabetical order, but
-        one that holds whole subjects comes first.
+        one that holds whole subjects comes first. Slopes follow their intercept.
         """
         upper, column = self.levels[:-1], self.roles.get("subject")
         subjects = None if column is None else Grouping("", (), self.table[column].factorize()[0])
 
-        def place(level: Grouping) -> tuple[int, bool, list[str]]:
+        def place(level: Grouping) -> tuple[int, bool, list[str], str]:
             depth = sum(other.size < level.size and level.is_within(other) for other in upper)
-            return depth, not (subjects and subjects.is_within(level)), sorted(level.columns)
+            holds_subjects = subjects is not None and subjects.is_within(level)
+            slope = "" if level.z is None else level.name
+            return depth, not holds_subjects, sorted(level.columns), slope
 
         return replace(self, levels=(*sorted(upper, key=place), self.levels[-1]))
 
@@ -219,13 +263,25 @@ class Design:
         """The levels above this one or crossed with it."""
         return [other for other in self.levels if not other.is_within(level)]
 
-    def formula_with_slope(self, covariate: str, level: Grouping) -> str:
-        """The formula of these levels, with a slope for this covariate at one of them."""
-        parts = []
+    @property
+    def has_slopes(self) -> bool:
+        return any(level.z is not None for level in self.levels)
+
+    def siblings(self, level: Grouping) -> list[Grouping]:
+        """The intercept and the slopes of this level's units, the level included."""
+        return [other for other in self.levels if other.has_units_of(level)]
+
+    def formula_with_slope(self, columns: Sequence[str], level: Grouping) -> str:
+        """The formula of these levels, with slopes for these columns at one of them."""
+        terms: dict[Term, list[str]] = {}
         for other in self.levels[:-1]:
-            slope = f" + {covariate}" if other.name == level.name else ""
-            parts.append(f"(1{slope} | {':'.join(map(written, other.columns))})")
-        return " + ".join(parts)
+            terms.setdefault(other.columns, []).extend((other.covariate or ())[:1])
+        terms[level.columns] += columns
+        sides = [
+            (" + ".join(["1", *map(written, dict.fromkeys(slopes))]), ":".join(map(written, units)))
+            for units, slopes in terms.items()
+        ]
+        return " + ".join(f"({varying} | {units})" for varying, units in sides)
 
     def units(self, level: Grouping) -> pd.DataFrame:
         """The factors of each unit of a level."""
@@ -234,10 +290,7 @@ class Design:
 
     def take(self, rows: Mask) -> Design:
         """The design of some of the curves."""
-        levels = tuple(
-            replace(level, codes=np.unique(level.codes[rows], return_inverse=True)[1])
-            for level in self.levels
-        )
+        levels = tuple(level.take(rows) for level in self.levels)
         labels = None if self.labels is None else self.labels[rows]
         table = self.table[rows].reset_index(drop=True)
         return replace(self, table=table, levels=levels, labels=labels)
@@ -251,13 +304,46 @@ class Design:
                     f"The level {level.name!r} has only one unit with values, so it has no "
                     "variance to estimate. Take it out of levels."
                 )
+            if level.covariate is not None and is_constant_within(level, level.multiples):
+                raise ValueError(
+                    f"{level.covariate[0]!r} is constant within each {':'.join(level.columns)}, so "
+                    f"no unit has a slope for it. Take {level.name!r} out of levels, and name "
+                    f"{level.covariate[0]!r} in mean alone."
+                )
             for other in levels[:index]:
-                if other.size == level.size and other.is_within(level):
+                if other.covariate == level.covariate and other.has_units_of(level):
                     reason = "one curve for each unit" if level is levels[-1] else "the same units"
                     raise ValueError(
                         f"The levels {other.name!r} and {level.name!r} cannot be told apart: they "
                         f"have {reason}. Take {other.name!r} out of levels."
                     )
+
+
+def _slopes(
+    units: Grouping, table: pd.DataFrame, name: str, labels: Sequence[str], drop_first: bool
+) -> list[Grouping]:
+    """One level for a number, and one for each label of a factor but the reference."""
+    if labels:
+        positions(table[name], labels)  # Refuses a label that the fit did not have.
+    covariates: list[Covariate] = [
+        (name, label) for label in labels[drop_first and len(labels) > 1 :]
+    ]
+    return [
+        replace(
+            units,
+            name=f"{covariate_name(x)}|{units.name}",
+            covariate=x,
+            z=covariate_values(table, x),
+            partners=(),
+        )
+        for x in covariates or [(name, None)]
+    ]
+
+
+def is_constant_within(level: Grouping, values: Array) -> bool:
+    of_units = np.empty((level.size, *values.shape[1:]))
+    of_units[level.codes] = values
+    return bool((of_units[level.codes] == values).all())
 
 
 def make_folds(units: Indices, order: Indices, n_folds: int) -> list[Mask]:

@@ -44,10 +44,6 @@ def parse(formula: Any, argument: str) -> Formula:
     return Formula(_distinct(terms), frozenset(parser.factors), parser.slopes)
 
 
-def terms_of(formula: Any, argument: str) -> list[Term]:
-    return parse(formula, argument).terms
-
-
 def columns_of(formula: str, argument: str = "The formula") -> list[str]:
     """The names in a formula, each once."""
     found = parse(formula, argument)

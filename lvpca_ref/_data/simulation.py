@@ -223,7 +223,7 @@ def simulate(
             xi = draw(rng, (level.size, len(phi[name])))
         xi = xi * np.sqrt(theta[name])
         truth[name] = TrueLevel(phi[name], theta[name], xi, layout.units(level))
-        Y += (xi @ phi[name])[level.codes]
+        Y += level.multiples[:, None] * (xi @ phi[name])[level.codes]
     Y = (Y + np.sqrt(variance) * rng.standard_normal(Y.shape)).reshape(-1, M, P)
     forms: dict[Any, Any] = {(P,): (1, P), (M * P,): (M, P)}
     Y += _fixed_effect(

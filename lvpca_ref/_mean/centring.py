@@ -62,6 +62,8 @@ def centre(
     if not isinstance(replicate_means, bool | np.bool_):
         raise ValueError(f"replicate_means must be True or False, got {replicate_means!r}.")
     curves, design = arrange(as_curves(curves), levels)
+    if design.has_slopes:
+        raise ValueError(f"levels = {levels!r} has a random slope, which cannot be fitted yet.")
     Y, J = curves.rows, max(len(curves.replicates), 1)
     seen = Y == Y
     present = np.asarray(seen.any(axis=1))

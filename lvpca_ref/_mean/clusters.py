@@ -63,7 +63,7 @@ class WeightedFit:
         # In these coordinates the estimate is W' values, and its covariance is the identity.
         whiten = vectors[:, kept] / np.sqrt(spectrum[kept])
         self.X, self.W, self.readout = X @ whiten, W @ whiten, readout @ whiten
-        self.values, self.V = values, V
+        self.values, self.V, self.log_information = values, V, np.log(spectrum[kept]).sum()
         self.coefficients = self.W.T @ values
 
     @property

@@ -53,13 +53,16 @@ class PointCovariance:
         self.terms = terms
         self._nested: list[tuple[RandomTerm, RandomTerm]] = []
         self._crossed: list[RandomTerm] = []
+        self.log_determinant = 0.0  # Of the nested terms.
         for term in sorted(terms, key=lambda term: -term.level.size):
             if self._nested and not self._nested[-1][0].level.is_within(term.level):
                 self._crossed.append(term)
                 continue
             # The formula of Sherman and Morrison, for each unit.
             solved = self._solve_nested(term.z[:, None])
-            gain = solved / (1 + term.totals(solved))[term.level.codes]
+            pivots = 1 + term.totals(solved)
+            gain = solved / pivots[term.level.codes]
+            self.log_determinant += np.log(pivots).sum()
             self._nested.append((term, RandomTerm(term.level, gain[:, 0])))
 
     def solve(self, B: Array) -> Array:

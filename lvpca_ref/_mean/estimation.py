@@ -7,20 +7,22 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.stats import chi2
 
-from .._base.arrays import Array, Mask
+from .._base.arrays import Array
 from .._base.notices import notify
-from .._data.design import Design, Grouping
+from .._data.design import Design, Grouping, is_constant_within
 from .bands import EffectCurves
 from .centred import Centred
 from .clusters import Clusters, WeightedFit
 from .covariance import PointCovariance
 from .influence import Influence, degrees_of_freedom
-from .local_problems import LocalProblem, Variances, pointwise_problems, window_problems
+from .local_problems import LocalProblem, most_likely, pointwise_problems, window_problems
 from .terms import FixedTerms
+from .variances import Variances
 
 # Fewer units say too little about an error, so the clusters of the level below help.
 _FEWEST_CLUSTERS = 5
@@ -42,7 +44,7 @@ class _Errors:
 
 
 def estimate_effects(
-    centred: Centred, variances: Mapping[str, Array], correlated: bool
+    centred: Centred, variances: Mapping[Any, Array], correlated: bool
 ) -> EffectCurves:
     """Estimate the effects at each point, with their errors.
 
@@ -51,7 +53,8 @@ def estimate_effects(
     centred : Centred
         The residuals, and the least-squares effects.
     variances : mapping of (n,) arrays
-        Each level's variance at each point, with the noise in the lowest.
+        Each level's variance at each point, with the noise in the lowest. Under a pair of names,
+        the covariance of two partners.
     correlated : bool
         Whether the curves of a group are correlated, and so cannot be clusters of their own.
     """
@@ -73,6 +76,11 @@ def estimate_effects(
         start, fitted = first.values, Variances.of(levels, variances)
         same = len(tops) == 1 and not centred.has_gaps and _weights_are_equal(centred)
         seen = centred.flat(centred.seen) if centred.has_gaps else centred.present[:, None]
+        counts = np.bincount(levels[0].codes, centred.present)
+        if len(tops) == 1 < len(levels) and np.ptp(counts[counts > 0]):
+            fitted = most_likely(
+                fitted, pointwise_problems(residuals, seen, centred.regression, fitted, False)
+            )
         problems = pointwise_problems(residuals, seen, centred.regression, fitted, same)
 
     limit = int(np.clip(_STORED_NUMBERS // (p * n), *_CLUSTERS))
@@ -81,8 +89,7 @@ def estimate_effects(
     ]
     change, parts, errors, typical = _solve(problems, clusters, fitted.levels, (p, n))
     errors = [replace(each, level=top) for each, top in zip(errors, tops, strict=True)]
-    X = np.where(centred.present[:, None], first.X, np.nan)
-    weights = _weights_of_levels(errors, parts * fitted.own, design, first.terms, X)
+    weights = _weights_of_levels(errors, parts * fitted.own, centred, first.terms)
     found = _combined(start + change, errors, weights, typical)
     if centred.sampling == "sparse":
         found.estimates[~(found.df >= _FEWEST_SPARSE_DF)] = np.nan
@@ -92,7 +99,7 @@ def estimate_effects(
 def _cluster_levels(levels: Sequence[Grouping]) -> list[Grouping]:
     """The levels that lie within no other that has enough units, those with the fewest first."""
     found: list[Grouping] = []
-    for level in sorted(levels, key=lambda level: (level.size, level.name)):
+    for level in sorted(levels, key=lambda level: (level.size, level.z is not None, level.name)):
         above = [top.size for top in found if level.is_within(top)]
         if max(above, default=0) < min(_FEWEST_CLUSTERS, level.size):
             found.append(level)
@@ -141,7 +148,7 @@ def _solve(
 
 
 def _weights_of_levels(
-    errors: Sequence[_Errors], parts: Array, design: Design, terms: FixedTerms, X: Array
+    errors: Sequence[_Errors], parts: Array, centred: Centred, terms: FixedTerms
 ) -> Array:
     """Shape (cluster levels, p, n): the factors under which their variances add up to the whole.
 
@@ -152,11 +159,12 @@ def _weights_of_levels(
     weights, tops = np.ones((len(errors), *parts.shape[1:])), [each.level for each in errors]
     if len(tops) == 1:
         return weights
+    design, present, X = centred.design, centred.present, centred.regressors[centred.present]
     inside = np.array([[level.is_within(top) for level in design.levels] for top in tops])
     expected = np.tensordot(inside, parts, 1)
     usual = next((k for k, top in enumerate(tops) if top.size >= _FEWEST_CLUSTERS), len(tops) - 1)
     for term, rows in terms.by_term.items():
-        constant = [_is_constant_within(top, X[:, rows]) for top in tops]
+        constant = [is_constant_within(top.take(present), X[:, rows]) for top in tops]
         full = {constant.index(True) if any(constant) else usual}
         excess = np.ones(len(tops))
         for k, top in enumerate(tops):
@@ -175,14 +183,6 @@ def _weights_of_levels(
     return weights
 
 
-def _is_constant_within(level: Grouping, X: Array) -> bool:
-    """Rows of NaN are ignored."""
-    present: Mask = ~np.isnan(X[:, 0])
-    first = np.empty((level.size, X.shape[1]))
-    first[level.codes[present]] = X[present]
-    return bool((first[level.codes[present]] == X[present]).all())
-
-
 def _excess(errors: _Errors, expected: Array, rows: list[int]) -> tuple[float, float]:
     """The clusters' variance over the model's, averaged over the points, with its p-value."""
     shares = errors.shares[:, rows].reshape(len(errors.shares), -1)
@@ -199,7 +199,7 @@ def _slope_warning(term: str, level: Grouping, design: Design) -> str:
     return (
         f"The effect of {term} differs between the units of {level.name!r}, which the levels do "
         "not allow for. Its errors were widened, but are only approximate in this design. Fit it "
-        f"with levels={design.formula_with_slope(term, level)!r}."
+        f"with levels={design.formula_with_slope(term.split(':'), level)!r}."
     )
 
 

@@ -2,51 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._base.arrays import Array, Indices, Mask
-from .._data.design import Grouping
 from .._data.grid import block_slices
-from .clusters import estimable
-from .covariance import RandomTerm
+from .clusters import WeightedFit, estimable
+from .covariance import PointCovariance, RandomTerm
 from .regression import Regression, distinct_columns, distinct_rows
 from .residuals import Residuals
+from .variances import Variances
 
-# Points share their weights if the variances of the units' means differ by less than about this.
-_SAME_VARIANCE = 0.05
+# The likelihood is evaluated this far to either side, in the logarithm of a variance.
+_LOG_STEP = 0.4
 # A window is narrower than the one that predicts best, so that the band can ignore its bias.
 _UNDERSMOOTHING, _WIDEST_WINDOW = 0.7, 0.07
 # A problem has at most so many values, or else so many points.
 _VALUES, _POINTS = 1_000_000, 64
-
-
-@dataclass(frozen=True, eq=False)
-class Variances:
-    """The variances at each point: of a curve's `own` part, and of each upper level over that."""
-
-    levels: Sequence[Grouping]
-    own: Array
-    ratios: Array
-
-    @classmethod
-    def of(cls, levels: Sequence[Grouping], variances: Mapping[str, Array]) -> Variances:
-        """The lowest level's variance must include the noise."""
-        *upper, own = (variances[level.name].clip(0) for level in levels)
-        own = np.maximum(own, 1e-6 * sum(upper) + 1e-300)
-        return cls(levels, own, np.reshape(upper, (-1, len(own))) / own)
-
-    def terms(self, points: Indices, weights: Array) -> list[RandomTerm]:
-        """The random terms that these points share, for curves that are multiplied by `weights`."""
-        ratios = self.ratios[:, points].mean(axis=1)
-        return [RandomTerm(g, weights * np.sqrt(r)) for g, r in zip(self.levels, ratios)]  # noqa: B905
-
-    def classes(self) -> Indices:
-        """Shape (n, upper levels). Points with equal rows have nearly the same ratios."""
-        sizes = np.array([len(level.codes) / level.size for level in self.levels[:-1]])
-        return np.round(np.log1p(self.ratios.T * sizes) / _SAME_VARIANCE).astype(np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,3 +101,28 @@ def _supported(seen: Mask, point: int, window: Mask, regression: Regression) -> 
     parts = seen[:, window | near], seen[:, : point + 2], seen[:, max(point - 1, 0) :]
     basis, to_effects = regression.basis, regression.to_effects
     return np.all([estimable(basis[part.any(axis=1)], to_effects) for part in parts], axis=0)
+
+
+def most_likely(variances: Variances, problems: Iterable[LocalProblem]) -> Variances:
+    """Scale the upper levels' variances at each point towards the largest restricted likelihood.
+
+    Moments are biased if curves are missing because of earlier ones, and the likelihood is not.
+    It is taken as a parabola in the logarithm of the scale. The levels must be nested.
+    """
+    ratios = variances.ratios.copy()
+    for problem in problems:
+        low, middle, high = (_deviance(problem, np.exp(x)) for x in (-_LOG_STEP, 0, _LOG_STEP))
+        curvature = np.maximum(low - 2 * middle + high, 1e-6)
+        step = _LOG_STEP * np.clip((low - high) / (2 * curvature), -2, 2)
+        ratios[problem.points] = ratios[problem.points].mean(axis=0) * np.exp(step)[:, None, None]
+    return replace(variances, ratios=ratios)
+
+
+def _deviance(problem: LocalProblem, scale: float) -> Array:
+    """Minus twice the restricted log-likelihood of each point, at its best overall variance."""
+    V = PointCovariance([replace(term, z=term.z * np.sqrt(scale)) for term in problem.terms])
+    fit = WeightedFit(problem.X, problem.values, V, problem.readout)
+    squares = np.einsum("ca,ca->a", problem.values, V.solve(problem.values))
+    squares = np.maximum(squares - np.sum(fit.coefficients**2, axis=0), 1e-300)
+    df = problem.X.any(axis=1).sum() - len(fit.coefficients)
+    return V.log_determinant + fit.log_information + df * np.log(squares)

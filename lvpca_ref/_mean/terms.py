@@ -12,13 +12,14 @@ from scipy.linalg import qr
 
 from .._base.arrays import Array, Mask
 from .._base.checks import MISSING_CODES, first_few
-from .._base.labels import coded_labels, label_text
+from .._base.labels import label_text
 from .._base.notices import notify
+from .._data.covariates import Covariate, covariate_name, labels_of, numeric_values
 from .._data.design import positions, resolve
 from .._data.formula import Term, parse
 
-# A regressor is a product of numeric covariates (column, None) and dummies (column, label).
-Regressor = tuple[tuple[str, str | None], ...]
+# A regressor is a product of covariates.
+Regressor = tuple[Covariate, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,11 +85,7 @@ class FixedTerms:
     @property
     def names(self) -> list[str]:
         """Such as "intercept", "dose" and "group[b]:dose"."""
-        return [
-            ":".join(name if label is None else f"{name}[{label}]" for name, label in parts)
-            or "intercept"
-            for parts in self.regressors
-        ]
+        return [":".join(map(covariate_name, parts)) or "intercept" for parts in self.regressors]
 
     @property
     def columns(self) -> list[str]:
@@ -130,7 +127,7 @@ class FixedTerms:
         values = {
             name: positions(table[name][rows], self.labels[name])
             if name in self.labels
-            else _numeric_values(table[name][rows])
+            else numeric_values(table[name][rows])
             for name in self.columns
         }
         X[rows] = 1
@@ -141,23 +138,9 @@ class FixedTerms:
         return X
 
 
-def labels_of(column: pd.Series, as_labels: bool = False) -> tuple[str, ...]:
-    """The labels of a factor, and none for a numeric covariate."""
-    if column.dtype.kind in "cmM" and not as_labels:
-        raise ValueError(
-            f"The covariate {column.name!r} holds {column.dtype} values. Convert it to numbers for "
-            "a slope, or to text for a factor."
-        )
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        used = coded_labels(column)[1]
-        return tuple(text for text in map(label_text, column.cat.categories) if text in used)
-    is_numeric = column.infer_objects().dtype.kind in "iuf" and not as_labels
-    return () if is_numeric else tuple(coded_labels(column)[1])
-
-
 def _check_for_codes(column: pd.Series) -> None:
     """Warn of a code for "missing" that lies far outside the range of the other values."""
-    values = _numeric_values(column)
+    values = numeric_values(column)
     others = values[~np.isin(values, MISSING_CODES)]
     for code in np.intersect1d(values, MISSING_CODES) if len(np.unique(others)) > 1 else ():
         if max(others.min() - code, code - others.max()) > 2 * np.ptp(others):
@@ -193,16 +176,6 @@ def _warn_of_lost_effects(
             "that it is 0. Choose reference labels that occur in every combination (--reference)."
         )
     notify(message)
-
-
-def _numeric_values(column: pd.Series) -> Array:
-    numbers = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    if (wrong := ~np.isfinite(numbers)).any():
-        raise ValueError(
-            f"The covariate {column.name!r} is missing, or not a finite number, for curve "
-            f"{column.index[np.argmax(wrong)]}. Fill it in, or leave those curves out."
-        )
-    return numbers
 
 
 def _regressors(
