@@ -43,21 +43,35 @@ class Model:
         import cvxpy as cp
 
         self.X, self.constraints = X, constraints
-        self._matrix = cp.Parameter(X.shape)
         self._factors = cp.Parameter(len(terms), nonneg=True)
         penalty = sum(self._factors[k] * term for k, term in enumerate(terms))
-        objective = cp.Maximize(cp.sum(cp.multiply(self._matrix, X)) - penalty)
-        self._problem = cp.Problem(objective, constraints)
+        # A parameter for each entry of the matrix would take gigabytes to compile. These two show
+        # where the entries go in the solver's objective, and `data` puts them there.
+        self._probes = cp.Parameter(2)
+        labels = np.arange(X.size, dtype=float).reshape(X.shape)
+        sums = cp.hstack([cp.sum(X), cp.sum(cp.multiply(np.minimum(labels, labels.T), X))])
+        self._problem = cp.Problem(cp.Maximize(self._probes @ sums - penalty), constraints)
         self._reusable = self._problem.is_dpp()  # Not if the user's terms have parameters too.
+        self._places: tuple[Vector, Any] | None = None
 
     def data(self, solver: str, matrix: Matrix, factors: Vector) -> tuple[Data, Callable[..., Any]]:
-        """The solver's input, and a function that takes its result back to CVXPY's variables."""
+        """The solver's input, and a function that takes its result back to CVXPY's variables.
+
+        X is symmetric, and a model serves one solver.
+        """
         with LOCK:
-            self._matrix.value, self._factors.value = matrix, factors
-            data, chain, inverse = self._problem.get_problem_data(
-                solver, ignore_dpp=not self._reusable, solver_opts={}
-            )
-        return data, lambda result: chain.invert(result, inverse)
+            if self._places is None:
+                counts, labels = (self._data(solver, p, 0 * factors)[0]["c"] for p in np.eye(2))
+                entries = np.rint(labels / np.where(counts != 0, counts, 1)).astype(np.intp)
+                self._places = counts, entries
+            data, chain, inverse = self._data(solver, np.zeros(2), factors)
+        counts, entries = self._places
+        c = data["c"] + counts * ((matrix + matrix.T) / 2).ravel()[entries]
+        return data | {"c": c}, lambda result: chain.invert(result, inverse)
+
+    def _data(self, solver: str, probes: Vector, factors: Vector) -> Any:
+        self._probes.value, self._factors.value = probes, factors
+        return self._problem.get_problem_data(solver, ignore_dpp=not self._reusable, solver_opts={})
 
 
 def shared(key: Hashable, build: Callable[[], T]) -> T:
