@@ -41,7 +41,10 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 
 def print_summary(summary: Mapping[str, Any]) -> None:
-    """Print what summary.json holds: the data, the levels, the components and the notes."""
+    """Print what summary.json holds: the findings and the notes, and then the solver's figures."""
+    from .._report._words import said_once, why_levels_stopped
+    from .._report._zeros import price_of_zeros
+
     _print_data(summary)
     _print_effects(summary)
     click.echo()
@@ -50,16 +53,19 @@ def print_summary(summary: Mapping[str, Any]) -> None:
     if rows:
         click.echo()
         _print_components(rows)
-        _explain_components(summary, rows)
-        if summary["bootstrap"]:
-            _print_intervals(summary, rows)
     click.echo()
-    for level in summary["levels"].values():
-        _say(level["stopped"])
+    if rows:
+        _say("FVE is the fraction of its level's variance that a component explains.")
+    for sentence in (*why_levels_stopped(summary["levels"]), price_of_zeros(summary)):
+        _say(sentence)
+    if rows and summary["bootstrap"]:
+        _print_intervals(summary, rows)
     if summary["notes"]:
         click.echo("\nNotes:")
-    for note in summary["notes"]:
+    for note in said_once(summary["notes"]):
         _say(note, "- ")
+    if rows:
+        _print_certificates(summary, rows)
 
 
 def _print_data(summary: Mapping[str, Any]) -> None:
@@ -103,9 +109,8 @@ def _print_levels(summary: Mapping[str, Any]) -> None:
 
 
 def _print_components(rows: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
-    header = ["level", "component", "eigenvalue", "FVE", "zeros", *_PENALTIES]
     print_table(
-        [*header, "gap", "rank", "certified"],
+        ["level", "component", "eigenvalue", "FVE", "zeros"],
         [
             [
                 name,
@@ -113,6 +118,22 @@ def _print_components(rows: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
                 _short(one["eigenvalue"]),
                 _short(one["fve"], ".1%"),
                 _short(one["share_of_zeros"], ".0%"),
+            ]
+            for name, one in rows
+        ],
+    )
+
+
+def _print_certificates(summary: Mapping[str, Any], rows: Sequence[tuple[str, Any]]) -> None:
+    from .._report._conclusions import certificates_in_brief
+
+    click.echo(f"\nThe solver, to a relative duality gap of {summary['settings']['tol']:g}:\n")
+    print_table(
+        ["level", "component", *_PENALTIES, "gap", "rank", "certified"],
+        [
+            [
+                name,
+                str(one["component"]),
                 *(_short(one[key]) for key in _PENALTIES),
                 _short(one["certificate"]["gap"], ".1e"),
                 str(one["certificate"]["rank"]),
@@ -121,16 +142,10 @@ def _print_components(rows: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
             for name, one in rows
         ],
     )
-
-
-def _explain_components(summary: Mapping[str, Any], rows: Sequence[tuple[str, Any]]) -> None:
     click.echo()
-    _say(
-        "FVE is the fraction of its level's variance that a component explains. 'certified' means "
-        f"that the relative duality gap is at most {summary['settings']['tol']:g}."
-    )
-    _say(summary["certificates_cover"])
-    _say(summary["resolution"]["description"])
+    _say(certificates_in_brief(summary))
+    if summary["resolution"]["reduced"]:
+        _say(summary["resolution"]["description"])
     if any(one["certificate"]["rank"] > 1 for _, one in rows):
         _say(
             "A rank above 1 means that the certified solution mixes several directions, and the "

@@ -49,9 +49,12 @@ def thread_pools() -> ThreadpoolController:
 
 
 def find_components(
-    settings: Settings, curves: Curves, progress: Progress, wanted: Mapping[str, int] | None = None
+    settings: Settings,
+    curves: Curves,
+    progress: Progress,
+    wanted: Mapping[str, int | None] | None = None,
 ) -> Components:
-    """All steps before the scores. `wanted` sets the counts; a level not in it gets none."""
+    """All steps before the scores. Only levels in `wanted` get components: so many, if given."""
     grid = _initial_grid(settings, curves)
     geometry = _geometry(settings, curves, grid)
 
@@ -75,7 +78,8 @@ def find_components(
     if grid._binned:
         requests = settings.requests(names, geometry.n)
     if wanted is not None:
-        requests = {g: replace(requests[g], n_components=R) for g, R in wanted.items() if R}
+        counts = {g: R or requests[g].n_components for g, R in wanted.items() if R != 0}
+        requests = {g: replace(requests[g], n_components=R) for g, R in counts.items()}
 
     decompose = partial(decompose_levels, settings, geometry, requests, progress)
     if not grid._binned:

@@ -8,19 +8,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.stats import chi2
 
-from ..plots._components import STABLE
 from ._effects import what_was_fitted, what_was_found
+from ._words import listed
+from ._zeros import meaning_of_zeros, price_of_zeros
 
 if TYPE_CHECKING:
     from .._base.arrays import Array
     from .._model.estimator import LVPCA
+
+Ties = Mapping[str, Sequence[Sequence[int]]]
 
 _FEW_UNITS = 20
 # Two halves agree well on a component at a cosine of _AGREE or more, and disagree below _DISAGREE.
 _AGREE, _DISAGREE = 0.9, 0.7
 
 
-def conclusions(model: LVPCA, summary: Mapping[str, Any]) -> list[str]:
+def conclusions(summary: Mapping[str, Any], ties: Ties) -> list[str]:
     """One short paragraph for each topic that applies to this fit."""
     paragraphs = [
         what_was_fitted(summary),
@@ -29,8 +32,8 @@ def conclusions(model: LVPCA, summary: Mapping[str, Any]) -> list[str]:
         _counts(summary),
     ]
     if any(level["components"] for level in summary["levels"].values()):
-        paragraphs += [_agreement(summary), _spans(model, summary), _zeros(summary)]
-        paragraphs += [_certificates(summary)]
+        paragraphs += [price_of_zeros(summary), meaning_of_zeros(summary), _agreement(summary)]
+        paragraphs += [_spans(ties), _certificates(summary)]
     return [text for text in paragraphs if text]
 
 
@@ -41,10 +44,10 @@ def _shares(summary: Mapping[str, Any]) -> str:
         interval = "" if None in ends else " ({:.0%} to {:.0%})".format(*ends)
         where = "is noise" if name == "noise" else f"lies at the {name} level"
         parts.append(f"{share:.0%}{interval} {where}")
-    text = f"Of the variance left after removing the fixed effects, {_listed(parts)}."
+    text = f"Of the variance left after removing the fixed effects, {listed(parts)}."
     units = {name: level["n_units"] for name, level in summary["levels"].items()}
     if few := [f"{name} ({count})" for name, count in units.items() if count < _FEW_UNITS]:
-        text += f" The shares are imprecise for a level with few units: {_listed(few)}."
+        text += f" The shares are imprecise for a level with few units: {listed(few)}."
     return text
 
 
@@ -55,7 +58,7 @@ def _counts(summary: Mapping[str, Any]) -> str:
         else f"none at the {name} level"
         for name, level in summary["levels"].items()
     ]
-    return f"Components kept: {_listed(parts)}."
+    return f"Components kept: {listed(parts)}."
 
 
 def _agreement(summary: Mapping[str, Any]) -> str:
@@ -89,27 +92,31 @@ def _cosine(component: Mapping[str, Any], level: Mapping[str, Any]) -> float:
     return np.nan if tied or component["agreement"] is None else component["agreement"]
 
 
-def _spans(model: LVPCA, summary: Mapping[str, Any]) -> str:
-    groups = []
+def tied_components(model: LVPCA, summary: Mapping[str, Any]) -> Ties:
+    """For each level, the sets of components whose eigenvalues cannot be told apart."""
+    ties = {}
     for name, level in model.levels_.items():
-        listed = summary["levels"][name]
-        units = listed["n_units"]
+        found = summary["levels"][name]
+        units = found["n_units"]
         if level is model.replicate_ and model.replicates_:
             units *= len(model.rho_) / np.sum(model.rho_**2)  # The effective number of them.
-        halved = any(one.get("agreement") is not None for one in listed["components"])
-        tied = listed["ties"] if halved else close_eigenvalues(level.eigenvalues, units)
-        groups += [(name, numbers) for numbers in tied]
-    if not groups:
+        if any(one.get("agreement") is not None for one in found["components"]):
+            ties[name] = found["ties"]
+        elif model._settings.select == "rfve":  # Their zeros set them apart, not their variances.
+            ties[name] = []
+        else:
+            ties[name] = close_eigenvalues(level.eigenvalues, units)
+    return ties
+
+
+def _spans(ties: Ties) -> str:
+    if not any(ties.values()):
         return ""
-    text = (
-        f"Of {_named(groups)}, only the span is determined: their eigenvalues are too close to be "
-        "told apart, so other data could mix or reorder them."
+    return (
+        "Some eigenvalues are too close to be told apart: see the column “Tied with” in the tables "
+        "of components. Only the span of tied components is determined, so other data could mix or "
+        "reorder them."
     )
-    first = [summary["levels"][name]["components"][numbers[0] - 1] for name, numbers in groups]
-    if any(one.get("span_agreement") is None for one in first):
-        return text
-    cosines = [f"{one['span_agreement']:.2f}" for one in first]
-    return f"{text} On the span, two halves have a cosine of {_listed(cosines)}."
 
 
 def close_eigenvalues(eigenvalues: Array, n_units: float) -> list[list[int]]:
@@ -124,42 +131,27 @@ def close_eigenvalues(eigenvalues: Array, n_units: float) -> list[list[int]]:
     return [sorted(run.tolist()) for run in runs if len(run) > 1]
 
 
-def _zeros(summary: Mapping[str, Any]) -> str:
-    components = [one for level in summary["levels"].values() for one in level["components"]]
-    text = (
-        "A zero loading does not mean that a variate is unrelated to the score. It means that the "
-        "score does not use those points, which can still be correlated with it."
-    )
-    if not any(one["share_of_zeros"] for one in components):
-        return f"No component of this fit has zeros. {text}"
-    judged = [one for one in components if one.get("share_of_stable_zeros") is not None]
-    if not (zeros := sum(one["share_of_zeros"] for one in judged)):
-        return f"{text} Which points are zero often changes from one sample to the next."
-    stable = sum(one["share_of_stable_zeros"] for one in judged) / zeros
-    return (
-        f"{stable:.0%} of the zeros are stable, that is, zero in at least {STABLE:.0%} of the "
-        f"refits.{' Do not report an unstable zero as a finding.' * (stable < 1)} At a zero, too, "
-        f"the band is a pointwise confidence interval for the loading. {text}"
-    )
-
-
 def _certificates(summary: Mapping[str, Any]) -> str:
     done = "reached the tolerance for every component"
     if not summary["all_certified"]:
         done = "did not reach the tolerance for some components"
-    bins = summary["resolution"]["description"] if summary["resolution"]["reduced"] else ""
-    return f"The solver {done}. {summary['certificates_cover']} {bins}".strip()
+    return f"The solver {done}. {certificates_in_brief(summary)}"
+
+
+def certificates_in_brief(summary: Mapping[str, Any]) -> str:
+    """One line on what they cover. `certificates_cover` has the whole statement."""
+    components = [one for level in summary["levels"].values() for one in level["components"]]
+    if any(one["refitted"] for one in components):
+        return "A refit is certified on a support that a heuristic chose, so its zeros are not."
+    tight = all(one["certificate"]["rank"] == 1 for one in components)
+    return f"The certificates are for the penalized problem{', zeros included' * tight}."
 
 
 def _named(groups: Iterable[tuple[str, Sequence[int]]]) -> str:
     """Such as "subject components 1 and 2, and replicate component 1"."""
     names = [
-        f"{level} component{'s' * (len(numbers) > 1)} {_listed([str(r) for r in numbers])}"
+        f"{level} component{'s' * (len(numbers) > 1)} {listed([str(r) for r in numbers])}"
         for level, numbers in groups
         if numbers
     ]
     return "; ".join(names) if len(names) > 2 else ", and ".join(names)
-
-
-def _listed(parts: Sequence[str]) -> str:
-    return " and ".join([", ".join(parts[:-1]), parts[-1]] if parts[1:] else parts)

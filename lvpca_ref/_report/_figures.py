@@ -11,10 +11,12 @@ import pandas as pd
 from .. import plots
 from .._data.curves import Curves
 from ..eeg._electrodes import is_montage
+from ..plots._components import draw_component
 from ..plots._effects import factors_with_means, main_terms, ratios_height
 from ..plots._fit import draw_fit, related_rows, take_rows
 from ._images import Image, Panel, draw
 from ._summary import has_rho
+from ._zeros import Localized
 
 if TYPE_CHECKING:
     from .._inference.resampling import Bootstrap
@@ -38,6 +40,18 @@ def component_figures(model: LVPCA, bootstrap: Bootstrap | None) -> dict[str, Im
     return figures
 
 
+def localized_figures(model: LVPCA, localized: Localized | None) -> dict[str, Image | None]:
+    """Draw the localized components of each level that has them."""
+    figures = {}
+    for name, level in (localized.levels if localized else {}).items():
+        shapes = [
+            partial(draw_component, model, values, f"Localized component {r}, FVE {fve:.1%}")
+            for r, (values, fve) in enumerate(zip(level.components, level.fve, strict=True), 1)
+        ]
+        figures[name] = draw(f"Localized components of the {name} level", shapes, 2, (5.2, 2.3))
+    return figures
+
+
 def model_figures(
     model: LVPCA, curves: Curves | None, bootstrap: Bootstrap | None, uneven_noise: bool
 ) -> dict[str, Image | None]:
@@ -51,7 +65,7 @@ def model_figures(
     searches = [
         partial(plots.plot_tuning, model, level.name, search.parameter, search.component)
         for level in model.levels_.values()
-        for search in level.tuning[: LIMITS["tuning"]]
+        for search in [each for each in level.tuning if len(each.score) > 2][: LIMITS["tuning"]]
     ]
     scores = [partial(plots.plot_scores, model, level.name) for level in levels]
     variance = [

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import platform
 import re
+from collections.abc import Mapping
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
@@ -16,9 +17,17 @@ from .._data.curves import Curves
 from ..plots._components import STABLE
 from ..plots._fit import as_labelled
 from ..plots._lookup import check_fitted
-from ._conclusions import conclusions
-from ._figures import LIMITS, association_figures, component_figures, model_figures
+from ._conclusions import conclusions, tied_components
+from ._figures import (
+    LIMITS,
+    association_figures,
+    component_figures,
+    localized_figures,
+    model_figures,
+)
 from ._summary import summarize
+from ._words import said_once
+from ._zeros import localized_beside
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -55,22 +64,39 @@ def render_report(
         The page. Write it as UTF-8.
     """
     check_fitted(model)
+    return page_and_summary(model, curves, associations, bootstrap)[0]
+
+
+def page_and_summary(
+    model: LVPCA,
+    curves: ArrayLike | Curves | None,
+    associations: pd.DataFrame | None,
+    bootstrap: Bootstrap | None,
+    origin: Mapping[str, Any] | None = None,
+) -> tuple[str, dict[str, Any]]:
+    """The content of report.html and of summary.json."""
     data = None if curves is None else as_labelled(model, curves)
-    summary = summarize(model, None, bootstrap)
-    return _render(
+    localized = localized_beside(model, data)
+    summary = summarize(model, origin, bootstrap, localized)
+    ties = tied_components(model, summary)
+    page = _render(
         "report.html",
         model=model,
         summary=summary,
-        conclusions=conclusions(model, summary),
+        conclusions=conclusions(summary, ties),
+        notes=list(said_once(summary["notes"])),
+        ties=ties,
         solutions=[solution for level in model.levels_.values() for solution in level.solutions],
         stable=STABLE,
         sampled=data is not None and data.values.size > LIMITS["values"],
         components=component_figures(model, bootstrap),
+        localized=localized_figures(model, localized),
         figures=model_figures(model, data, bootstrap, summary["noise_is_uneven"]),
         settings={name: _setting(value) for name, value in vars(model._settings).items()},
         versions=_versions(),
         associations=_associations(associations),
     )
+    return page, summary
 
 
 def with_associations(page: str, associations: pd.DataFrame) -> str | None:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .._inference.resampling import Bootstrap
     from .._model.estimator import LVPCA
     from .._model.level import Level
+    from ._zeros import Localized
 
 _CERTIFICATE = ("objective", "upper_bound", "gap", "converged", "rank", "n_iter")
 _UNEVEN = 1.5  # Noise is reported as uneven above this ratio of its largest to smallest variance.
@@ -28,7 +29,10 @@ def has_rho(model: LVPCA) -> bool:
 
 
 def summarize(
-    model: LVPCA, origin: Mapping[str, Any] | None = None, bootstrap: Bootstrap | None = None
+    model: LVPCA,
+    origin: Mapping[str, Any] | None,
+    bootstrap: Bootstrap | None,
+    localized: Localized | None,
 ) -> dict[str, Any]:
     """The content of summary.json."""
     incomplete = any(share > 0 for share in model.missing_.values())
@@ -57,6 +61,7 @@ def summarize(
         "certificates_cover": _certificates_cover(model),
         "variance_shares": model.variance_shares_,
         "levels": {name: _level(level) for name, level in model.levels_.items()},
+        "localized": localized and localized.summary(),
         "noise_variance": model.noise_variance_,
         "noise_variance_range": [noise.min(), noise.max()],
         "noise_is_uneven": noise.max() > _UNEVEN * noise.min(),
@@ -94,6 +99,9 @@ def _level(level: Level) -> dict[str, Any]:
         "total_variance": level.total_variance,
         "explained": level.fve.sum(),
         "stopped": level.stopped,
+        "share_of_zeros": np.mean(level.components == 0) if level.solutions else None,
+        "variance_kept": level.variance_kept,
+        "score_correlations": level.score_correlations,
         "components": [
             {
                 "component": r + 1,

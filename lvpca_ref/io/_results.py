@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._base.arrays import Array
 from .._base.labels import label_text
-from .._report._summary import has_rho, summarize
+from .._report._summary import has_rho
 from ._folder import staged
 from ._formats import FilePath
 from ._tables import write_table
@@ -65,7 +65,7 @@ def write_files(
     bootstrap: Bootstrap | None = None,
 ) -> dict[str, Any]:
     """Fill a staged folder and return the summary. `origin` says where the curves came from."""
-    from .._report import render_report
+    from .._report._page import page_and_summary
     from ..plots._lookup import check_bootstrap
 
     check_bootstrap(model, bootstrap)
@@ -95,10 +95,9 @@ def write_files(
         _write(_dissimilarity(model), folder / "dissimilarity.csv")
     if any(level.solutions for level in model.levels_.values()):
         _save_components_plot(model, bootstrap, folder / "components.png")
-    page = render_report(model, curves, None, bootstrap)
+    page, summary = page_and_summary(model, curves, None, bootstrap, origin)
     (folder / "report.html").write_text(page, encoding="utf-8")
 
-    summary = summarize(model, origin, bootstrap)
     summary["files"] = sorted([*(file.name for file in folder.iterdir()), "summary.json"])
     text = json.dumps(summary, indent=2, allow_nan=False)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")

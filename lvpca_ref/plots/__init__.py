@@ -8,6 +8,7 @@ from ._components import plot_components, plot_mode
 from ._effects import plot_effect_ratios, plot_effects, plot_means
 from ._estimates import plot_correlation, plot_dissimilarity, plot_scores
 from ._fit import plot_fit
+from ._localization import plot_localization
 from ._scalp import plot_fixed_effects, plot_scalp
 from ._tuning import plot_tuning
 from ._variance import plot_noise, plot_shares, plot_variance
@@ -21,6 +22,7 @@ __all__ = [
     "plot_effects",
     "plot_fit",
     "plot_fixed_effects",
+    "plot_localization",
     "plot_means",
     "plot_mode",
     "plot_noise",

@@ -80,24 +80,35 @@ def plot_components(
         raise ValueError(f"The {f'{level} level' if level else 'model'} has no component to draw.")
     axes = own_panels(ax, len(shown), "components")
     for panel, (one, r) in zip(axes, shown, strict=True):
-        strips, values = Strips(model, panel), one.components[r]
+        values = one.components[r]
         title = f"{level_title(one.name)} component {r + 1}, FVE {one.fve[r]:.1%}"
-        panel.axhline(0, color=GREY, linewidth=0.5)
-        panel.set_ylabel("loading")
-        strips.plot(values, color=BLUE, linewidth=1.4, label="component")
         # A level with too few units to halve has no band.
         if bootstrap is None or np.isnan(bootstrap.levels[one.name].lower[r]).all():
-            strips.bar(values == 0, color=ORANGE, label="exactly zero")
-            if (values == 0).any():
-                strips.legend_by_title(panel.lines[-1:])
-        else:
-            found = bootstrap.levels[one.name]
-            label = f"{100 * bootstrap.confidence:g}% band"
-            strips.band(found.lower[r], found.upper[r], color=BLUE, label=label)
-            _shade_zeros(strips, values, found.selected[r])
-            title += " ({:.0%} to {:.0%})".format(*found.fve[r])
-        strips.title(title)
+            draw_component(model, values, title, panel)
+            continue
+        strips, found = _loadings(model, values, panel), bootstrap.levels[one.name]
+        label = f"{100 * bootstrap.confidence:g}% band"
+        strips.band(found.lower[r], found.upper[r], color=BLUE, label=label)
+        _shade_zeros(strips, values, found.selected[r])
+        strips.title(title + " ({:.0%} to {:.0%})".format(*found.fve[r]))
     return axes
+
+
+def draw_component(model: LVPCA, values: Array, title: str, ax: Axes) -> None:
+    """Draw loadings on the model's points, with a bar where they are exactly zero."""
+    strips = _loadings(model, values, own_axes(ax))
+    strips.bar(values == 0, color=ORANGE, label="exactly zero")
+    if (values == 0).any():
+        strips.legend_by_title(ax.lines[-1:])
+    strips.title(title)
+
+
+def _loadings(model: LVPCA, values: Array, ax: Axes) -> Strips:
+    strips = Strips(model, ax)
+    ax.axhline(0, color=GREY, linewidth=0.5)
+    ax.set_ylabel("loading")
+    strips.plot(values, color=BLUE, linewidth=1.4, label="component")
+    return strips
 
 
 def stable_zeros(components: Array, selected: Array, least: float = STABLE) -> NDArray[np.bool_]:

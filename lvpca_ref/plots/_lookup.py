@@ -73,13 +73,29 @@ def find_label(labels: Sequence[str], label: object, what: str) -> int:
 def unit_name(
     model: LVPCA, row: pd.DataFrame, roles: Mapping[str, str], short: bool = False
 ) -> str:
-    """Name the unit or the curve in a table of one row. Covariates do not name it."""
+    """Name the unit or the curve in a table of one row. Covariates name it only if they must."""
     upper = [] if model._settings.levels is None else list(model.levels_.values())[:-1]
     columns = [roles.get("subject"), *(column for level in upper for column in level.units)]
     columns += [roles.get("replicate")] * (len(model.replicates_) > 1)
     labels = {name: label_text(row[name].iloc[0]) for name in columns if name in row}
+    labels |= _distinguishing_labels(model, row, list(labels))
     # A label such as "S07" or "Cz" is clear alone. A number gets its column's name.
     return ", ".join(
         label if short or label[:1].isalpha() else f"{name} {label}"
         for name, label in labels.items()
     )
+
+
+def _distinguishing_labels(model: LVPCA, row: pd.DataFrame, named: list[str]) -> dict[str, str]:
+    """Further labels, such as its day, that tell a curve from the others with the `named` ones."""
+    others, labels = list(model.levels_.values())[-1].units, {}
+    if not set(others) <= set(row):
+        return {}
+    # Measurements come last, and of the rest those with the most labels first.
+    order = sorted(others, key=lambda c: (others[c].dtype.kind == "f", -others[c].nunique()))
+    for column in dict.fromkeys(c for c in (*named, *order) if c in others):
+        label = label_text(row[column].iloc[0])
+        same = others[others[column].map(label_text) == label]
+        if 0 < len(same) < len(others):
+            others, labels[column] = same, label
+    return labels

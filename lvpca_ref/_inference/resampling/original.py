@@ -9,6 +9,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._base.arrays import Array
 from ..._data.arrangement import arrange
 from ..._data.curves import Curves, as_curves
 from ..._data.design import Design
@@ -61,11 +62,15 @@ def own_curves(model: LVPCA, Y: ArrayLike | Curves) -> tuple[Curves, Design]:
     return curves, design
 
 
+def check_mean(model: LVPCA, mean: Array, curves: Curves) -> None:
+    size = max(np.nanmax(curves.values), -np.nanmin(curves.values))
+    if np.abs(mean - model.mean_).max() > 1e-8 * size:
+        raise _mismatch_error("Their mean differs")
+
+
 def check_refit(model: LVPCA, whole: Refit, curves: Curves) -> list[str]:
     """A refit of all the curves must give the model again. Returns warnings."""
-    size = max(np.nanmax(curves.values), -np.nanmin(curves.values))
-    if np.abs(whole.mean - model.mean_).max() > 1e-8 * size:
-        raise _mismatch_error("Their mean differs")
+    check_mean(model, whole.mean, curves)
     agree = [
         _close(refit.eigenvalues, model.levels_[name].eigenvalues)
         for name, refit in whole.levels.items()

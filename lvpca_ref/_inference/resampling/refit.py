@@ -62,15 +62,18 @@ def refit(settings: Settings, curves: Curves, counts: Mapping[str, int]) -> Refi
     with _quiet_and_single_threaded(), muted():
         fit = find_components(settings, curves, lambda fraction, text: None, counts)
         levels = {name: _level_refit(fit, name, counts[name]) for name in counts if counts[name]}
-    grid, mean = fit.grid, fit.moments.centred.mean
-    if grid.varying is not None:
-        mean = grid._padded(mean) + constant_values(curves, grid)
     traces = {name: float(np.trace(K)) for name, K in fit.sought.covariances.levels.items()}
     variances = {**fit.moments.signal, "noise": fit.moments.noise}
-    totals = {name: float(x @ grid._weights) for name, x in variances.items()}
+    totals = {name: float(x @ fit.grid._weights) for name, x in variances.items()}
     signed = {name: total / sum(totals.values()) for name, total in totals.items()}
     converged = all(each.converged for part in fit.found.values() for each in part.solutions)
-    return Refit(levels, traces, signed, mean, converged)
+    return Refit(levels, traces, signed, mean_curve(fit, curves), converged)
+
+
+def mean_curve(fit: Components, curves: Curves) -> Array:
+    """With the constant points."""
+    grid, mean = fit.grid, fit.moments.centred.mean
+    return mean if grid.varying is None else grid._padded(mean) + constant_values(curves, grid)
 
 
 def _level_refit(fit: Components, name: str, count: int) -> LevelRefit:

@@ -20,5 +20,5 @@ def curves(empty_folder):
 @pytest.fixture
 def no_drawing(monkeypatch):
     """Drawing takes most of the time of a small fit."""
-    monkeypatch.setattr("lvpca_ref._report.render_report", lambda *_: "page")
+    monkeypatch.setattr("lvpca_ref._report._figures.draw", lambda *_: None)
     monkeypatch.setattr("lvpca_ref.io._results._save_components_plot", lambda *_: None)

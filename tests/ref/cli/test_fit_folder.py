@@ -39,7 +39,7 @@ def test_a_failed_run_keeps_the_earlier_results(monkeypatch, no_drawing, error, 
 
     monkeypatch.setattr(Path, "rename", move)
     if failing_move is None:
-        monkeypatch.setattr("lvpca_ref._report.render_report", fail)
+        monkeypatch.setattr("lvpca_ref._report._page.page_and_summary", fail)
     assert lvpca(f"fit data.csv {FIXED} --bin 5 --out out").exit_code != 0
     assert contents() == before
 

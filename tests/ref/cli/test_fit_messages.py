@@ -45,9 +45,11 @@ def test_the_table_says_what_is_certified_and_why_each_level_stopped(curves, no_
     printed = fit("days.csv --levels subject/day --components subject:day=2,replicate=1").stdout
     levels = LVPCA.load("out/model.npz").levels_
     assert [len(level.fve) for level in levels.values()][1:] == [2, 1]
-    assert all(level.stopped in printed for level in levels.values())
-    assert "support that a heuristic chose" in printed and 'recipe="paper"' in printed
-    assert "alpha and lam only served to propose the support" in printed
+    assert levels["subject"].stopped in printed and printed.count("that many were asked for") == 1
+    assert "The subject:day and replicate levels have no more components" in printed
+    (line,) = (line for line in printed.splitlines() if "support that a heuristic chose" in line)
+    assert len(line) <= 100 and printed.index("FVE") < printed.index("gamma") < printed.index(line)
+    assert "alpha and lam only served to propose the support" in summary()["certificates_cover"]
     printed = fit(f"data.csv {FIXED} --recipe paper").stdout
     assert "for the penalized problem" in printed and "heuristic" not in printed
 
