@@ -78,7 +78,7 @@ DATA: dict[str, Callable[[Path], tuple[Curves, LVPCA]]] = {
 }
 
 
-def _subjects(curves: Curves, chosen: Indices) -> Curves:
+def some_subjects(curves: Curves, chosen: Indices) -> Curves:
     values = curves.values[chosen]
     return Curves(values[:, ~np.isnan(values).all(axis=(0, 2))], times=curves.times)
 
@@ -106,7 +106,7 @@ def describe(curves: Curves, model: LVPCA) -> Iterator[dict[str, str]]:
     for seed in range(SPLITS):
         halves = np.array_split(np.random.default_rng(seed).permutation(len(curves.values)), 2)
         fixed = clone(model).set_params(n_components=counts)
-        pairs.append([clone(fixed).fit(_subjects(curves, np.sort(half))) for half in halves])
+        pairs.append([clone(fixed).fit(some_subjects(curves, np.sort(half))) for half in halves])
     for name, level in model.levels_.items():
         row = {"level": name, "components": str(len(level.components))}
         if len(level.components):
