@@ -85,6 +85,8 @@ def _outlier_note(outlier: Outlier, n_kept: int, design: pd.DataFrame) -> str:
 
 def _scale_notes(rows: Array, sizes: Sequence[int], variates: Sequence[str]) -> Iterator[str]:
     """Say so if one variate has nearly all the variance, or one has next to none."""
+    if len(sizes) == 1:
+        return
     counts, squares = np.sum(~np.isnan(rows), axis=0), np.nansum(rows**2, axis=0)
     blocks = block_slices(sizes)
     variances = np.array([squares[at].sum() / max(counts[at].sum(), 1) for at in blocks])

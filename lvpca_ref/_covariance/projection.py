@@ -12,12 +12,15 @@ too many columns, `ManyColumns` takes its place.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from .._base.arrays import Array, Indices, Mask
 from .._data.design import LOWEST, Grouping, indicator
 from .._mean.regression import Regression, distinct_columns
+from .._mean.residuals import Residuals
 from .many_columns import ManyColumns
 
 # Temporary arrays hold about this many numbers, so that they stay in the processor's cache.
@@ -111,12 +114,14 @@ class Projection:
             residuals[at] = part.take(self.pattern, axis=1) if isinstance(pattern, slice) else part
         return residuals
 
-    def removed_squares(self, rows: Array) -> Array:
-        """The sum of squares that R takes from each column of `rows` without gaps."""
+    def squares(self, rows: Residuals) -> Array:
+        """The sum of squares of the residuals of each column of `rows` without gaps."""
         if self._rest is not None:
-            return np.sum(rows**2 - self(rows) ** 2, axis=0)
-        along, counts = self._U[..., 0].T @ rows, np.maximum(self._sum @ self._o[:, 0], 1)
-        return np.sum(along**2, axis=0) + (1 / counts) @ (self._sum @ rows) ** 2
+            chunks = np.array_split(np.arange(rows.shape[1]), rows.shape[1] // 64 + 1)
+            return np.concatenate([np.sum(self(rows.block(points=at)) ** 2, 0) for at in chunks])
+        of_units = rows.squared_sums(sparse.csr_array(self._sum * self._s[:, 0]))
+        along = rows.combined(self._U[..., 0]) if self._U.size else np.zeros((1, 1))
+        return rows.point_squares - of_units - np.sum(along**2, axis=0)
 
     def scatter(self, rows: Array) -> Array:
         """The sums of products of the residuals of `rows` without gaps."""
@@ -126,7 +131,7 @@ class Projection:
         sums /= np.sqrt(np.maximum(self._sum @ self._o, 1))
         return rows.T @ rows - sums.T @ sums - along.T @ along
 
-    @property
+    @cached_property
     def df(self) -> float:
         """The trace of R_a, averaged over the patterns."""
         if self._rest is not None:

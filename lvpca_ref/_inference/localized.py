@@ -41,10 +41,10 @@ def localize(
     settings = replace(settings_of(model), select="rfve", **changes)
     curves = own_curves(model, Y)[0]
     with thread_pools().limit(limits=1, user_api="blas"), muted():
-        fit = find_components(settings, curves, lambda fraction, text: None, counts)
+        _, fit = find_components(settings, curves, lambda fraction, text: None, counts)
     check_mean(model, mean_curve(fit, curves), curves)
     grid = fit.grid
-    scale = np.sqrt(len(fit.noise) / (grid._coverage * grid._weights))
+    scale = np.sqrt(len(grid._weights) / (grid._coverage * grid._weights))
     return {
         name: LocalizedLevel(grid._padded(part.vectors * scale), part.fve, part.variance_kept)
         for name, part in fit.found.items()

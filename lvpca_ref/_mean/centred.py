@@ -157,7 +157,8 @@ class Centred:
     @cached_property
     def present(self) -> Mask:
         """Shape (C,): which curves have any value."""
-        return self.flat(self.seen).any(axis=1)
+        seen = self.flat(self.seen)
+        return (seen[:, :1] if self.complete else seen).any(axis=1)
 
     @property
     def complete(self) -> bool:

@@ -145,7 +145,8 @@ def _check_points(curves: Curves, design: Design, seen: Mask, replicate_means: b
 def check_variation(centred: Centred) -> None:
     """Refuse constant data, and data whose scale would overflow or underflow."""
     size = np.abs(centred.mean + centred.replicate_effects).max()
-    spread = centred._matrix.largest
+    if not 1e-60 < (spread := np.sqrt(centred.variance)) < 1e60:  # The squares may be at fault.
+        spread = np.abs(centred.zero_filled).max()
     if spread <= 1e-13 * size:
         raise ValueError(
             "The data are constant: the subjects do not differ, so no variance is left once the "

@@ -14,10 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from .._base.arrays import Array
-from .._base.notices import notify
+from .._base.iteration import conjugate_gradients
 from .._data.design import Grouping
 
-_TOLERANCE, _MAX_ITERATIONS = 1e-8, 2000
+_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,15 +87,6 @@ class PointCovariance:
     def _crossed_effects(self, b: Array) -> Array:
         """Solve Woodbury's system for each column, by conjugate gradients."""
         diagonal = 1 + np.concatenate([term.squares for term in self._crossed])[:, None]
-        u, residual, direction = np.zeros_like(b), b, b / diagonal
-        size = start = np.sum(b * direction, axis=0)
-        for _ in range(_MAX_ITERATIONS):
-            if not (active := size > _TOLERANCE**2 * start).any():
-                return u
-            image = direction + self._totals(self._through_crossed(direction))
-            step = size / np.where(active, np.sum(direction * image, axis=0), np.inf)
-            u, residual = u + step * direction, residual - step * image
-            before, size = size, np.sum(residual**2 / diagonal, axis=0)
-            direction = residual / diagonal + size / np.where(active, before, np.inf) * direction
-        notify("The equations of the fixed effects did not converge, so the effects may be off.")
-        return u
+        return conjugate_gradients(
+            lambda u: u + self._totals(self._through_crossed(u)), b, _TOLERANCE, diagonal
+        )

@@ -209,9 +209,9 @@ def _combined(
     """Join the clusters of all levels."""
     for each, weight in zip(errors, weights, strict=True):
         each.shares *= weight
-    shares = np.concatenate([each.shares for each in errors])
-    df = errors[0].df
+    shares, df = errors[0].shares, errors[0].df
     if len(errors) > 1:
+        shares = np.concatenate([each.shares for each in errors])
         variances = np.array([np.sum(each.shares**2, axis=0) for each in errors])
         variances /= np.maximum(variances.sum(axis=0), 1e-300)
         spread = np.nansum(variances**2 / [each.df for each in errors], axis=0)

@@ -9,11 +9,12 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from .._base.arrays import Array, Indices, Mask
 
 # A block of rows has about this many values, so that it stays in the processor's cache.
-_BLOCK = 60_000
+_VALUES_PER_CHUNK = 60_000
 _ALL = slice(None)
 
 
@@ -23,7 +24,10 @@ class Residuals:
     def __init__(
         self, values: Array, fixed: tuple[Array, Array] | None = None, seen: Mask | None = None
     ) -> None:
-        self._values, self._fixed, self._seen = values, fixed, seen
+        self._values, self._fixed = values, fixed
+        seen = values == values if seen is None else seen.reshape(values.shape)
+        self.complete = bool(seen.all())
+        self.seen: Mask = np.broadcast_to(True, values.shape) if self.complete else seen
         self.shape = values.size // values.shape[-1], values.shape[-1]
 
     @property
@@ -37,23 +41,12 @@ class Residuals:
     def same_as(self, other: Residuals) -> bool:
         return self._values is other._values and self._fixed is other._fixed
 
-    @property
-    def seen(self) -> Mask:
-        """In the shape of `values`."""
-        if self._seen is None:
-            self._seen = ~np.isnan(self._values)
-        return self._seen.reshape(self._values.shape)
-
     @cached_property
     def counts(self) -> Indices:
         """The number of curves that have each point."""
         if self.complete:
             return np.full(self.shape[1], self.shape[0])
         return self.seen.reshape(self.shape).sum(axis=0, dtype=np.int32).astype(np.intp)
-
-    @cached_property
-    def complete(self) -> bool:
-        return bool(self.seen.all())
 
     def block(self, rows: slice = _ALL, points: slice | Indices = _ALL) -> Array:
         """Some rows at some increasing points. The result must not be changed."""
@@ -68,7 +61,7 @@ class Residuals:
         return np.where(self.seen.reshape(self.shape)[rows, points], block, 0.0)
 
     def by_rows(self) -> Iterator[tuple[slice, Array]]:
-        step = max(_BLOCK // self.shape[1], 32)
+        step = max(_VALUES_PER_CHUNK // self.shape[1], 32)
         for start in range(0, self.shape[0], step):
             yield (rows := slice(start, start + step)), self.block(rows)
 
@@ -87,6 +80,24 @@ class Residuals:
         product = A.T @ self._values.reshape(self.shape)
         return product if self._fixed is None else product - A.T @ self._fixed[0] @ self._fixed[1]
 
+    def squared_sums(self, S: sparse.csr_array) -> Array:
+        """The sum of squares of each column of `S @ self`, for a sparse S."""
+        total, (C, n) = np.zeros(self.shape[1]), self.shape
+        if self.complete and self._fixed is not None:
+            (X, effects), values, step = (
+                self._fixed,
+                self._values.reshape(C, n),
+                _VALUES_PER_CHUNK // n + 1,
+            )
+            for start in range(0, S.shape[0], step):
+                part = S[start : start + step]
+                sums = part @ values - part @ X @ effects
+                total += np.einsum("ca,ca->a", sums, sums)
+            return total
+        for at in np.array_split(np.arange(n), n // 64 + 1):
+            total[at] = np.sum((S @ self.block(points=at)) ** 2, axis=0)
+        return total
+
     @property
     def curve_squares(self) -> Array:
         return self._sizes[0]
@@ -95,16 +106,10 @@ class Residuals:
     def point_squares(self) -> Array:
         return self._sizes[1]
 
-    @property
-    def largest(self) -> float:
-        """The largest absolute value."""
-        return self._sizes[2]
-
     @cached_property
-    def _sizes(self) -> tuple[Array, Array, float]:
-        curves, points, largest = np.empty(self.shape[0]), np.zeros(self.shape[1]), 0.0
+    def _sizes(self) -> tuple[Array, Array]:
+        curves, points = np.empty(self.shape[0]), np.zeros(self.shape[1])
         for rows, block in self.by_rows():
             curves[rows] = np.einsum("ca,ca->c", block, block)
             points += np.einsum("ca,ca->a", block, block)
-            largest = max(largest, block.max(), -block.min())
-        return curves, points, float(largest)
+        return curves, points

@@ -8,12 +8,12 @@ is reduced further for a term whose curves it would visibly change.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import uniform_filter1d
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from .._base.arrays import Array, Mask
 from .._data.grid import block_slices, quadrature_weights, roughness_matrix
@@ -27,6 +27,7 @@ _NARROWEST = 0.4
 _SIGNIFICANT, _RELEVANT = 4.5, 0.3
 # The choice reads the errors from this many sums of clusters.
 _SUMS = 12
+_VALUES_PER_CHUNK = 200_000
 
 
 def smoothed(
@@ -35,33 +36,41 @@ def smoothed(
     terms: Iterable[tuple[list[int], Array]],
     periodic: bool,
 ) -> EffectCurves:
-    """Each term, given by its rows and its contrasts, gets a bandwidth for each variate."""
-    both = np.concatenate([curves.estimates[None], curves.shares])
+    """Each term, given by its rows and its contrasts, gets a bandwidth for each variate.
+
+    The `curves` are changed in place, since their shares can be as large as the data.
+    """
     blocks, terms = block_slices([grid.size for grid in times]), list(terms)
     for grid, block in zip(times, blocks, strict=True):
         if _WIDEST * (len(grid) - 1) < _NARROWEST:
             continue
         D, weights = roughness_matrix([grid], periodic), quadrature_weights([grid])
         for rows, contrasts in terms:
-            part = both[:, rows, block]
+            estimates, shares = curves.estimates[:, block], curves.shares[..., block]
             # A point without an estimate, or without any error, stays as it is.
-            used = np.isfinite(part[0]).all(axis=0) & part[1:].any(axis=(0, 1))
+            used = np.isfinite(estimates[rows]).all(axis=0) & shares.any(axis=0)[rows].any(axis=0)
             if used.sum() > 2:
                 smoother = _smoother(D, weights, used)
-                sums = [part[1 + k :: _SUMS].sum(axis=0) for k in range(min(_SUMS, len(part) - 1))]
-                sample = contrasts[:, rows] @ np.where(used, [part[0], *sums], 0)
+                sums = [shares[k::_SUMS].sum(axis=0)[rows] for k in range(min(_SUMS, len(shares)))]
+                sample = contrasts[:, rows] @ np.where(used, [estimates[rows], *sums], 0)
                 if width := _bandwidth(sample, smoother):
-                    both[:, rows, block] = smoother(part, width)
-    return replace(curves, estimates=both[0], shares=both[1:])
+                    count = shares.size // _VALUES_PER_CHUNK + 1
+                    for part in (estimates[None], *np.array_split(shares, min(count, len(shares)))):
+                        part[:, rows] = smoother(part[:, rows], width)
+    return curves
 
 
 def _smoother(D: sparse.csr_array, weights: Array, used: Mask) -> Callable[[Array, float], Array]:
     """A function that smooths the last axis, at a bandwidth in grid steps."""
     W = sparse.diags_array(weights * used)
 
+    @lru_cache(maxsize=1)
+    def factorized(width: float) -> SuperLU:
+        return splu(sparse.csc_array(W + width**4 * D), "NATURAL")
+
     def smooth(values: Array, width: float) -> Array:
         flat = np.where(used, values * weights, 0).reshape(-1, len(used))
-        fit = splu(sparse.csc_array(W + width**4 * D), "NATURAL").solve(flat.T).T
+        fit = factorized(width).solve(flat.T).T
         return np.where(used, fit.reshape(values.shape), values)
 
     return smooth

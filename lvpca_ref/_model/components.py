@@ -29,51 +29,15 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """All that is known before the scores. Constant points are in none of it.
+    """The moments and each level's components, on the bins of `grid` or on its points.
 
-    Attributes
-    ----------
-    grid, geometry
-        The bins or points on which the components were sought.
-    sought, certified
-        The moments there, and each level's components.
-    moments, found
-        The same on the points of the data.
-    noise : array
-        The noise variances that the recipe reports. Those of `moments` are as measured.
+    `geometry` is that of the bins in either case. Constant points are in none of it.
     """
 
     grid: Resolution
     geometry: Geometry
-    sought: Moments
-    certified: Mapping[str, Decomposition]
     moments: Moments
     found: Mapping[str, Decomposition]
-    noise: Array
-
-    @classmethod
-    def of(
-        cls,
-        settings: Settings,
-        grid: Resolution,
-        geometry: Geometry,
-        sought: Moments,
-        certified: Mapping[str, Decomposition],
-        moments: Moments,
-        found: Mapping[str, Decomposition],
-    ) -> Components:
-        noise, measured = moments.noise, float(sought.noise.mean())
-        if lowest := list(certified.values())[-1].choices:
-            chosen = settings.steps.noise(measured, sought.covariances, lowest[0].gamma, geometry)
-            if chosen != measured:
-                noise = np.full(len(noise), chosen * (noise.mean() / measured))
-        return cls(grid, geometry, sought, certified, moments, found, noise)
-
-    @property
-    def signal(self) -> dict[str, Array]:
-        """Each level's variance at each point, without its part of `noise`."""
-        moments, excess = self.moments, self.moments.noise - self.noise
-        return {g: moments.signal[g] + f * excess for g, f in moments.nugget_factors.items()}
 
 
 def decompose_levels(

@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from lvpca_solvers import check_size
 
+from .._base.arrays import Array
 from .._base.notices import collect_notes, notify
 from .._base.progress import Progress
 from .._base.settings import Request, by_label
@@ -36,10 +38,12 @@ MAX_POINTS, MAX_DATA_POINTS = 6_000, 200_000
 def fit_curves(settings: Settings, curves: Curves, progress: Progress) -> Fit:
     # With one BLAS thread, workers do not oversubscribe and the result is the same for any n_jobs.
     with thread_pools().limit(limits=1, user_api="blas"), collect_notes() as notes:
-        components = find_components(settings, curves, progress)
-        for note in _diagnose(components):
+        sought, on_points = find_components(settings, curves, progress)
+        for note in _diagnose(sought, on_points.moments.centred.curves):
             notify(note)
-        fit = with_constant_points(scored(settings, components), curves)
+        noise = _reported_noise(settings, sought, on_points.moments.noise)
+        del sought  # The bins are not needed for the scores, which take memory of their own.
+        fit = with_constant_points(scored(settings, on_points, noise), curves)
     return replace(fit, notes_=(*notes, *fit.notes_))
 
 
@@ -53,8 +57,11 @@ def find_components(
     curves: Curves,
     progress: Progress,
     wanted: Mapping[str, int | None] | None = None,
-) -> Components:
-    """All steps before the scores. Only levels in `wanted` get components: so many, if given."""
+) -> tuple[Components, Components]:
+    """All steps before the scores: the components as they were sought, and on the data's points.
+
+    Only levels in `wanted` get components: so many, if given.
+    """
     grid = _initial_grid(settings, curves)
     geometry = _geometry(settings, curves, grid)
 
@@ -84,11 +91,11 @@ def find_components(
     decompose = partial(decompose_levels, settings, geometry, requests, progress)
     if not grid._binned:
         moments = Moments.of(centred, settings)
-        found = decompose(moments, {})
-        return Components.of(settings, grid, geometry, moments, found, moments, found)
+        sought = Components(grid, geometry, moments, decompose(moments, {}))
+        return sought, sought
     bins = BinnedFit(centred, grid, Moments.of(bin_residuals(centred, grid), settings))
-    found = decompose(bins.moments, bins.detail)
-    return Components.of(settings, grid, geometry, bins.moments, found, *bins.on_points(found))
+    sought = Components(grid, geometry, bins.moments, decompose(bins.moments, bins.detail))
+    return sought, Components(grid, geometry, *bins.on_points(sought.found))
 
 
 def _initial_grid(settings: Settings, curves: Curves) -> Resolution:
@@ -135,13 +142,22 @@ def _geometry(settings: Settings, curves: Curves, grid: Resolution) -> Geometry:
     return grid._geometry(settings.roughness, weights, settings.point_weights, settings.penalty)
 
 
-def _diagnose(components: Components) -> list[str]:
-    centred, K = components.sought.centred, components.sought.covariances.levels
-    design, curves = centred.design, components.moments.centred.curves
+def _reported_noise(settings: Settings, sought: Components, noise: Array) -> Array:
+    """The measured `noise` at each point, unless the recipe has an estimate of its own."""
+    if not (lowest := list(sought.found.values())[-1].choices):
+        return noise
+    K, measured = sought.moments.covariances, float(sought.moments.noise.mean())
+    chosen = settings.steps.noise(measured, K, lowest[0].gamma, sought.geometry)
+    return noise if chosen == measured else np.full(len(noise), chosen * (noise.mean() / measured))
+
+
+def _diagnose(sought: Components, curves: Curves) -> list[str]:
+    centred, K = sought.moments.centred, sought.moments.covariances.levels
+    design = centred.design
     levels = [
-        DiagnosedLevel(level.name, components.certified[level.name], K[level.name], level.codes)
+        DiagnosedLevel(level.name, sought.found[level.name], K[level.name], level.codes)
         for level in design.levels
     ]
     named = [column for level in design.levels[:-1] for column in level.columns]
     columns = list(dict.fromkeys([*named, *design.roles.values(), *design.table]))
-    return diagnose(centred.rows, design.table[columns], levels, components.geometry, curves)
+    return diagnose(centred.rows, design.table[columns], levels, sought.geometry, curves)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array, Mask
+from .._base.arrays import Array, Indices, Mask
 from .._base.notices import notify
 from .._base.settings import PENALTIES
 from .._components.extraction import Decomposition
@@ -19,6 +19,7 @@ from .._data.curves import Curves
 from .._data.design import Design
 from .._data.grid import quadrature_weights
 from .._mean.effects import FittedMean
+from .._mean.residuals import Residuals
 from .._resolution.constant import constant_values
 from .._resolution.covariance import LiftedCovariance
 from .._resolution.scores import predictor_in_span
@@ -35,15 +36,11 @@ from .settings import Settings
 _MAX_ENTRIES = 30_000_000
 
 
-def scored(settings: Settings, components: Components) -> Fit:
+def scored(settings: Settings, components: Components, noise: Array) -> Fit:
     """Score the curves, and gather all results. They are for the points that vary."""
     moments, found, grid = components.moments, components.found, components.grid
-    centred, K, noise, signal = (
-        moments.centred,
-        moments.covariances,
-        components.noise,
-        components.signal,
-    )
+    centred, K, excess = moments.centred, moments.covariances, moments.noise - noise
+    signal = {g: moments.signal[g] + f * excess for g, f in moments.nugget_factors.items()}
     design, curves, paper_scores = centred.design, centred.curves, settings.steps.scores == "paper"
     # Means are over all the time of the data, of which the constant points take their part.
     weights, n = grid._weights * grid._coverage, len(noise)
@@ -104,7 +101,7 @@ def scored(settings: Settings, components: Components) -> Fit:
         weights_=weights,
         resolution_=grid,
         observed_=observed,
-        missing_=_missing(centred.flat(centred.seen)),
+        missing_=_missing(centred.present, centred._matrix.counts),
         mean_=centred.mean,
         replicate_effects_=centred.replicate_effects,
         correlation_=moments.correlation,
@@ -144,7 +141,7 @@ def with_constant_points(fit: Fit, curves: Curves) -> Fit:
         variates_=curves.variates,
         times_=curves.times,
         weights_=quadrature_weights(curves.times),
-        missing_=_missing(~np.isnan(curves.rows)),
+        missing_=_missing(curves.observed, Residuals(curves.rows).counts),
         mean_=grid._padded(fit.mean_) + constants,
         replicate_effects_=grid._padded(fit.replicate_effects_),
         noise_variance_=float(noise.mean()),
@@ -156,9 +153,8 @@ def with_constant_points(fit: Fit, curves: Curves) -> Fit:
     )
 
 
-def _missing(seen: Mask) -> dict[str, float]:
-    present = seen.any(axis=1)
-    points = 1 - np.count_nonzero(seen) / (present.sum() * seen.shape[1])
+def _missing(present: Mask, counts: Indices) -> dict[str, float]:
+    points = 1 - counts.mean() / present.sum()
     return {"replicates": float(np.mean(~present)), "points": float(points)}
 
 

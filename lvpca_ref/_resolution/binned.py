@@ -17,7 +17,6 @@ _MIN_OBSERVED_FRACTION = 0.25
 # With gaps, allowing for the degrees of freedom of the fixed effects takes most of the time. They
 # are ignored if they are at most this share of each level's units, which also bounds the bias.
 _NEGLIGIBLE_DF_FRACTION = 0.005
-_VALUES_PER_CHUNK = 500_000
 
 
 def bin_residuals(centred: Centred, grid: Resolution) -> Centred:
@@ -80,12 +79,7 @@ class CompleteCurveMoments:
         variance of a curve by s, and its covariance with another curve by s squared.
         """
         Y, projections = centred._matrix, self._anova.projections
-        sums = {name: Y.point_squares[None].copy() for name in projections}
-        step = max(_VALUES_PER_CHUNK // Y.shape[0], 32)
-        for at in (slice(start, start + step) for start in range(0, Y.shape[1], step)):
-            block = np.ascontiguousarray(Y.block(points=at))
-            for name, projection in projections.items():
-                sums[name][0, at] -= projection.removed_squares(block)
+        sums = {name: each.squares(Y)[None] for name, each in projections.items()}
         s = Y.counts / centred.present.sum()
         found = self._anova.solve(sums, self._levels)
         found = {name: K[0] / s - nuggets[name] for name, K in found.items()}

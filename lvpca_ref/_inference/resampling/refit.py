@@ -60,9 +60,11 @@ class Refit:
 def refit(settings: Settings, curves: Curves, counts: Mapping[str, int]) -> Refit:
     """Fit `counts[name]` components at each level in `counts`, with warnings suppressed."""
     with _quiet_and_single_threaded(), muted():
-        fit = find_components(settings, curves, lambda fraction, text: None, counts)
-        levels = {name: _level_refit(fit, name, counts[name]) for name in counts if counts[name]}
-    traces = {name: float(np.trace(K)) for name, K in fit.sought.covariances.levels.items()}
+        sought, fit = find_components(settings, curves, lambda fraction, text: None, counts)
+        levels = {
+            name: _level_refit(sought, fit, name, counts[name]) for name in counts if counts[name]
+        }
+    traces = {name: float(np.trace(K)) for name, K in sought.moments.covariances.levels.items()}
     variances = {**fit.moments.signal, "noise": fit.moments.noise}
     totals = {name: float(x @ fit.grid._weights) for name, x in variances.items()}
     signed = {name: total / sum(totals.values()) for name, total in totals.items()}
@@ -76,10 +78,12 @@ def mean_curve(fit: Components, curves: Curves) -> Array:
     return mean if grid.varying is None else grid._padded(mean) + constant_values(curves, grid)
 
 
-def _level_refit(fit: Components, name: str, count: int) -> LevelRefit:
+def _level_refit(sought: Components, fit: Components, name: str, count: int) -> LevelRefit:
     grid, geometry, part = fit.grid, fit.geometry, fit.found[name]
-    factor, unit = fit.moments.nugget_factors[name], grid._coverage / len(fit.noise)
-    K = geometry.weigh(fit.sought.covariances.levels[name] - np.diag(factor * fit.sought.noise))
+    factor, unit = fit.moments.nugget_factors[name], grid._coverage / len(grid._weights)
+    K = geometry.weigh(
+        sought.moments.covariances.levels[name] - np.diag(factor * sought.moments.noise)
+    )
     gamma = float(np.median([choice.gamma for choice in part.choices] or [0]))
     dense = leading_eigenpairs(geometry.smooth(K, gamma), count + 1)[1]
     scale = 1 / np.sqrt(unit * grid._weights)
