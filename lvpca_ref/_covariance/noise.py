@@ -20,6 +20,8 @@ FLOOR = 1e-8
 # A point weighs at most this many times as much as one with its variate's mean noise. Nearly
 # constant points, such as counts at night, have a tiny noise but rare large values.
 _LARGEST_WEIGHT = 50
+# With fewer values to a curve, the signal can take up nearly all of them.
+_FEWEST_VALUES = 4
 # A point is constant if its residuals are this small beside the largest point's.
 _CONSTANT = 1e-11
 # Under sparse sampling, fewer values at a point may be equal by chance.
@@ -100,6 +102,13 @@ def estimate_noise_variances(centred: Centred, covariances: Covariances) -> Arra
     K, variance = _noisy_level(covariances)
     if len(K) == 1:
         notify("With one point to a curve, noise cannot be told from signal. It is taken as 0.")
+    per_curve = centred._matrix.counts.sum() / np.count_nonzero(centred.present)
+    if centred.has_gaps and per_curve < _FEWEST_VALUES:
+        notify(
+            f"A curve has only {per_curve:.1f} values on average, so noise is hard to tell from "
+            "signal. The noise variances may be off by a factor of 2, and the errors of the "
+            "scores with them. Treat both as rough."
+        )
     noise, ceiling = noise_of_residuals(centred), covariances.c * np.trace(K) / len(K)
     if covariances.smoothed:  # Then the matrix has its diagonal from this estimate.
         ceiling = np.inf

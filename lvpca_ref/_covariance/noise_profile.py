@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import median_filter
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Indices
 from .._data.grid import block_slices
 from .noise_windows import Window
 
@@ -38,16 +38,24 @@ def noise_profile(windows: Sequence[Window], block_sizes: Sequence[int]) -> Arra
 
 def _smoothed(raw: Array, df: Array, block_sizes: Sequence[int]) -> Array:
     """Smooth estimates with these degrees of freedom. Their mean ratio to the result is 1."""
-    runs = []
-    for block in block_slices(block_sizes):
-        size = block.stop - block.start
-        count = np.clip(df[block].sum() // _FEWEST_DF, 1, size)
-        runs.append(block.start + np.arange(size) * int(count) // size)
-    run = np.concatenate(runs)
+    blocks = block_slices(block_sizes)
+    run = np.concatenate([block.start + _runs(df[block]) for block in blocks])
     pooled = np.bincount(run, raw * df)[run] / np.bincount(run, df)[run]
     logs = _without_peaks(np.log(pooled), df / 2, block_sizes)
-    profile = np.exp(_smooth(logs, df / 2, block_sizes))
+    # Where there are few values, a trend could run far beyond anything that was measured.
+    profile = np.exp(_smooth(logs, df / 2, block_sizes).clip(logs.min(), logs.max()))
     return profile * np.average(np.exp(logs) / profile, weights=df)
+
+
+def _runs(df: Array) -> Indices:
+    """Number runs of neighbouring points that each have enough degrees of freedom together."""
+    run, total = np.zeros(len(df), dtype=np.intp), 0.0
+    left = np.cumsum(df[::-1])[::-1]
+    for point in range(1, len(df)):
+        total += df[point - 1]
+        starts = min(total, left[point]) >= _FEWEST_DF
+        run[point], total = run[point - 1] + starts, total * (not starts)
+    return run
 
 
 def _without_peaks(z: Array, weights: Array, block_sizes: Sequence[int]) -> Array:

@@ -18,7 +18,7 @@ from .projection import Projection
 _VALUES = 32
 # A variate with fewer points shares its windows with its neighbours.
 _SHORTEST_SEPARATE_VARIATE = 16
-# Fewer points of a variate have no dimension to spare for a shift.
+# Fewer values of a variate in a curve have no dimension to spare for a shift.
 _FEWEST_SHIFTED = 6
 # With fewer whole curves, the signal may span all their dimensions.
 _FEWEST_CURVES = 12
@@ -104,10 +104,7 @@ def noise_windows(centred: Centred, points: Indices, sizes: Sequence[int]) -> It
     whole: Projection | None = None
     for at in _runs(values.counts / np.count_nonzero(centred.present), points, sizes):
         variate = np.searchsorted(np.cumsum(centred.curves.block_sizes), at, side="right")
-        has, shifts = (
-            seen[:, at].all(axis=1) if centred.has_gaps else centred.present,
-            _shifts(variate),
-        )
+        has = seen[:, at].all(axis=1) if centred.has_gaps else centred.present
         needed = min(3 * len(at) + 10, np.count_nonzero(centred.present) / 2)
         if np.count_nonzero(has) >= needed:
             if whole is None or centred.has_gaps:
@@ -116,19 +113,20 @@ def noise_windows(centred: Centred, points: Indices, sizes: Sequence[int]) -> It
                 rows = values.block(points=at)
                 rows = rows * has[:, None] if centred.has_gaps else rows
                 floor = _ROUNDING * values.point_squares[at] + np.finfo(float).tiny
+                shifts = _shifts(variate, np.ones(len(at)))
                 yield WholeWindow(whole.scatter(rows) + np.diag(floor), whole.df, shifts)
                 continue
         yield _partial_window(centred, at, variate)
 
 
-def _shifts(variate: Indices) -> Array:
+def _shifts(variate: Indices, shares: Array) -> Array:
     """A column for each variate of a window, which shifts all its points by the same amount.
 
     Such a shift never counts as noise. So a subtracted baseline changes nothing, although it
-    leaves a direction without any variance.
+    leaves a direction without any variance. `shares` are those of the curves that have each point.
     """
-    labels, counts = np.unique(variate, return_counts=True)
-    return (variate[:, None] == labels[counts >= _FEWEST_SHIFTED]).astype(float)
+    columns = (variate[:, None] == np.unique(variate)).astype(float)
+    return columns[:, shares @ columns >= _FEWEST_SHIFTED]
 
 
 def _runs(shares: Array, points: Indices, sizes: Sequence[int]) -> Iterator[Indices]:
@@ -149,7 +147,8 @@ def _partial_window(centred: Centred, at: Indices, variate: Indices) -> PartialW
         project = _projection(centred, seen, seen.sum() < 16 * seen.any(axis=1).sum())
     times = np.split(np.concatenate(curves.times)[at], np.flatnonzero(np.diff(variate)) + 1)
     floor = _ROUNDING * np.nanmean(rows**2)
-    variances, df = factor_variances(rows, times, _shifts(variate), project, floor)
+    shifts = _shifts(variate, seen[centred.present].mean(axis=0))
+    variances, df = factor_variances(rows, times, shifts, project, floor)
     return PartialWindow(np.maximum(variances, floor), df)
 
 

@@ -93,13 +93,16 @@ def projected_model(
     roots = positive_roots(covariances, levels)[0]
     priors = {name: prior_of(roots[name], roots[name][:0]) for name in levels}
     clear = clear_roots(covariances, levels, n, has_gaps)
-    targets = {
-        name: tuple(
-            target_of(name, basis @ functional, basis @ shape, covariances, levels, clear)
-            for functional, shape in zip(*pair, strict=True)
+    targets = {}
+    for name, (functionals, shapes) in pairs.items():
+        # A component beyond its level's rank would have no variance left, and so no error.
+        rank = clear[name].shape[1] if name in clear else len(shapes)
+        targets[name] = tuple(
+            target_of(
+                name, basis @ f, basis @ shape, covariances, levels, clear if r < rank else {}
+            )
+            for r, (f, shape) in enumerate(zip(functionals, shapes, strict=True))
         )
-        for name, pair in pairs.items()
-    }
     return Predictor(basis, sd, priors, covariance, _leftover(total, strong, edge), targets)
 
 

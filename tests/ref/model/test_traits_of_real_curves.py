@@ -144,3 +144,32 @@ def test_a_fit_goes_on_when_lapack_fails_on_some_of_the_eigenvalues(monkeypatch)
     monkeypatch.setattr("lvpca_solvers._fast.unpenalized.eigh", fail)
     found = LVPCA(2, levels="subject").fit(curves).subject_.components
     assert found == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_fit_says_that_three_values_to_a_curve_give_only_a_rough_noise():
+    rng, subjects = np.random.default_rng(6), np.arange(400) // 4
+    Y = two_levels(subjects, 20, rng) + 0.5 * rng.normal(size=(400, 20))
+    order = rng.random(Y.shape).argsort(axis=1)
+    for count, expected in ((3, True), (8, False)):
+        curves = as_curves(np.where(order < count, Y, np.nan), subjects)
+        notes = LVPCA(1, levels="subject", sampling="sparse").fit(curves).notes_
+        assert any("noise is hard to tell from signal" in note for note in notes) == expected
+
+
+def test_the_noise_does_not_vanish_at_late_times_that_few_curves_reach():
+    rng, subjects = np.random.default_rng(7), np.arange(200) // 2
+    Y = two_levels(subjects, 30, rng) + 0.5 * rng.normal(size=(200, 30))
+    Y[3:][rng.random((197, 30)) > np.geomspace(5, 0.003, 30)] = np.nan
+    model = LVPCA(1, levels="subject", sampling="sparse").fit(as_curves(Y, subjects))
+    assert model.noise_variances_.min() > 0.25 / 2
+
+
+def test_a_component_beyond_the_rank_of_its_level_has_honest_errors():
+    subjects, shapes, covered = np.arange(240) // 3, sines(12), []
+    for rng in map(np.random.default_rng, range(6)):
+        own = rng.normal(size=(240, 2)) * [1, 0.15] @ shapes[1::2]
+        Y = own + rng.normal(size=(80, 1))[subjects] * shapes[0] + 0.7 * rng.normal(size=own.shape)
+        level = LVPCA(2, levels="subject").fit(as_curves(Y, subjects)).replicate_
+        truth = (own - own.mean(axis=0)) @ level.components[1] / 12
+        covered.append(np.abs(level.scores[:, 1] - truth) < 1.96 * level.score_errors[:, 1])
+    assert np.mean(covered) > 0.8
