@@ -72,7 +72,8 @@ def factor_variances(
         gain, best = best.deviance - fit.deviance, fit
         if gain < _PRICE * (parameters - model.parameters(rank)):
             break
-    df = best.df * (1 - model.parameters(best.loadings.shape[1]) / best.df.sum())
+    # Every point pays for its loadings, so one that few curves have is left with next to nothing.
+    df = np.maximum(best.df - model.parameters(best.loadings.shape[1]) / len(best.df), best.df / 10)
     # A point's residuals also hold the noise of others, so they say less about its own.
     return np.sum(best.residuals**2, axis=0) / df, df**2 / model.counts
 
