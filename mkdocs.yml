@@ -24,7 +24,8 @@ nav:
       - The oracle: oracle.md
       - Coming from R: from-r.md
   - Explanation:
-      - The method: method.md
+      - The paper's method: method.md
+      - What the default adds: default.md
       - Solvers and penalties: solvers.md
       - Validation: validation.md
       - Speed: speed.md

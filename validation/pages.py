@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ROOT = Path(__file__).resolve().parents[1]
+# The page that shows the studies' tables, within a checkout.
+RESULTS_PAGE = "validation/results/README.md"
 
 
 def write_atomically(path: Path, text: str) -> None:

@@ -2,7 +2,8 @@
 
     python -m validation.real [eeg dti erp glucose weather]
 
-The files are in $LVPCA_DATA. With no name it runs all five and refreshes docs/validation.md.
+The files are in $LVPCA_DATA. With no name it runs all five and refreshes its table in the
+results.
 """
 
 import os
@@ -23,7 +24,7 @@ from lvpca_ref._base.arrays import Array, Indices
 from lvpca_ref.io import read_curves
 from lvpca_ref.study._fingerprint import LOADED
 
-from .pages import ROOT, markdown, refresh_page, write_atomically
+from .pages import RESULTS_PAGE, ROOT, markdown, refresh_page, write_atomically
 
 SPLITS = 3
 # Visits and days are in no common order, so they share a mean and are independent.
@@ -156,7 +157,7 @@ def main(names: tuple[str, ...]) -> None:
     """Fit the named data sets, or all five, and print what the fits found."""
     if not (folder := os.environ.get("LVPCA_DATA")):
         raise click.UsageError(
-            "Set LVPCA_DATA to the folder with the data; see docs/validation.md."
+            "Set LVPCA_DATA to the folder with the data; see validation/results/README.md."
         )
     warnings.simplefilter("ignore", LVPCAWarning)  # The fits' notes are printed instead.
     rows, sentences, notes, start = [], [], [], time.process_time()
@@ -176,7 +177,7 @@ def main(names: tuple[str, ...]) -> None:
     print(page)
     if not names:
         write_atomically(ROOT / "validation" / "results" / "real.md", page)
-        refresh_page(ROOT / "docs" / "validation.md", {"real": block})
+        refresh_page(ROOT / RESULTS_PAGE, {"real": block})
 
 
 if __name__ == "__main__":

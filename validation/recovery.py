@@ -2,7 +2,7 @@
 
     python -m validation.recovery [--seeds 50]
 
-With the full count it refreshes docs/validation.md.
+With the full count it refreshes validation/results/README.md.
 """
 
 import warnings
@@ -17,7 +17,7 @@ from tqdm import tqdm
 from lvpca_ref import LVPCA, LVPCAWarning, simulate
 from lvpca_ref.study._fingerprint import LOADED
 
-from .pages import ROOT, markdown, refresh_page, write_atomically
+from .pages import RESULTS_PAGE, ROOT, markdown, refresh_page, write_atomically
 
 SEEDS, POINTS = 50, 30
 # The formula, and the sizes of its two factors and of the repetitions.
@@ -69,7 +69,7 @@ def main(seeds: int) -> None:
     print(block)
     if seeds >= SEEDS:
         write_atomically(ROOT / "validation" / "results" / "recovery.md", block + "\n")
-        refresh_page(ROOT / "docs" / "validation.md", {"recovery": block})
+        refresh_page(ROOT / RESULTS_PAGE, {"recovery": block})
 
 
 if __name__ == "__main__":

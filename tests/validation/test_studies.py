@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from lvpca_ref import simulate
-from validation.pages import ROOT, refresh_page
+from validation.pages import RESULTS_PAGE, ROOT, refresh_page
 from validation.study import Estimate, settings, summarize, truth_tables
 from validation.study.__main__ import main
 from validation.study.claims import claims
@@ -18,7 +18,7 @@ from validation.study.spot_check import differences
 from validation.study.studies import STUDIES
 from validation.study.tables import against_best_row, beside_published, cost_of_gaps, three_recipes
 
-PAGE = ROOT / "docs" / "validation.md"
+PAGE = ROOT / RESULTS_PAGE
 
 
 def test_the_tiny_study_runs_and_publishes_nothing(tmp_path, monkeypatch):
@@ -47,8 +47,8 @@ def test_one_function_enters_the_tables_and_only_a_full_study_is_published(tmp_p
         return Estimate(np.ones((3, 51)), np.ones((3, 51)))
 
     estimator("the same", "others")(flat)
-    (tmp_path / "docs").mkdir()
-    page = tmp_path / "docs" / "validation.md"
+    page = tmp_path / RESULTS_PAGE
+    page.parent.mkdir(parents=True)
     shutil.copy(PAGE, page)
     arguments = ["others", "--runs", tmp_path / "runs", "--root", tmp_path]
     assert CliRunner().invoke(main, [*arguments, "--seeds", "2"]).exit_code == 0
@@ -74,7 +74,7 @@ def test_a_refresh_touches_only_its_block(tmp_path):
 def test_every_study_is_complete_and_each_table_stands_once_in_the_docs():
     assert set(ESTIMATORS) == set(SETTINGS) == set(STUDIES)
     for name in set(STUDIES) - {"tiny"}:
-        page = (ROOT / "docs" / STUDIES[name].page).read_text()
+        page = (ROOT / STUDIES[name].page).read_text()
         found = re.findall(f"<!-- begin {name} (.*?) -->", page)
         assert sorted(found) == sorted([*STUDIES[name].tables, "source"])
 

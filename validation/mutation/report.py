@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 from scipy.stats import binomtest
 
-from ..pages import ROOT, refresh_page, write_atomically
+from ..pages import RESULTS_PAGE, ROOT, refresh_page, write_atomically
 from .selection import SNAPSHOTS
 
 KILLED = ("killed", "timed out")
@@ -36,4 +36,4 @@ def publish(table: pd.DataFrame, population: int, command: str) -> None:
     results = ROOT / "validation" / "results" / "mutants.csv"
     write_atomically(results, with_reasons(table).to_csv(index=False))
     block = f"{summary(table, population)} The command is `{command}`."
-    refresh_page(ROOT / "docs" / "validation.md", {"mutation": block})
+    refresh_page(ROOT / RESULTS_PAGE, {"mutation": block})

@@ -10,7 +10,7 @@ from lvpca_ref.study import _fingerprint as fingerprint
 from lvpca_ref.study._harness import run_study
 from lvpca_ref.study._intervals import summarize
 
-from ..pages import ROOT, markdown, refresh_page, save_figure, write_atomically
+from ..pages import RESULTS_PAGE, ROOT, markdown, refresh_page, save_figure, write_atomically
 from .figure import methods_figure
 from .registry import ESTIMATORS, SETTINGS
 from .settings import paper_setting
@@ -41,8 +41,8 @@ def main(
 ) -> None:
     """Run the named studies, or all those of the recommended recipe, and print their tables.
 
-    A study of full size also refreshes validation/results and its page in docs/. Run the command
-    again to continue after an interruption.
+    A study of full size also refreshes validation/results and the page that shows it. Run the
+    command again to continue after an interruption.
     """
     if publish and (first_seed or (seeds or FEWEST_SEEDS) < FEWEST_SEEDS):
         raise click.UsageError(f"--publish needs {FEWEST_SEEDS} data sets or more, from seed 0.")
@@ -87,8 +87,8 @@ def save_results(name: str, runs: pd.DataFrame, blocks: dict[str, str], root: Pa
     write_atomically(results / f"{name}.csv", summary)
     write_atomically(results / f"{name}.md", _page(name, blocks))
     shown = {f"{name} {key}": blocks[key] for key in (*STUDIES[name].tables, "source")}
-    refresh_page(root / "docs" / STUDIES[name].page, shown)
-    refresh_page(root / "docs" / "validation.md", {"recipes": markdown(three_recipes(results))})
+    refresh_page(root / STUDIES[name].page, shown)
+    refresh_page(root / RESULTS_PAGE, {"recipes": markdown(three_recipes(results))})
     if name == "paper":
         save_figure(methods_figure(ESTIMATORS[name], paper_setting(0)), root, "methods.png")
 

@@ -31,6 +31,7 @@ IDEAS: dict[str, dict[str, Any]] = {
     "a test for each component": {"localization.MOST_TESTED": 1},
     "no limit on the mass set to zero": {"localization.MOST_MASS": 2},
     "no rule for ties": {"localization.TIE": -1e9},
+    "neither of those two": {"localization.MOST_MASS": 2, "localization.TIE": -1e9},
     "no significant stretches added": {"supports.FALSE_STRETCH_RATE": 0},
 }
 for label, changes in IDEAS.items():

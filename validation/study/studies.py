@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from ..pages import RESULTS_PAGE
 from . import estimators, ideas, resolution, settings, truth_tables  # noqa: F401  (they register functions)
 from .claims import claims
 from .tables import (
@@ -29,7 +30,7 @@ FEWEST_SEEDS = 50
 class Study:
     """A study's size and tables. Its estimators and settings are listed in `registry`.
 
-    `tables` go into the manual's `page`, and with `details` into validation/results. A study that
+    `tables` go into `page`, and with `details` into validation/results. A study that
     is not `routine` runs only when it is named.
     """
 
@@ -37,7 +38,7 @@ class Study:
     tables: dict[str, Table]
     details: dict[str, Table] = field(default_factory=dict)
     routine: bool = True
-    page: str = "validation.md"
+    page: str = RESULTS_PAGE
 
 
 _SCORES = {f"scores_{level}{r}": f"{level}{r}" for level in "zw" for r in (1, 2, 3)}
@@ -62,7 +63,7 @@ STUDIES = {
     "others": Study(50, {"ratio": error_ratios}, _ERRORS),
     "missing": Study(50, {"cost": cost_of_gaps}),
     "sparse": Study(50, {"mean": mean_errors}, _ERRORS),
-    "resolution": Study(50, {"ratio": resolution.against_full}, _ERRORS, page="speed.md"),
+    "resolution": Study(50, {"ratio": resolution.against_full}, _ERRORS, page="docs/speed.md"),
     "paper": Study(200, {}, _AS_IN_PAPER, routine=False),
     "authors": Study(200, {}, {"error": against_best_row}, routine=False),
     "tiny": Study(6, {}, _ERRORS, routine=False),
