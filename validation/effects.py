@@ -19,7 +19,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from lvpca_ref import LVPCA, Curves
+from lvpca_ref import Curves, steps
+from lvpca_ref._base.notices import collect_notes
+from lvpca_ref._mean.effects import FittedMean
 
 RESULT = Path(__file__).parent / "results" / "effects.md"
 
@@ -85,11 +87,25 @@ def random_curves(rng, count, times, frequencies, heavy_tails=False):
     return scores * spread / np.linalg.norm(spread) @ shapes
 
 
-def fit(curves, **settings):
-    """The effects do not depend on the components, so these are not tuned."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return LVPCA(1, gamma=0.0, alpha=0.0, lam=0.0, **settings).fit(curves)
+class Effects:
+    """The effects of `LVPCA.fit`, without the components and scores that take most of its time.
+
+    tests/validation/test_effects.py holds the two against each other.
+    """
+
+    def __init__(self, curves, **settings):
+        with warnings.catch_warnings(action="ignore"), collect_notes() as self.notes_:
+            centred = steps.RECOMMENDED.prepare(steps.centre(curves, **settings))
+            K = steps.unbiased_moments(centred, np.eye(1))
+            variances = {name: x.diagonal() for name, x in {**K.levels, **K.cross}.items()}
+            # Only the sum of the noise and the lowest level matters, so all of it counts as noise.
+            lowest = list(K.levels)[-1]
+            noise, variances[lowest] = variances[lowest].clip(0), 0 * variances[lowest]
+            self._mean = FittedMean.of(centred, variances, noise, 1.0, True, False)
+        self._grids, self.effect_tests_ = (curves.variates, curves.times), self._mean.tests()
+
+    def contrast(self, weights):
+        return self._mean.contrast(weights, *self._grids)
 
 
 def covers(rows, truth):
@@ -130,15 +146,13 @@ def dense_study(s, rng):
         Y += s.slope_sd * table[["load"]].to_numpy() * of_units(table[units], [1, 2])
     Y[rng.random(Y.shape) < s.gaps] = np.nan
     curves = Curves.from_rows(Y.reshape(len(Y), s.variates, -1), table)
-    model = fit(curves, levels=s.levels, mean=s.mean)
+    model = Effects(curves, levels=s.levels, mean=s.mean)
 
-    tests, effects = model.effect_tests_.set_index("term")["p_value"], model.effects_
+    tests = model.effect_tests_.set_index("term")["p_value"]
     found = {f"size: {term}": float(p < 0.05) for term, p in tests.drop("dose").items()}
-    found["band: dose"] = covers(effects[effects["term"] == "dose"], bump)
+    found["band: dose"] = covers(model.contrast({"dose": 1}), bump)
     if "age" not in s.mean:
-        found["band: intercept"] = covers(
-            effects[effects["term"] == "intercept"], np.sin(3 * times)
-        )
+        found["band: intercept"] = covers(model.contrast({"intercept": 1}), np.sin(3 * times))
     found["slope warning"] = float(any("differs between the units" in x for x in model.notes_))
     return found
 
@@ -150,8 +164,8 @@ def dropout_study(rng):
     Y += 0.2 * rng.normal(size=Y.shape)
     table = pd.DataFrame({"subject": subject, "visit": ["first", "second"] * 120})
     kept = (table["visit"] == "first") | (Y[::2].mean(axis=1)[subject] < 0)
-    model = fit(Curves.from_rows(Y[kept, None], table[kept]), levels="subject", mean="visit")
-    rows = model.effects_.query("term == 'visit[second]'")
+    model = Effects(Curves.from_rows(Y[kept, None], table[kept]), levels="subject", mean="visit")
+    rows = model.contrast({"visit[second]": 1})
     plain = Y[kept & (table["visit"] == "second")].mean() - Y[::2].mean()
     return {
         "size: visit": float(model.effect_tests_["p_value"].item() < 0.05),
@@ -174,8 +188,8 @@ def sparse_study(rng, sizes, last=1.0):
     Y[np.ix_(second, times > last)] = np.nan
     table = pd.DataFrame({"subject": np.arange(len(Y)), "group": np.where(second, "b", "a")})
     table["null"] = rng.normal(size=len(Y))
-    model = fit(Curves.from_rows(Y[:, None], table), mean="group + null", sampling="sparse")
-    rows = model.effects_.query("term == 'group[b]'")
+    model = Effects(Curves.from_rows(Y[:, None], table), mean="group + null", sampling="sparse")
+    rows = model.contrast({"group[b]": 1})
     found = {"band: group": covers(rows, effect)}
     found["size: null"] = float(model.effect_tests_["p_value"].iloc[1] < 0.05)
     if last < 1:

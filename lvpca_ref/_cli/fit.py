@@ -34,7 +34,11 @@ def _resolution(ctx: click.Context, option: click.Parameter, given: str | None) 
 
 # These options have no defaults of their own, so that those of LVPCA apply.
 _model_options = together(
-    option("--levels", metavar="FORMULA", help='Random terms: "subject/session", "a + b".'),
+    option(
+        "--levels",
+        metavar="FORMULA",
+        help='Random terms: "subject/session", "a + b", "(1 + dose | subject)".',
+    ),
     option(
         "--mean",
         metavar="FORMULA",

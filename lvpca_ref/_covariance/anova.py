@@ -16,6 +16,7 @@ import numpy as np
 from .._base.arrays import Array, Mask
 from .._data.design import Design, Grouping
 from .._mean.regression import Regression
+from .._mean.residuals import Residuals
 from .projection import Projection
 
 
@@ -55,6 +56,10 @@ class Anova:
         """S_h for each level, from `values` that have 0 where they are missing."""
         at = slice(None) if rows is None else rows
         return {name: gram(project(values)[at]) for name, project in self.projections.items()}
+
+    def squares(self, values: Residuals) -> dict[str, Array]:
+        """The diagonals of `sums`, as (1, n) arrays. Only for curves without gaps."""
+        return {name: each.squares(values)[None] for name, each in self.projections.items()}
 
     def solve(
         self, sums: dict[str, Array], levels: tuple[Grouping, ...], rows: Mask | None = None

@@ -39,6 +39,9 @@ class Covariances:
         The levels between the first and the lowest, by name.
     smoothed : bool
         Whether the entries were smoothed, as for sparse curves.
+    cross : dict
+        For an intercept and its slopes, under each pair of names (g, h): the covariance of g at
+        the point of the row with h at the point of the column.
     """
 
     subject: Array
@@ -48,17 +51,18 @@ class Covariances:
     first_name: str = "subject"
     between: Mapping[str, Array] = field(default_factory=dict)
     smoothed: bool = False
+    cross: Mapping[tuple[str, str], Array] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, levels: Mapping[str, Array], rho: Array, c: float, smoothed: bool = False
+        cls, levels: Mapping[Any, Array], rho: Array, c: float, smoothed: bool = False
     ) -> Covariances:
         """Collect the matrices of any number of levels.
 
         Parameters
         ----------
         levels : mapping of (n, n) arrays
-            By name, in the order of the design.
+            By name, in the order of the design. Those under a pair of names go into `cross`.
         rho : ndarray of shape (J, J)
             The correlation between replicates.
         c : float
@@ -66,10 +70,11 @@ class Covariances:
         smoothed : bool
             Whether the entries were smoothed.
         """
-        first, *rest = levels
+        cross = {pair: K for pair, K in levels.items() if isinstance(pair, tuple)}
+        first, *rest = (name for name in levels if name not in cross)
         between = {name: levels[name] for name in rest[:-1]}
         return cls(
-            levels[first], levels[LOWEST] if rest else None, rho, c, first, between, smoothed
+            levels[first], levels[LOWEST] if rest else None, rho, c, first, between, smoothed, cross
         )
 
     @property
@@ -94,6 +99,7 @@ def checked_rho(centred: Centred, rho: Any) -> Array:
     if design.level_of_groups is not None:
         check_some_pair(np.bincount(design.groups, centred.present))
     if not is_identity(rho):
+        design.check_replicates()
         present = (design.by_group >= 0) & centred.present[design.by_group]
         pairs = gram(present.astype(float)) * (1 - np.eye(J))
         if pairs.any() and np.sum(pairs * (1 - rho)) <= 1e-8 * pairs.sum():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,12 +34,12 @@ class MeanSquare:
     effective_df: float
     shares: dict[str, float]
     noise_share: float
-    _project: Projection
+    _project: Callable[[Array], Array]
     _count: float
 
     def rows(self, values: Array, present: Mask) -> tuple[Array, Array, Indices]:
         """The units' mean residuals, their weights in the mean square, and a curve of each."""
-        means, counts = unit_means(self._project(values), self.level.codes, present)
+        means, counts = unit_means(self._project(values), self.level.codes, present, self.level.z)
         first = np.unique(self.level.codes, return_index=True)[1]
         used = slice(None) if counts.all() else counts > 0
         return means[used], counts[used] / self._count, first[used]

@@ -13,6 +13,7 @@ from .._mean.centring import SPARSE
 from .._mean.regression import Regression
 from .anova import Anova, is_empty
 from .covariances import Covariances, checked_rho
+from .slope_moments import SlopeEquations
 from .sparse_moments import smoothed_moments
 
 
@@ -20,7 +21,8 @@ def unbiased_moments(centred: Centred, rho: Any) -> Covariances:
     """Estimate each level's covariance without bias, given rho, whatever values are missing.
 
     This is Henderson's third method for each pair of points. On a balanced design it gives the
-    ANOVA estimators. Sparsely sampled curves are passed on to `smoothed_moments`.
+    ANOVA estimators. Random slopes have equations of their own, which also give `.cross`. Sparsely
+    sampled curves are passed on to `smoothed_moments`.
 
     Parameters
     ----------
@@ -56,6 +58,8 @@ def henderson_moments(centred: Centred, rho: Any, exact: bool) -> Covariances:
         return smoothed_moments(centred, rho)
     whole, rows = centred.origin
     rho = checked_rho(whole, rho)
+    if whole.design.has_slopes:
+        return Covariances.of(_slope_moments(whole, rows), rho, 1.0)
     levels = whole.design.correlated(whole.replicate_covariance(rho))
     anova, values = _anova_of(whole, exact), whole.flat(whole.zero_filled)
     if rows is None:
@@ -74,6 +78,23 @@ def henderson_moments(centred: Centred, rho: Any, exact: bool) -> Covariances:
     return Covariances.of(K, rho, float(signal / count))
 
 
+def _slope_moments(whole: Centred, rows: Mask | None) -> dict[Any, Array]:
+    design, seen = whole.design, whole.flat(whole.seen)
+    equations = whole.once("slopes", lambda: SlopeEquations(design, whole.regression, seen))
+    if rows is None and equations.lacking.all():
+        raise ValueError(
+            f"The levels {[level.name for level in design.levels]} cannot be told apart. A unit "
+            "needs more curves than it has intercepts and slopes. Take a slope out of levels, or "
+            "centre a covariate whose mean is far larger than its spread."
+        )
+    if rows is None:
+        check_estimable(whole, equations.lacking, "in several curves")
+    K = equations.solve(equations.sums(whole.flat(whole.zero_filled), rows), design.levels, rows)
+    if (predicted := whole.predicted_residuals) is not None:
+        K = _with_control_variate(K, whole, equations, predicted, design.levels, rows)
+    return K
+
+
 def _anova_of(centred: Centred, exact: bool) -> Anova:
     """The projections for the pattern of missing values of these curves."""
 
@@ -88,7 +109,7 @@ def _anova_of(centred: Centred, exact: bool) -> Anova:
 def _with_control_variate(
     K: dict[str, Array],
     centred: Centred,
-    with_gaps: Anova,
+    with_gaps: Anova | SlopeEquations,
     predicted: Array,
     levels: tuple[Grouping, ...],
     rows: Mask | None,
@@ -96,7 +117,9 @@ def _with_control_variate(
     """Subtract the change that the same gaps make to the moments of the predicted curves."""
     known = ~np.isnan(predicted)
     key = ("anova", np.packbits(known).tobytes())
-    without = centred.once(key, lambda: Anova(centred.design, with_gaps.regression, known))
+    without = centred.once(
+        key, lambda: type(with_gaps)(centred.design, with_gaps.regression, known)
+    )
     incomplete, complete = (
         anova.solve(anova.sums(np.where(anova.seen, predicted, 0), rows), levels, rows)
         for anova in (with_gaps, without)

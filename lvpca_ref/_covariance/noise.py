@@ -152,5 +152,6 @@ def _constant_points(centred: Centred) -> Mask:
 
 def _noisy_level(covariances: Covariances) -> tuple[Array, float]:
     """The matrix that holds sigma^2 / c on its diagonal, and the variance of the data."""
-    matrices = list(covariances.levels.values())
+    # A slope, such as "dose|mouse", has other units than the data.
+    matrices = [K for name, K in covariances.levels.items() if "|" not in name]
     return matrices[-1], float(sum(np.trace(K) for K in matrices)) / len(matrices[-1])

@@ -225,8 +225,13 @@ def _slices(n_rows: int, width: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, n_rows, step)]
 
 
-def unit_means(rows: Array, codes: Indices, present: Mask) -> tuple[Array, Array]:
-    """The mean row of each unit over its curves that are present, and their number."""
-    counts = np.bincount(codes, present).astype(float)
-    sums = indicator(codes) @ rows
-    return np.divide(sums, np.maximum(counts, 1)[:, None], out=sums), counts
+def unit_means(
+    rows: Array, codes: Indices, present: Mask, z: Array | None = None
+) -> tuple[Array, Array]:
+    """The mean row of each unit over its curves that are present, and their number.
+
+    With a covariate `z`: the rows' coefficient on it, and its sum of squares.
+    """
+    counts = np.bincount(codes, present if z is None else present * z**2).astype(float)
+    sums = indicator(codes) @ (rows if z is None else rows * z[:, None])
+    return np.divide(sums, np.where(counts > 0, counts, 1)[:, None], out=sums), counts

@@ -17,6 +17,7 @@ from .._mean.centred import Centred
 from .anova import gram
 from .moments import unbiased_moments
 from .noise import noise_for_weights, noise_of_residuals
+from .slope_squares import variances_in_curves
 
 # rho is read off this many directions at most. On real data the later ones are coloured noise.
 LEADING = 10
@@ -115,8 +116,9 @@ def feasible_share(centred: Centred, covariance: Array) -> tuple[float, bool]:
 
 
 def pilot_moments(centred: Centred) -> dict[str, Array]:
-    """The moments under independent replicates."""
-    return unbiased_moments(centred, np.eye(max(len(centred.design.replicates), 1))).levels
+    """What each level adds to the covariance of a curve, under independent replicates."""
+    K = unbiased_moments(centred, np.eye(max(len(centred.design.replicates), 1)))
+    return variances_in_curves(centred.design, {**K.levels, **K.cross})
 
 
 def shrink_mean_variance(covariance: Array, share: float) -> Array:

@@ -209,6 +209,11 @@ class Design:
         return replace(self, labels=labels, replicates=replicates)
 
     def check_replicates(self) -> None:
+        if self.has_slopes:
+            raise ValueError(
+                "rho cannot be combined with random slopes. Leave rho out, or give the replicates "
+                "a level of their own."
+            )
         if self.labels is None:
             raise ValueError(
                 "rho holds between the labels of the replicate column, but no column has that "
@@ -270,6 +275,12 @@ class Design:
     def siblings(self, level: Grouping) -> list[Grouping]:
         """The intercept and the slopes of this level's units, the level included."""
         return [other for other in self.levels if other.has_units_of(level)]
+
+    def products(self, name: str) -> dict[str, float]:
+        """The mean product of a level's multiples with its own, and with each partner's."""
+        z = {level.name: level.multiples for level in self.levels}
+        partners = next(level.partners for level in self.levels if level.name == name)
+        return {other: float(np.mean(z[name] * z[other])) for other in (name, *partners)}
 
     def formula_with_slope(self, columns: Sequence[str], level: Grouping) -> str:
         """The formula of these levels, with slopes for these columns at one of them."""

@@ -62,14 +62,13 @@ def centre(
     if not isinstance(replicate_means, bool | np.bool_):
         raise ValueError(f"replicate_means must be True or False, got {replicate_means!r}.")
     curves, design = arrange(as_curves(curves), levels)
-    if design.has_slopes:
-        raise ValueError(f"levels = {levels!r} has a random slope, which cannot be fitted yet.")
     Y, J = curves.rows, max(len(curves.replicates), 1)
     seen = Y == Y
     present = np.asarray(seen.any(axis=1))
     replicate_means = check_design(curves, design, present, levels, replicate_means)
     own_means = curves.replicates if replicate_means and J > 1 else ()
     terms = FixedTerms.of(mean, design.table, design.roles, present, own_means)
+    _check_slopes(design, terms, sampling)
     X = terms.matrix(design.table, present)
     regression = Regression(X)
     if sampling == "sparse":
@@ -93,6 +92,28 @@ def centre(
     centred = Centred(*parts, replicate_means, sampling, _design=design, _effects=effects)
     centred.once("regression", lambda: regression)
     return centred
+
+
+def _check_slopes(design: Design, terms: FixedTerms, sampling: str) -> None:
+    columns = dict.fromkeys(level.covariate[0] for level in design.levels if level.covariate)
+    if columns and sampling == "sparse":
+        raise ValueError(
+            "Random slopes need sampling='dense'. Take them out of levels: the errors of the "
+            "effects allow for slopes that vary between the top level's units anyway."
+        )
+    for level in design.levels:
+        name, label = level.covariate or ("", "")
+        if label is None and abs(mean := level.multiples.mean()) > 3 * level.multiples.std():
+            notify(
+                f"The intercept of {level.name!r} describes the units where {name} is 0, far from "
+                f"its mean of {mean:.4g}. Its components will mostly repeat those of the slope. "
+                f"Subtract that mean from {name}."
+            )
+    for name in (name for name in columns if name not in terms.columns):
+        notify(
+            f"{name!r} has a random slope, but is not in mean. So its average effect is taken to "
+            "be 0, and any that it has counts as variance of the slopes. Add it to mean."
+        )
 
 
 def _smoothed_effects(

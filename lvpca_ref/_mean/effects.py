@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,7 +52,7 @@ class FittedMean:
     def of(
         cls,
         centred: Centred,
-        signal: Mapping[str, Array],
+        signal: Mapping[Any, Array],
         noise: Array,
         c: float,
         smooth: bool,
@@ -64,7 +65,7 @@ class FittedMean:
         centred : Centred
             The residuals and the least-squares effects.
         signal : mapping of (n,) arrays
-            Each level's variance at each point, without the noise.
+            Each level's variance at each point, without the noise, and the covariances of partners.
         noise : (n,) array
             The noise variances.
         c : float

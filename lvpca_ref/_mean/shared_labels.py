@@ -17,6 +17,7 @@ def check_shared_labels(centred: Centred, terms: FixedTerms) -> None:
     design, present = centred.design, centred.present
     top, points = design.levels[0], slice(None, None, len(centred.mean) // 100 + 1)
     columns = {name for level in design.levels[:-1] for name in level.columns}
+    columns |= {level.covariate[0] for level in design.levels if level.covariate}
     for name in (name for name in terms.labels if name not in (terms.implied, *columns)):
         labels = coded_labels(design.table[name][present])[0]
         factor = Grouping(name, (name,), labels)

@@ -99,7 +99,7 @@ def _level_data(
         nugget=moments.nugget_factors[name] * moments.noise * geometry.weights,
         interference=None if carried is None else geometry.weigh(carried),
         n_curves=square.effective_df,
-        floor=1e-12 * geometry.n * centred.variance,
+        floor=1e-12 * geometry.n * centred.variance / level.diagonal.mean(),
         geometry=geometry,
         solver=settings.solver,
         tol=settings.tol,

@@ -66,7 +66,8 @@ class LVPCA(TransformerMixin, BaseEstimator):
     rfve : float
         That fraction.
     levels : str, optional
-        The random terms: "a/b" nests, "a + b" crosses, "a:b" combines, and "a*b" is all three. The
+        The random terms: "a/b" nests, "a + b" crosses, "a:b" combines, and "a*b" is all three. In
+        lme4's notation, "(1 + x | a)" adds a random slope as the level "x|a". The
         lowest level, "replicate", is always added. None is the paper's model of replicates within
         subjects.
     mean : str, optional

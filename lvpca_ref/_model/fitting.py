@@ -157,6 +157,7 @@ def _diagnose(sought: Components, curves: Curves) -> list[str]:
     levels = [
         DiagnosedLevel(level.name, sought.found[level.name], K[level.name], level.codes)
         for level in design.levels
+        if level.z is None  # Outliers are sought among the units' means.
     ]
     named = [column for level in design.levels[:-1] for column in level.columns]
     columns = list(dict.fromkeys([*named, *design.roles.values(), *design.table]))

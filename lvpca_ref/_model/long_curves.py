@@ -49,10 +49,12 @@ class BinnedFit:
         """Interpolate the components, and measure the variance along them on all points."""
         grid, centred, root = self.grid, self.centred, np.sqrt(self.grid._weights)
         vectors = {name: lift(grid, part.vectors) for name, part in found.items()}
-        K: dict[str, Any] = {
+        K: dict[Any, Any] = {
             name: LiftedCovariance.of(grid, binned, self.bin_nuggets[name], self.nuggets[name])
             for name, binned in self.moments.covariances.levels.items()
         }
+        for pair, binned in (cross := self.moments.covariances.cross).items():
+            K[pair] = LiftedCovariance.of(grid, binned, np.zeros(len(binned)), 0 * self.noise)
         # A curve with gaps has no projection, so there the bins' moments are interpolated.
         if not centred.has_gaps:
             V = row_space(np.vstack(list(vectors.values())) * root, 1e-8)
@@ -60,6 +62,8 @@ class BinnedFit:
                 along = self.complete.moments(centred._matrix.times(V.T))
                 for name, nugget in self.nuggets.items():
                     K[name] = K[name].matching(self.signal[name] + nugget, V, along[name])
+                for pair in cross:
+                    K[pair] = K[pair].matching(K[pair].diagonal(), V, along[pair])
         lifted = {name: self._lifted(name, found[name], vectors[name], K[name]) for name in found}
         covariances = Covariances.of(K, self.moments.covariances.rho, self.moments.covariances.c)
         changed = replace(self.moments, centred=centred, covariances=covariances)

@@ -22,6 +22,7 @@ from .._covariance.folds import (
 from .._covariance.mean_squares import MeanSquare, mean_squares
 from .._covariance.noise import estimate_noise_variances
 from .._covariance.rho_limit import feasible_share
+from .._covariance.slope_squares import slope_mean_squares
 from .._data.curves import Curves, as_curves
 from .._data.design import is_identity
 from .._mean.centred import Centred
@@ -81,6 +82,7 @@ def _find_correlation(
         rho = "estimate" if levels is None else "independent"
     if isinstance(rho, str) and rho == "estimate":
         check_variation(centred)
+        centred.design.check_replicates()
         return recipe.correlation(centred, delta)
     if not isinstance(rho, str):
         centred.design.check_replicates()
@@ -130,7 +132,14 @@ class Moments:
         noise = estimate_noise_variances(centred, K)
         factors = nugget_factors(names, centred.design.level_of_groups, K.c)
         signal = {name: np.diag(K.levels[name]) - f * noise for name, f in factors.items()}
-        return cls(centred, correlation, K, noise, signal, mean_squares(centred, K.rho), factors)
+        slopes = centred.design.has_slopes
+        squares = slope_mean_squares(centred) if slopes else mean_squares(centred, K.rho)
+        return cls(centred, correlation, K, noise, signal, squares, factors)
+
+    @property
+    def cross_signal(self) -> dict[Any, Array]:
+        """The covariance at each point of an intercept and its slopes, by pair of names."""
+        return {pair: K.diagonal() for pair, K in self.covariances.cross.items()}
 
     def of_part(self, rows: Mask, settings: Settings) -> dict[str, Array]:
         """Each level's covariance in some of the curves, cached for levels with the same folds."""

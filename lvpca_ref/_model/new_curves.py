@@ -68,7 +68,7 @@ def match(fit: Fit, Y: ArrayLike | Curves, covariance: Array, new_labels: bool) 
         design, rows = _as_subjects(fit, curves, replicates)
     else:
         design, rows = (
-            Design.of_formula(curves, fit._settings.levels or ""),
+            Design.of_formula(curves, fit._settings.levels or "", fit._known and fit._known.table),
             np.arange(len(curves.rows)),
         )
         design = design.in_order(list(fit.levels_))

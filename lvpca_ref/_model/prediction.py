@@ -77,10 +77,21 @@ def curves_of(fit: Fit, scores: ArrayLike) -> Array:
         raise ValueError(f"scores must have shape (N, {width}), as from transform; got {xi.shape}.")
     phi = np.vstack([level.components for level in fit.levels_.values()])
     if not fit._settings.two_level:
-        return fit.mean_ + xi @ phi
+        return fit.mean_ + xi * _mean_multiples(fit) @ phi
     R, J = len(fit.subject_.components), len(fit.replicates_)
     replicate = xi[:, R:].reshape(len(xi), J, len(phi) - R) @ phi[R:]
     return fit.mean_ + fit.replicate_effects_ + xi[:, None, :R] @ phi[:R] + replicate
+
+
+def _mean_multiples(fit: Fit) -> Array:
+    """For each column of the scores: 1, or for a slope the average of its covariate."""
+    assert (known := fit._known) is not None
+    curves = Curves.from_rows(np.zeros((len(known.table), 1, 1)), known.table)._replace(
+        _roles=fit.roles_
+    )
+    design = Design.of_formula(curves, fit._settings.levels or "").in_order(list(fit.levels_))
+    counts = [len(level.components) for level in fit.levels_.values()]
+    return np.repeat([level.multiples.mean() for level in design.levels], counts)
 
 
 def by_variate(fit: Fit, values: Array) -> Array:
@@ -93,6 +104,7 @@ def reconstruct(fit: Fit, Y: ArrayLike | Curves) -> Array | Curves:
     new, found = level_scores(fit, Y, new_labels=True)
     scores = [
         found[g.name].scores.reshape(g.size, found[g.name].scores.shape[-1])[g.codes]
+        * g.multiples[:, None]
         for g in new.design.levels
     ]
     phi = np.vstack([level.components for level in fit.levels_.values()])

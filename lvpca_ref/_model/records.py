@@ -52,7 +52,7 @@ _RECORDS: dict[type, tuple[str, ...]] = {
     FixedTerms: ("regressors", "labels", "implied"),
     EffectCurves: ("estimates", "shares", "df", "typical"),
     Influence: ("readout", "leverages", "directions"),
-    Predictor: (*("basis", "noise_sd", "priors", "covariance", "leftover", "targets"),),
+    Predictor: (*("basis", "noise_sd", "priors", "covariance", "leftover", "targets", "products"),),
     Target: ("directions", "priors", "extra_variance", "offsets"),
     Resolution: ("data_times", "starts", "periodic", "varying"),
     LiftedCovariance: ("grid", "binned", "nugget", "own", "directions", "correction"),

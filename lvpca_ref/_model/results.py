@@ -15,6 +15,7 @@ from .._base.settings import PENALTIES
 from .._components.extraction import Decomposition
 from .._covariance.correlation import covariance_for_scores
 from .._covariance.noise import noise_for_weights
+from .._covariance.slope_squares import variances_in_curves
 from .._data.curves import Curves
 from .._data.design import Design
 from .._data.grid import quadrature_weights
@@ -41,6 +42,7 @@ def scored(settings: Settings, components: Components, noise: Array) -> Fit:
     moments, found, grid = components.moments, components.found, components.grid
     centred, K, excess = moments.centred, moments.covariances, moments.noise - noise
     signal = {g: moments.signal[g] + f * excess for g, f in moments.nugget_factors.items()}
+    signal |= moments.cross_signal
     design, curves, paper_scores = centred.design, centred.curves, settings.steps.scores == "paper"
     # Means are over all the time of the data, of which the constant points take their part.
     weights, n = grid._weights * grid._coverage, len(noise)
@@ -55,6 +57,8 @@ def scored(settings: Settings, components: Components, noise: Array) -> Fit:
             K.levels[name],
             moments.nugget_factors[name],
             *(square.df, of_effects[name], square.shares, square.noise_share),
+            {other: K.cross[name, other] for other in square.level.partners},
+            design.products(name),
         )
         for name, square in moments.mean_squares.items()
     }
@@ -109,7 +113,7 @@ def scored(settings: Settings, components: Components, noise: Array) -> Fit:
         c_=K.c,
         noise_variance_=float(noise.mean()),
         noise_variances_=noise,
-        variance_shares_=variance_shares(signal, noise, weights),
+        variance_shares_=variance_shares(variances_in_curves(design, signal), noise, weights),
         subject_=levels[0],
         replicate_=levels[-1] if len(levels) > 1 else None,
         notes_=tuple(_certificate_notes(found)),
@@ -170,6 +174,8 @@ def _max_directions(design: Design, partial_curves: int) -> int:
     pairs = combinations(design.levels[:-1], 2)
     crossed = any(not (a.is_within(b) or b.is_within(a)) for a, b in pairs)
     count = 4 * len(design.table) if crossed else max(partial_curves, 1)
+    if design.has_slopes:  # Each covariate gets a copy of the coordinates.
+        count = max(count, len(design.table)) * len({g.covariate for g in design.levels}) ** 2
     return max(int(np.sqrt(_MAX_ENTRIES / count)), 6)
 
 

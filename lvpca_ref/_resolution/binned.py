@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._covariance.anova import Anova
 from .._covariance.noise import FLOOR, noise_of_residuals
+from .._covariance.slope_moments import SlopeEquations
 from .._mean.centred import Centred
 from .bins import Resolution
 
@@ -65,10 +67,11 @@ class CompleteCurveMoments:
     """The moment equations of curves without gaps, which hold for any linear map of them."""
 
     def __init__(self, centred: Centred, covariance: Array) -> None:
-        self._anova = Anova(centred.design, centred.regression, centred.present[:, None])
+        equations = SlopeEquations if centred.design.has_slopes else Anova
+        self._anova = equations(centred.design, centred.regression, centred.present[:, None])
         self._levels = centred.design.correlated(covariance)
 
-    def moments(self, coordinates: Array) -> dict[str, Array]:
+    def moments(self, coordinates: Array) -> dict[Any, Array]:
         """Each level's covariance of (C, q) coordinates, which are 0 for absent curves."""
         return self._anova.solve(self._anova.sums(coordinates), self._levels)
 
@@ -78,10 +81,10 @@ class CompleteCurveMoments:
         Missing values count as zeros. If a fraction s of the curves has a point, that scales the
         variance of a curve by s, and its covariance with another curve by s squared.
         """
-        Y, projections = centred._matrix, self._anova.projections
-        sums = {name: each.squares(Y)[None] for name, each in projections.items()}
+        sums = self._anova.squares(Y := centred._matrix)
         s = Y.counts / centred.present.sum()
         found = self._anova.solve(sums, self._levels)
-        found = {name: K[0] / s - nuggets[name] for name, K in found.items()}
+        found = {name: found[name][0] / s - nugget for name, nugget in nuggets.items()}
         upper = {name: found[name] / s for name in list(found)[:-1]}
-        return {**upper, list(found)[-1]: sum(found.values()) - sum(upper.values(), 0 * s)}
+        moved = sum((found[g.name] - upper[g.name]) * g.diagonal.mean() for g in self._levels[:-1])
+        return {**upper, self._levels[-1].name: found[self._levels[-1].name] + moved}

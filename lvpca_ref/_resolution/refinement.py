@@ -159,7 +159,8 @@ def _level_projection(centred: Centred, level: Grouping) -> Callable[[Array], Ar
     """The projection of (C, k) values onto the variation between the units of this level."""
     present = centred.present[:, None]
     project = Projection(present, centred.regression, centred.design.not_within(level))
-    sizes = np.maximum(level.times(present.astype(float)), 1)
+    sizes = np.bincount(level.codes, level.diagonal * centred.present)[level.codes, None]
+    sizes[sizes == 0] = 1
     return lambda a: level.times(project(a * present)) * (present / sizes)
 
 

@@ -38,7 +38,10 @@ def predictor_in_span(
 
     def in_span(level: Any) -> FittedLevel:
         K = T @ level.covariance.of_rows(plain) @ T.T
-        return replace(level, components=level.components @ plain.T @ T.T, covariance=K)
+        cross = {name: T @ matrix.of_rows(plain) @ T.T for name, matrix in level.cross.items()}
+        return replace(
+            level, components=level.components @ plain.T @ T.T, covariance=K, cross=cross
+        )
 
     small = {name: in_span(level) for name, level in levels.items()}
     predictor = build(small, np.ones(k), weights * k / len(w))

@@ -25,8 +25,9 @@ def effect_error_shares(centred: Centred, covariance: Array) -> dict[str, dict[s
     spread = {level.name: B.T @ level.times(B) for level in design.correlated(covariance)}
     spread[NOISE] = np.eye(B.shape[1])
 
-    def without_means(rows: Array, codes: Indices) -> Array:
-        return (rows - unit_means(rows, codes, present)[0][codes]) * present[:, None]
+    def without_means(rows: Array, codes: Indices, z: Array | None = None) -> Array:
+        means = unit_means(rows, codes, present, z)[0][codes]
+        return (rows - (means if z is None else means * z[:, None])) * present[:, None]
 
     table: dict[str, dict[str, float]] = {}
     for level in design.levels:
@@ -35,11 +36,11 @@ def effect_error_shares(centred: Centred, covariance: Array) -> dict[str, dict[s
         if level is design.levels[-1] and centred.has_replicate_means:
             assert design.labels is not None
             own = without_means(B, design.labels)
-        above = {g.name: g.codes for g in design.not_within(level) if level.is_within(g)}
+        above = {g.name: (g.codes, g.z) for g in design.not_within(level) if level.is_within(g)}
         for name, matrix in spread.items():
             # What a whole unit of a higher level lacks of that level goes into its own score.
-            rows = without_means(own, above[name]) if name in above else own
-            means, counts = unit_means(rows, level.codes, present)
+            rows = without_means(own, *above[name]) if name in above else own
+            means, counts = unit_means(rows, level.codes, present, level.z)
             means = means[counts > 0] - means[counts > 0].mean(axis=0)
             table[level.name][name] = float(np.sum(means @ matrix * means) / len(means))
     return table

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._base.arrays import Indices, Mask
 from .._base.labels import coded_labels, combined_codes
+from .._data.covariates import covariate_values
 from .._data.design import Design
 from .predictor import Projected
 
@@ -29,12 +30,13 @@ class KnownCurves:
         rows = np.append(np.ones(new, dtype=bool), keep)
         size = int(rows.sum())
 
-        levels = [
-            replace(level, codes=combined_codes([codes[c][rows] for c in level.columns], size)[0])
-            for level in design.levels[:-1]
-        ]
+        table, levels = both[rows].reset_index(drop=True), []
+        for level in design.levels[:-1]:
+            units = combined_codes([codes[c][rows] for c in level.columns], size)[0]
+            z = level.covariate and covariate_values(table, level.covariate)
+            levels.append(replace(level, codes=units, z=z))
         levels.append(replace(design.levels[-1], codes=np.arange(size)))
-        joined = replace(design, table=both[rows].reset_index(drop=True), levels=tuple(levels))
+        joined = replace(design, table=table, levels=tuple(levels))
         return joined.with_replicates(design.replicates), curves.followed_by(self.curves, keep)
 
     def _repeated(self, key: Indices, curves: Projected, design: Design) -> Mask:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._base.eigen import row_space, top_eigenpair
 from .._base.spikes import MOST_DIRECTIONS, strong_directions
 from .posterior import prior_of
 from .predictor import Predictor
-from .targets import clear_roots, positive_roots, target_of
+from .targets import clear_roots, positive_roots, priors_of, target_of
 
 # The noise counts as at least this share of the variance, which keeps the equations well posed.
 _LEAST_NOISE = 1e-7
@@ -33,6 +33,10 @@ class FittedLevel:
         From `effect_error_shares`.
     df, shares, noise_share
         As in `MeanSquare`.
+    cross : mapping
+        The covariance with each partner of a random slope or intercept.
+    products : mapping
+        The mean product of the level's multiples with its own, and with each partner's.
     """
 
     components: Array
@@ -43,6 +47,8 @@ class FittedLevel:
     effect_errors: Mapping[str, float]
     shares: Mapping[str, float]
     noise_share: float
+    cross: Mapping[str, Any] = field(default_factory=dict)
+    products: Mapping[str, float] = field(default_factory=dict)
 
 
 def truncated_model(
@@ -71,7 +77,12 @@ def projected_model(
 
     That span fills gaps. Within it, each score has a narrower model of its own; see `targets`.
     """
-    n, total = len(noise), np.sum([level.covariance for level in levels.values()], axis=0)
+    n, products = len(noise), {name: dict(level.products) for name, level in levels.items()}
+    total = sum(
+        (level.covariance if other == name else level.cross[other]) * product
+        for name, level in levels.items()
+        for other, product in level.products.items()
+    )
     sd = np.sqrt(np.maximum(noise, _LEAST_NOISE * np.trace(total) / n))
     total = (total - np.diag(noise)) / np.outer(sd, sd) + np.eye(n)
     df = sum(level.df for level in levels.values())
@@ -86,12 +97,14 @@ def projected_model(
     if len(rows):
         basis = row_space(rows / np.linalg.norm(rows, axis=1, keepdims=True), 1e-8)
     plain = basis / sd
-    covariances = {
+    covariances: dict[Any, Array] = {
         name: plain @ level.covariance @ plain.T - level.nugget_factor * (plain * noise) @ plain.T
         for name, level in levels.items()
     }
+    for name, level in levels.items():
+        covariances |= {(name, other): plain @ K @ plain.T for other, K in level.cross.items()}
     roots = positive_roots(covariances, levels)[0]
-    priors = {name: prior_of(roots[name], roots[name][:0]) for name in levels}
+    priors = priors_of(roots, levels, np.zeros((0, len(basis))))
     clear = clear_roots(covariances, levels, n, has_gaps)
     targets = {}
     for name, (functionals, shapes) in pairs.items():
@@ -103,7 +116,9 @@ def projected_model(
             )
             for r, (f, shape) in enumerate(zip(functionals, shapes, strict=True))
         )
-    return Predictor(basis, sd, priors, covariance, _leftover(total, strong, edge), targets)
+    return Predictor(
+        basis, sd, priors, covariance, _leftover(total, strong, edge), targets, products
+    )
 
 
 def _leftover(total: Array, strong: Array, edge: float) -> float:

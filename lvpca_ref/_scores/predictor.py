@@ -13,6 +13,7 @@ from .._mean.regression import distinct_rows
 from .._mean.residuals import Residuals
 from .crossed import Errors
 from .posterior import Gaussian, Prediction, Prior, multiply, solve, solve_correlated
+from .slopes import solve_with_slopes
 from .targets import Marginalization, Target
 
 _BATCH = 200_000  # Numbers in a temporary array.
@@ -50,6 +51,8 @@ class Predictor:
         the error of the coordinates only for a curve with gaps.
     targets : dict or None
         For each level, the model of each of its scores. None reads the scores off `priors`.
+    products : dict or None
+        By level, as in `FittedLevel`. None takes all levels as independent.
     """
 
     basis: Array
@@ -58,6 +61,7 @@ class Predictor:
     covariance: Array
     leftover: float = 0.0
     targets: dict[str, tuple[Target, ...]] | None = None
+    products: dict[str, dict[str, float]] | None = None
 
     def project(self, residuals: Residuals) -> Projected:
         """Reduce the curves to their coordinates."""
@@ -85,13 +89,18 @@ class Predictor:
         """The predicted sum of all levels, for these `rows` of the design."""
         found = self._solve(self._information(curves), self.priors, design, "none")
         parts = [
-            found[g.name].means[g.codes[rows]] @ self.priors[g.name].root.T for g in design.levels
+            g.multiples[rows, None]
+            * found[g.name].means[g.codes[rows]]
+            @ self.priors[g.name].root.T
+            for g in design.levels
         ]
         return np.sum(parts, axis=0) @ (self.basis * self.noise_sd)
 
     def _solve(
         self, data: Gaussian, priors: Mapping[str, Prior], design: Design, errors: Errors
     ) -> dict[str, Prediction]:
+        if design.has_slopes:
+            return solve_with_slopes(data, priors, design, errors, self.products is not None)
         codes = {level.name: level.codes for level in design.levels}
         if is_identity(self.covariance):
             return solve(data, codes, priors, errors, total=False)[0]
@@ -106,7 +115,11 @@ class Predictor:
                 name: (found.means @ self.priors[name].readout.T, np.sqrt(found.variances.clip(0)))
                 for name, found in self._solve(data, self.priors, design, "exact").items()
             }
-        total = np.sum([prior.root @ prior.root.T for prior in self.priors.values()], axis=0)
+        roots = {name: prior.root for name, prior in self.priors.items()}
+        products = self.products or {name: {name: 1.0} for name in roots}
+        total = np.sum(
+            [x * roots[g] @ roots[h].T for g in roots for h, x in products[g].items()], axis=0
+        )
         marginal, results, targets = Marginalization(data, total), {}, {}
         for level in design.levels:
             name, own, scale = level.name, list(self.targets[level.name]), np.ones(level.size)

@@ -10,10 +10,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import block_diag, eigh
 
 from .._base.arrays import Array
 from .._base.eigen import row_space
@@ -38,6 +38,8 @@ class HasMeanSquare(Protocol):
     def shares(self) -> Mapping[str, float]: ...
     @property
     def noise_share(self) -> float: ...
+    @property
+    def products(self) -> Mapping[str, float]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,7 @@ def target_of(
     name: str,
     functional: Array,
     shape: Array,
-    covariances: Mapping[str, Array],
+    covariances: Mapping[Any, Array],
     levels: Mapping[str, HasMeanSquare],
     clear: Mapping[str, Array],
 ) -> Target:
@@ -97,32 +99,61 @@ def target_of(
     K = {NOISE: np.eye(len(S))} | {g: root @ root.T for g, root in roots.items()}
     gain = np.linalg.solve(K[name] + _error(levels[name], roots, len(S)), K[name] @ f)
     extra += sum(share * gain @ K[g] @ gain for g, share in levels[name].effect_errors.items())
-    priors = {g: prior_of(roots[g], f[None] @ roots[g]) for g in levels}
-    return Target(S, priors, float(extra), np.zeros(1))
+    return Target(S, priors_of(roots, levels, f[None]), float(extra), np.zeros(1))
+
+
+def priors_of(
+    roots: Mapping[str, Array], levels: Mapping[str, HasMeanSquare], functionals: Array
+) -> dict[str, Prior]:
+    """Partners share their white coordinates, so theirs are not rotated."""
+    return {
+        g: (Prior if len(level.products) > 1 else prior_of)(roots[g], functionals @ roots[g])
+        for g, level in levels.items()
+    }
 
 
 def positive_roots(
-    covariances: Mapping[str, Array],
+    covariances: Mapping[Any, Array],
     levels: Mapping[str, HasMeanSquare],
     least: Mapping[str, float] | None = None,
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """A root of each covariance, made positive in the metric of the error of its mean curves.
 
     Also gives the ratio of variance to error for each column. Ratios up to `least` are dropped.
+    The roots of partners are the rows of one root of their joint covariance.
     """
     roots: dict[str, Array] = {}
     ratios = {}
     for name in sorted(levels, key=lambda name: len(levels[name].shares)):
-        level, K = levels[name], covariances[name]
-        error = _error(level, roots, len(K))
+        if name in roots:
+            continue
+        group = [g for g in levels if g in levels[name].products]
+        K = np.block([[covariances[g if g == h else (g, h)] for h in group] for g in group])
+        error = _joint_error(group, levels, roots, len(covariances[name]))
         values, vectors = eigh(K, error)
-        kept = values > (least or {}).get(name, 0.0)
-        roots[name], ratios[name] = error @ vectors[:, kept] * np.sqrt(values[kept]), values[kept]
+        kept = values > min((least or {}).get(g, 0.0) for g in group)
+        root = error @ vectors[:, kept] * np.sqrt(values[kept])
+        for g, part in zip(group, np.vsplit(root, len(group)), strict=True):
+            roots[g], ratios[g] = part, values[kept]
     return roots, ratios
 
 
+def _joint_error(
+    group: list[str], levels: Mapping[str, HasMeanSquare], roots: Mapping[str, Array], size: int
+) -> Array:
+    """The errors of a unit's intercept and slopes are correlated, as those of a regression are."""
+    error = block_diag(*(_error(levels[g], roots, size) for g in group))
+    if len(group) == 1:
+        return error
+    inverse = np.linalg.inv([[levels[g].products[h] for h in group] for g in group])
+    scale = np.sqrt([levels[g].noise_share for g in group] / np.diag(inverse))
+    between = (inverse - np.diag(np.diag(inverse))) * np.outer(scale, scale)
+    lowest = roots[list(levels)[-1]]
+    return error + np.kron(between, np.eye(size) + lowest @ lowest.T)
+
+
 def clear_roots(
-    covariances: Mapping[str, Array], levels: Mapping[str, HasMeanSquare], n: int, has_gaps: bool
+    covariances: Mapping[Any, Array], levels: Mapping[str, HasMeanSquare], n: int, has_gaps: bool
 ) -> dict[str, Array]:
     """A root of each level whose rank is clear, on curves of n points.
 
@@ -136,7 +167,11 @@ def clear_roots(
         if has_gaps:
             edge = max(edge, -ratios[0])
         strong = ratios > _FAR_ABOVE * edge
-        if strong.any() and (ratios[~strong] < _WITHIN_CHANCE * edge).all():
+        if (
+            len(level.products) == 1
+            and strong.any()
+            and (ratios[~strong] < _WITHIN_CHANCE * edge).all()
+        ):
             clear[name] = error @ vectors[:, strong] * np.sqrt(ratios[strong])
     return clear
 

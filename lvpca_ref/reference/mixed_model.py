@@ -140,18 +140,30 @@ def residual_maker(columns: Array, seen: Array) -> Array:
     return np.diag(seen * 1.0) - basis @ basis.T
 
 
+def unit_columns(design: Design, g: str, seen: Array) -> Array:
+    """F_g: Z_g in the `seen` curves, by Gram and Schmidt after earlier levels with its units."""
+    F = design.Z[g] * seen[:, None]
+    for h in list(design.Z)[: list(design.Z).index(g)]:
+        overlap = np.abs(design.Z[h]).T @ np.abs(design.Z[g])
+        if len(overlap) == F.shape[1] and not (overlap - np.diag(overlap.diagonal())).any():
+            earlier = unit_columns(design, h, seen)
+            F = F - earlier @ earlier.T @ F
+    lengths = np.linalg.norm(F, axis=0)
+    return F / np.where(lengths > 1e-9, lengths, np.inf)
+
+
 def quadratic_form(design: Design, g: str, h: str, seen_a: Array, seen_b: Array) -> Array:
     """Q, (C, C), such that Y[:, a]' Q Y[:, b] is the sum of products for the levels g and h.
 
-    The fixed effects are regressed out, and so is every level above or crossed with both.
+    The fixed effects are regressed out, and so is every level above g or crossed with it. Slopes
+    have no such order. With them, Q multiplies the residuals' totals under F_g and under F_h.
     """
-    others = [k for k in design.Z if not (lies_within(design, k, g) or lies_within(design, k, h))]
-    removed = np.hstack([design.X, *(design.Z[k] for k in others)])
-    R_a, R_b = residual_maker(removed, seen_a), residual_maker(removed, seen_b)
-    if g == h:
-        return R_a @ R_b
-    # Henderson has no sum for two levels. This one multiplies each unit's totals under Z_g and Z_h.
-    return R_a @ design.Z[g] @ design.Z[h].T @ R_b
+    if any((Z.sum(axis=1) != 1).any() for Z in design.Z.values()):
+        R_a, R_b = residual_maker(design.X, seen_a), residual_maker(design.X, seen_b)
+        return R_a @ unit_columns(design, g, seen_a) @ unit_columns(design, h, seen_b).T @ R_b
+    others = [design.Z[k] for k in design.Z if not lies_within(design, k, g)]
+    removed = np.hstack([design.X, *others])
+    return residual_maker(removed, seen_a) @ residual_maker(removed, seen_b)
 
 
 def moment_equations(design: Design, seen_a: Array, seen_b: Array) -> tuple[list[Array], Array]:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._base.arrays import Array, Mask
 from .._data.curves import Curves
-from ._truth import check_fields, formula_names, formula_terms, random_covariance
+from ._truth import check_fields, formula_names, formula_terms, random_covariance, without_slopes
 
 COVARIATES = ("x", "age", "group", "replicate")
 
@@ -25,6 +25,8 @@ class FactorDesign:
     ----------
     levels : str
         The random terms, such as "a/b", "a + b" or "a*b". The level "replicate" is always added.
+        "(1 + x | a)" adds the level "x|a", a slope that is correlated with the intercept, and
+        "(1 + x || a)" an independent one.
     counts : tuple of int
         The number of labels of each factor, in the order in which `levels` names them. A nested
         factor has that many within each unit above it.
@@ -68,7 +70,7 @@ class FactorDesign:
 
     def __post_init__(self) -> None:
         check_fields(self, n_replicates=1, n_variates=1, n_points=1, seed=0)
-        factors = formula_names(self.levels)
+        factors = formula_names(self._plain)
         if not factors or set(factors) & set(COVARIATES):
             raise ValueError(f"levels must name factors other than {COVARIATES}: {self.levels!r}.")
         counts = np.asarray(self.counts)
@@ -120,7 +122,8 @@ class FactorDesign:
     @cached_property
     def covariances(self) -> dict[str, Array]:
         """The true `(n, n)` covariance of each level."""
-        names = [*map(":".join, formula_terms(self.levels)), "replicate"]
+        names = [*map(":".join, formula_terms(self._plain))]
+        names += [*(f"x|{name}" for name in self._slopes), "replicate"]
         return {name: random_covariance(self.n, self.seed, 10 + g) for g, name in enumerate(names)}
 
     @property
@@ -162,12 +165,30 @@ class FactorDesign:
         """
         return Curves.from_rows(Y, self._table)
 
+    @property
+    def _plain(self) -> str:
+        return without_slopes(self.levels)[0]
+
+    @property
+    def _slopes(self) -> dict[str, bool]:
+        return without_slopes(self.levels)[1]
+
+    @cached_property
+    def _cross(self) -> list[tuple[Array, Array]]:
+        """For each intercept with its slope: the kernel and the covariance, and their mirrors."""
+        found = []
+        for name in (name for name, correlated in self._slopes.items() if correlated):
+            G = self._indicators(name.split(":")) @ self._indicators([*name.split(":"), "x"]).T
+            first, second = (np.linalg.cholesky(self.covariances[g]) for g in (name, f"x|{name}"))
+            found += [(G, 0.6 * first @ second.T), (G.T, 0.6 * second @ first.T)]
+        return found
+
     @cached_property
     def _full_table(self) -> pd.DataFrame:
         """The table before any curve is left out."""
         rng, counts = np.random.default_rng([self.seed, 2]), (*self.counts, self.n_replicates)
         codes = np.array(list(product(*map(range, counts)))).T
-        names = [*formula_names(self.levels), "replicate"]
+        names = [*formula_names(self._plain), "replicate"]
         table = {name: [f"{name}{k + 1}" for k in codes[i]] for i, name in enumerate(names)}
         return pd.DataFrame(table).assign(
             x=rng.normal(1, 1, codes.shape[1]),
@@ -193,9 +214,9 @@ class FactorDesign:
     @cached_property
     def _kernels(self) -> list[Array]:
         """For each level, the correlation of its random curve between any two rows."""
-        *shared, cell = map(
-            self._indicators, [*formula_terms(self.levels), formula_names(self.levels)]
-        )
+        slopes = [[*name.split(":"), "x"] for name in self._slopes]
+        terms = [*formula_terms(self._plain), *slopes, formula_names(self._plain)]
+        *shared, cell = map(self._indicators, terms)
         j = np.arange(len(cell)) % self.n_replicates
         # Replicates correlate where they share every random term, which is every label.
         return [Z @ Z.T for Z in shared] + [cell @ cell.T * self.rho[np.ix_(j, j)]]
@@ -206,7 +227,8 @@ class FactorDesign:
         if np.linalg.matrix_rank(X) < np.linalg.matrix_rank(self._fixed):
             return False
         R = np.eye(len(X)) - X @ np.linalg.pinv(X, rtol=1e-10)
-        parts = np.array([(R @ G[np.ix_(rows, rows)] @ R).ravel() for G in self._kernels])
+        kernels = [*self._kernels, *(G for G, _ in self._cross)]
+        parts = np.array([(R @ G[np.ix_(rows, rows)] @ R).ravel() for G in kernels])
         return np.linalg.matrix_rank(parts, tol=0.3) == len(parts)
 
     @cached_property
@@ -234,6 +256,6 @@ class FactorDesign:
     def _root(self) -> Array:
         """A square root of the covariance of all values."""
         rows = np.ix_(self._pattern[0], self._pattern[0])
-        pairs = zip(self._kernels, self.covariances.values(), strict=True)
+        pairs = [*zip(self._kernels, self.covariances.values(), strict=True), *self._cross]
         whole = np.sum([np.kron(G[rows], K) for G, K in pairs], axis=0)
         return np.linalg.cholesky(whole + self.noise_variance * np.eye(len(whole)))

@@ -45,3 +45,19 @@ def formula_terms(formula: str) -> list[list[str]]:
         for term in terms:
             found.setdefault(frozenset(term), list(dict.fromkeys(term)))
     return list(found.values())
+
+
+def without_slopes(levels: str) -> tuple[str, dict[str, bool]]:
+    """Read `(1 | a)`, `(1 + x | a)` and `(1 + x || a)`.
+
+    Gives a plain formula, and for each term with a slope whether it correlates with the intercept.
+    """
+    slopes: dict[str, bool] = {}
+
+    def plain(found: re.Match[str]) -> str:
+        if "x" in found[1]:
+            slopes.update({":".join(term): found[2] == "|" for term in formula_terms(found[3])})
+        return found[3]
+
+    pattern = r"\(\s*(1|(?:1\s*\+\s*)?x)\s*(\|\|?)([^()|]*)\)"
+    return re.sub(pattern, plain, levels) if isinstance(levels, str) else levels, slopes

@@ -13,6 +13,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.eigen import leading_eigenpairs
 from ..._base.notices import muted
+from ..._covariance.slope_squares import variances_in_curves
 from ..._data.curves import Curves
 from ..._model.components import Components
 from ..._model.fitting import find_components, thread_pools
@@ -65,7 +66,10 @@ def refit(settings: Settings, curves: Curves, counts: Mapping[str, int]) -> Refi
             name: _level_refit(sought, fit, name, counts[name]) for name in counts if counts[name]
         }
     traces = {name: float(np.trace(K)) for name, K in sought.moments.covariances.levels.items()}
-    variances = {**fit.moments.signal, "noise": fit.moments.noise}
+    variances = variances_in_curves(
+        fit.moments.centred.design, fit.moments.signal | fit.moments.cross_signal
+    )
+    variances["noise"] = fit.moments.noise
     totals = {name: float(x @ fit.grid._weights) for name, x in variances.items()}
     signed = {name: total / sum(totals.values()) for name, total in totals.items()}
     converged = all(each.converged for part in fit.found.values() for each in part.solutions)

@@ -86,7 +86,7 @@ def test_the_residuals_are_those_of_least_squares(study):
 def test_the_effects_are_generalized_least_squares_under_the_fitted_variances(study):
     # Subjects with unequal numbers of curves have their variances moved towards lme4's.
     counts = study.table[~np.isnan(study.Y).all(axis=1)].groupby("subject").size()
-    assume(counts.nunique() == 1 or "+" in (study.options["levels"] or ""))
+    assume(counts.nunique() == 1 or "+" in (study.levels or ""))
     model = fit(study, recipe=replace(steps.RECOMMENDED, prepare=steps.PAPER.prepare))
     noise = model.noise_variances_
     K = {
