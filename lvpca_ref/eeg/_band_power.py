@@ -146,7 +146,9 @@ def band_power(
     # T3 stays T3 unless another recording calls it T7.
     agreed = table.groupby("name")["electrode"].transform("nunique") == 1
     table["electrode"] = table["electrode"].where(agreed, table["name"])
-    table["condition"] = table["condition"].fillna("continuous").astype(str)
+    table["condition"] = (
+        table["condition"].where(table["condition"].notna(), "continuous").astype(str)
+    )
     is_kept = {
         "recording": sources[0].recording is not None,
         "condition": bool(chosen) or table["condition"].nunique() > 1,

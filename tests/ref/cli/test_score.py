@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from lvpca_ref import LVPCA, Curves
 
-from .commands import GOLDEN, fit, lvpca
+from .commands import GOLDEN, fit, lvpca, summary
 
 pytestmark = pytest.mark.usefixtures("no_drawing")
 PLAIN = "--components 1 --gamma 0 --alpha 0 --lam 0 --rho independent"
@@ -138,3 +138,33 @@ def test_what_cannot_be_scored_is_refused_and_nothing_is_written():
         result = lvpca(f"score {arguments}")
         assert result.exit_code == 2 and cause in result.stderr
     assert not Path("s.csv").exists()
+
+
+def test_later_days_are_added_to_a_subjects_days_in_the_fit():
+    frame = study(own_times=False)
+    is_later = (frame["id"] == 0) & (frame["visit"] == 2)
+    frame[~is_later].to_csv("data.csv", index=False)
+    fit(f"data.csv --time stamp --days --bin 8 --levels id {PLAIN}")
+    later, whole = score(frame[is_later]), score(frame[frame["id"] == 0])
+    assert later["day"].dropna().tolist() == [3]
+    assert_allclose(later["score"], whole["score"].iloc[[0, -1]])
+
+
+def test_a_new_file_is_typed_as_the_fits_was():
+    frame = study(own_times=False).assign(age=lambda x: x["id"] + 0.5)
+    frame["litter"] = "1." + (frame["id"] // 3 + 1).astype(str)  # From 1.1 to 1.10.
+    frame.to_csv("data.csv", index=False)
+    fit(f"data.csv --levels litter/id --mean age --bin 6 {PLAIN}")
+    assert summary()["levels"]["litter"]["n_units"] == 10
+    new = frame[frame["id"] == 29].astype({"id": float, "visit": float, "age": str})
+    new.to_parquet("new.parquet")
+    new.to_csv("new.csv", index=False)
+    expected = pd.read_csv("out/scores.csv", dtype=str).query("litter == '1.10'").fillna("")
+    expected = expected[expected["id"].isin(["", "29"])]
+    for name in ("new.csv", "new.parquet"):
+        assert lvpca(f"score out {name} --out s.csv").exit_code == 0
+        found = pd.read_csv("s.csv", dtype=str).fillna("")
+        assert found.iloc[:, :-1].to_numpy().tolist() == expected.iloc[:, :-1].to_numpy().tolist()
+        assert_allclose(found["score"].astype(float), expected["score"].astype(float), rtol=1e-6)
+    new.assign(id="029").to_csv("new.csv", index=False)
+    assert "'029' is not the fit's '29'" in lvpca("score out new.csv --out s.csv").stderr

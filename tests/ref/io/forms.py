@@ -2,10 +2,12 @@
 
 import csv
 import io
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import openpyxl
+import pandas as pd
 from hypothesis import strategies as st
 
 from lvpca_ref import Curves
@@ -45,6 +47,14 @@ forms = st.builds(
     excel=st.sampled_from([False, False, False, True]),
     seed=st.integers(0, 99),
 )
+
+
+def save_to_mat(path, variables, version="v7"):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        with pd.option_context("future.infer_string", True):  # The import would leave it changed.
+            import matio
+        matio.save_to_mat(path, variables, version=version)
 
 
 def labels(least, most):

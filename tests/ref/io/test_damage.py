@@ -38,6 +38,7 @@ BINARY = {
     "a.mat": saved(lambda to: savemat(to, {"variates": LABELS, "Y": Y})),
     "packed.mat": saved(lambda to: savemat(to, {"Y": Y}, do_compression=True)),
     "a.xlsx": saved(pd.DataFrame({"id": ["a", "b"], "time": 1, "value": 2.5}).to_excel),
+    "a.parquet": saved(pd.DataFrame({"id": ["a", "b"], "time": 1, "value": 2.5}).to_parquet),
     "long.RData": (SAMPLES / "long.RData").read_bytes(),
     "plain.rda": gzip.decompress((SAMPLES / "wide.rda").read_bytes()),
     "plain.rds": lzma.decompress((SAMPLES / "array.rds").read_bytes()),

@@ -102,3 +102,13 @@ def test_real_glucose_days_have_the_means_that_pandas_finds(data_dir):
     )
     assert curves.observed.sum() == 152
     assert_allclose(curves.values[~np.isnan(curves.values)], expected)
+
+
+def test_factors_that_look_like_numbers_are_not_merged(file):
+    path = file("id,litter,pen,y_1,y_2,y_3\na,1.1,2.50,1,2,3\nb,1.10,NA,4,5,6\n")
+    with pytest.warns(LVPCAWarning, match="'1.10' and '1.1' are kept apart"):
+        assert list(read_curves(path, factors=["litter"]).design["litter"]) == ["1.1", "1.10"]
+    only_a = read_curves(path, labels=["pen"], exclude={"id": "b"})
+    assert list(only_a.design["pen"]) == ["2.50"]
+    with pytest.raises(ValueError, match="'pen' is empty"):
+        read_curves(path, labels=["pen"])

@@ -9,7 +9,6 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from matio import save_to_mat
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
@@ -17,6 +16,7 @@ from lvpca_ref import Curves, LVPCAWarning
 from lvpca_ref.io import read_curves, read_table
 from lvpca_ref.io._matrices import read_matrix, read_vector
 
+from .forms import save_to_mat
 from .test_round_trips import CODED, SAMPLES
 
 pytestmark = pytest.mark.filterwarnings("error::lvpca_ref.LVPCAWarning")

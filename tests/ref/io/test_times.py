@@ -180,3 +180,17 @@ def test_days_need_times_that_locate_midnight(file):
         read_curves(file(text), days=True)
     curves = read_curves(file(text.replace("time", "time (min)")), days=True)
     assert (curves.values.tolist(), curves.times[0].tolist()) == ([[[1, 2], [3, 4]]], [0, 12])
+
+
+@pytest.mark.parametrize("layout", [wide, long])
+def test_a_year_of_two_digits_is_not_silently_taken_for_the_day(file, layout):
+    path = layout(file, "24-01-30|24-01-31|24-02-01")
+    with pytest.raises(ValueError, match="year first.*--date-format"):
+        read_curves(path)
+    assert read_curves(path, date_format="%y-%m-%d").time_unit == "days since 2024-01-30"
+    digits = read_curves(layout(file, "240130|240131|240201"), date_format="%y%m%d")
+    assert_array_equal(digits.times[0], [0, 1, 2])
+    with pytest.warns(LVPCAWarning, match="If it has the year first"):
+        assert_array_equal(
+            read_curves(layout(file, "30/01/24|31/01/24|01/02/24")).times, [[0, 1, 2]]
+        )
