@@ -175,10 +175,16 @@ def load_input(data: Path, options: dict[str, Any]) -> Input:
 
 def _label_columns(arguments: dict[str, Any]) -> list[str]:
     """The columns that the formulas take only as labels: to group curves, or in factor()."""
-    slopes = re.findall(r"\(([^()|]*)\|", arguments.get("levels") or "")
-    fixed = re.sub(r"\b(factor|C)\([^()]*\)", "", arguments.get("mean") or "")
-    others = re.findall(r"`([^`]+)`|([\w.]+)", " ".join([*slopes, fixed]))
-    return [name for name in formula_columns(arguments) if not any(name in x for x in others)]
+    from .._data.formula import parse
+
+    others: set[str] = set()
+    if arguments.get("mean") is not None:
+        mean = parse(arguments["mean"], "mean")
+        others = {name for term in mean.terms for name in term} - mean.factors
+    if arguments.get("levels") is not None:
+        slopes = parse(arguments["levels"], "levels").slopes
+        others |= {name for each in slopes for name in each.covariates}
+    return [name for name in formula_columns(arguments) if name not in others]
 
 
 def _labels(curves: Curves) -> dict[str, list[str]]:

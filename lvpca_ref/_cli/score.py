@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -112,14 +113,13 @@ def _kinds(model: LVPCA, done: Preparation, factors: Sequence[str]) -> dict[str,
         return {"labels": [name for name in factors if name in done.labels], "numbers": numbers}
     # A folder from Python or from an earlier release has no such record, but its model shows most.
     done.labels = {"subject": list(model.subjects_), "replicate": list(model.replicates_)}
-    terms, kinds = " ".join(model.effects_["term"].unique()), {}
-    for name in factors:
-        kinds[name] = "labels" if f"{name}[" in terms else "numbers"
-        for level in model.levels_.values():
-            if name in level.units and level.units[name].dtype.kind not in "iuf":
-                kinds[name] = "labels"
-                done.labels[name] = list(map(label_text, level.units[name].unique()))
-    return {kind: [x for x in factors if kinds[x] == kind] for kind in ("labels", "numbers")}
+    labels = set(re.findall(r"([^:]+?)\[.*?\]", ":".join(model.effects_["term"].unique())))
+    for level in model.levels_.values():
+        for name, column in level.units.items():
+            done.labels[name] = list(map(label_text, column.unique()))
+            labels |= set() if column.dtype.kind in "iuf" else {name}
+    numbers = [name for name in factors if name not in {*labels, *done.labels}]
+    return {"labels": [name for name in factors if name in labels], "numbers": numbers}
 
 
 def _recorded(folder: Path, model: LVPCA) -> tuple[dict[str, Any], Preparation]:

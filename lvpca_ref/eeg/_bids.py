@@ -6,8 +6,10 @@ from io import StringIO
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from .._base.notices import notify
 from ._marks import Mark
 
 
@@ -58,6 +60,8 @@ def read_channels(file: Path) -> tuple[dict[str, str], list[str]]:
     """Return the types that a ``channels.tsv`` states, in lower case, and its bad channels."""
     table = _read_table(file, "name").set_index("name")
     table = table.reindex(columns=["type", "status"], fill_value="").map(str.lower)
+    if odd := set(table["status"]) - {"good", "bad", "n/a", ""}:
+        notify(f"{file}: the status {min(odd)!r} is neither good nor bad, and counts as good.")
     kinds = table["type"][~table["type"].isin(["", "n/a"])]
     return kinds.to_dict(), table.index[table["status"] == "bad"].tolist()
 
@@ -66,10 +70,13 @@ def read_events(file: Path) -> list[Mark]:
     """Return the rows of an ``events.tsv``, named by their trial type or else by their value."""
     # The annotations of mne-bids are not used: they lack the channel, and their names are unstable.
     table = _read_table(file, "onset").replace("n/a", "")
-    marks = []
-    for row in table[table["onset"] != ""].to_dict("records"):
+    marks, untimed = [], table["onset"].str.lower().isin(["", "nan"])
+    if count := (untimed & (table != "").any(axis=1)).sum():
+        notify(f"{file}: events without an onset are left out ({count} of {len(table)}).")
+    for row in table[~untimed].to_dict("records"):
         try:
-            onset, duration = float(row["onset"]), float(row.get("duration") or 0)
+            onset = float(row["onset"])
+            duration = float(np.nan_to_num(float(row.get("duration") or 0)))
         except ValueError as error:
             raise ValueError(f"{file}: onset and duration must be seconds ({error}).") from error
         channels = tuple(filter(None, re.split(r"\s*[,;|]\s*", row.get("channel", ""))))
@@ -88,7 +95,7 @@ def is_continuous(path: Path) -> bool:
             raise ValueError(
                 f"{file} is not valid JSON ({error}). Correct or remove it."
             ) from error
-    return merged.get("RecordingType") not in ("discontinuous", "epoched")
+    return not re.search("discontinuous|epoched", str(merged.get("RecordingType")).lower())
 
 
 def _read_table(file: Path, required: str) -> pd.DataFrame:
@@ -96,7 +103,16 @@ def _read_table(file: Path, required: str) -> pd.DataFrame:
         text = file.read_text(encoding="utf-8-sig")
     except UnicodeDecodeError:
         text = file.read_text(encoding="latin-1")
-    if required not in text.partition("\n")[0].split():
-        raise ValueError(f"{file} has no column {required!r}. Correct or remove it.")
-    table = pd.read_csv(StringIO(text), sep="\t", dtype=str, na_filter=False, index_col=False)
-    return table.rename(columns=str.strip).map(str.strip)
+    if not text.strip():
+        raise ValueError(f"{file} is empty. Correct or remove it.")
+    try:
+        table = pd.read_csv(StringIO(text), sep="\t", dtype=str, na_filter=False, index_col=False)
+    except ValueError as error:
+        raise ValueError(f"{file} is no valid table ({error}). Correct or remove it.") from error
+    table.columns = [re.sub(r"\s+", "_", name.strip().lower()) for name in table]
+    if required not in table:
+        raise ValueError(
+            f"{file} has no column {required!r}. BIDS wants the names in the first line, with "
+            "tabs between them. Correct or remove it."
+        )
+    return table.loc[:, ~table.columns.duplicated()].map(str.strip)

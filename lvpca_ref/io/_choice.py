@@ -138,6 +138,8 @@ def _cells(column: Vector) -> Any:
         return cells_of(column.values)
     except UnknownKind as kind:
         return Unreadable(f"a list of values of type {kind}", advice)
+    except (ValueError, OverflowError):
+        return Unreadable("a column of times beyond the calendar", "Correct those times.")
 
 
 def _declared(column: Vector) -> Declared:

@@ -133,7 +133,7 @@ def load_curves(
     if not isinstance(content, StoredArray):
         table = build_sheet(content, how.decimal, plain=bool(how.shape or how.axes))
         if table.names and not (how.shape or how.axes):
-            rows = measurements(table, how, done, account)
+            rows = measurements(table.without_empty_rows(), how, done, account)
             del content, table  # The text takes more memory than all that follows.
             return rows.to_curves(how, done)
         content = _as_array(table, how)

@@ -18,11 +18,7 @@ from ._variables import StoredArray, Vector
 FilePath = str | PathLike[str]
 
 # For a file whose first bytes do not tell, as when they are damaged.
-_USUAL = {
-    **dict.fromkeys((".rdata", ".rda", ".rds"), "R"),
-    **{".mat": "MATLAB", ".npy": "NumPy", ".npz": "npz", ".parquet": "Parquet"},
-    **{".dta": "Stata", ".sav": "SPSS", ".sas7bdat": "SAS"},
-}
+_USUAL = {".rdata": "R", ".rda": "R", ".rds": "R", ".mat": "MATLAB", ".npy": "NumPy", ".npz": "npz"}
 
 
 def open_file(

@@ -1,15 +1,18 @@
 """Tables that a library returns as a data frame: Parquet, Feather, Stata, SPSS and SAS."""
 
-import io
+import pickle
 import re
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from . import _limits, _readstat
 from ._cells import cell_of, stamp_cells, under
-from ._limits import check_cells, decoding
+from ._limits import FileError, check_cells, decoding
 from ._times import DAY
 from ._variables import Table, Vector, factor, from_epoch, labelled
 
@@ -83,25 +86,22 @@ def _read_arrow(path: Path, data: bytes, kind: str) -> Table:
 
 
 def _read_stat(path: Path, data: bytes, kind: str, encoding: str | None) -> Table:
-    """The library empties the cells that are declared missing. It would wrap times at 24:00."""
-    import pyreadstat
-
-    read = getattr(pyreadstat, f"read_{_READSTAT[kind]}")
-    header = read(io.BytesIO(data), encoding=encoding, metadataonly=True)[1]
-    check_cells(path, (header.number_rows or 0) * header.number_columns)
-    frame, meta = read(io.BytesIO(data), encoding=encoding, disable_datetime_conversion=True)
-    formats = _TIME_FORMATS[kind.split()[0]]
-    columns = []
-    for name in meta.column_names:
-        column = frame[name]
-        values, shown_as = column.to_numpy(), meta.original_variable_types.get(name) or ""
-        stored_as = meta.readstat_variable_types[name]
-        if stored_as == "string":
-            values = values.astype(object)
-        else:
-            values = column.astype(np.float32 if stored_as == "float" else float).to_numpy()
+    arguments = [_READSTAT[kind], str(_limits.MAX_CELLS), *filter(None, [encoding])]
+    command = [sys.executable, "-P", _readstat.__file__, *arguments]
+    result = subprocess.run(command, input=data, capture_output=True)
+    if result.returncode:
+        cause = result.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        if cause.startswith("ModuleNotFoundError"):
+            raise FileError(f"{path}: a {kind} file needs pyreadstat. Install it with pip.")
+        if re.search("codec|encoding|character set", cause):
+            raise FileError(f"{path}: the {kind} file's text needs --encoding ({cause[:120]}).")
+        raise ValueError(cause.partition(": ")[2] or "its reader stopped")
+    n_cells, found = pickle.loads(result.stdout)
+    check_cells(path, n_cells)
+    formats, columns = _TIME_FORMATS[kind.split()[0]], []
+    for name, values, shown_as, value_labels in found:
         count = next((x for form, x in formats.items() if re.match(form, shown_as)), None)
-        if count and stored_as != "string":
+        if count and values.dtype != object:
             values = from_epoch(values, *count)
-        columns.append((name, labelled(values, meta.variable_value_labels.get(name, {}))))
+        columns.append((name, labelled(values, value_labels)))
     return Table(columns)

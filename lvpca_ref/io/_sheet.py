@@ -86,6 +86,11 @@ class Sheet:
     def only(self, rows: Mask) -> "Sheet":
         return replace(self, cells=self.cells[rows], lines=self.lines[rows])
 
+    def without_empty_rows(self) -> "Sheet":
+        empty = self.cells[:, 0] == ""
+        empty[empty] = (self.cells[empty] == "").all(axis=1)
+        return self.only(~empty) if empty.any() and not empty.all() else self
+
     def has(self, name: str) -> bool:
         return simplified(name) in map(simplified, self.names)
 

@@ -5,12 +5,12 @@ import re
 _AS_TABLE = "Export its data as csv or Parquet."
 _OCTAVE = "In Octave, write it with save('-v7', ...)."
 _RECORDING = "Turn it into curves with `lvpca band-power` first."
-_DEVICE = "Export the readings as csv with the device's software, or with GGIR."
+_RAW = "a wearable's raw file. Export the readings as csv with the device's software, or with GGIR."
 _UNPACK = "Unpack it, and name the file that holds the curves."
 
 _READ = {
     "Parquet": rb"PAR1\x15",
-    "Feather": rb"ARROW1",
+    "Feather": rb"ARROW1\x00",
     "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00",
     "SPSS": rb"\$FL[23]",
     "SAS": rb"\x00{12}\xc2\xea\x81\x60",
@@ -28,11 +28,11 @@ _NOT_READ = {
     rb".{0,200}SPSS PORT FILE": "a portable SPSS file. Save it as sav.",
     rb"SQLite format 3": f"an SQLite database, as ActiGraph's agd files are. {_AS_TABLE}",
     rb".{4}Standard (Jet|ACE) DB": f"an Access database. {_AS_TABLE}",
-    rb"FEA1": f"a Feather file of version 1. {_AS_TABLE}",
+    rb"FEA1\x00": f"a Feather file of version 1. {_AS_TABLE}",
     rb"\x80[\x02-\x05]": "a pickle, which can run code and is never loaded. Save as npz or csv.",
     rb"0 {7}.{160}\d\d\.\d\d\.\d\d|\xffBIOSEMI|Brain ?Vision Data": f"a recording. {_RECORDING}",
-    rb"MD\xfc\x03|.{8}\.FIT|Device Identity\r?\n": f"a wearable's raw file. {_DEVICE}",
-    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar": f"an archive. {_UNPACK}",
+    rb"MD\xfc\x03|[\x0c\x0e].{7}\.FIT|Device Identity\r?\n": _RAW,
+    rb"\(\xb5/\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar *\x00": f"an archive. {_UNPACK}",
     rb"%PDF": f"a PDF document. {_AS_TABLE}",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image, and holds no table.",
     rb"(?i:\s*<(!doctype|html|\?xml|table))": f"an HTML or XML document. {_AS_TABLE}",
@@ -42,7 +42,7 @@ _NOT_READ = {
 # These formats have no first bytes of their own, or share them with workbooks.
 BY_SUFFIX = {
     ".numbers": "a file of Apple's Numbers. Save the sheet as xlsx or csv.",
-    ".gt3x": f"a wearable's raw file. {_DEVICE}",
+    ".gt3x": _RAW,
     **dict.fromkeys((".fst", ".qs", ".qs2"), "a file of an R package. Write it with saveRDS()."),
     **dict.fromkeys((".jmp", ".mtw", ".omv", ".jasp"), f"a program's own file. {_AS_TABLE}"),
     **dict.fromkeys(

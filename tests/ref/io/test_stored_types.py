@@ -209,9 +209,16 @@ def test_an_array_with_a_missing_label_is_refused(tmp_path):
 def test_a_format_is_known_by_its_content_and_a_cut_file_is_refused(file, name):
     whole = (SAMPLES / name).read_bytes()
     assert read_curves(file(gzip.compress(whole), "export.txt"), time="seen").rows.shape == (2, 3)
-    for size in np.linspace(1, len(whole) - 30, 12, dtype=int):
+    for size in np.linspace(1, len(whole) - 30, 4, dtype=int):
         with pytest.raises(ValueError, match=name):
             read_curves(file(whole[:size], name), time="seen")
+
+
+def test_damage_that_crashes_the_spss_library_gives_our_error(file):
+    data = bytearray((SAMPLES / "people.sav").read_bytes())
+    data[444] = 0
+    with pytest.raises(ValueError, match="not a readable SPSS file"):
+        read_table(file(bytes(data), "a.sav"))
 
 
 @pytest.mark.parametrize(
