@@ -138,7 +138,11 @@ def curves_from_frame(
     if subject is not None:
         design.insert(0, subject, _role_column(frame[subject], subjects, i[firsts]))
     if replicate is not None:
-        design[replicate] = _role_column(frame[replicate], replicates, j[firsts])
+        column = frame[replicate]  # Numbers stay numbers, as in `from_rows`: `mean` may name them.
+        is_numeric = column.dtype.kind in "iuf"
+        design[replicate] = (
+            column.to_numpy()[firsts] if is_numeric else _role_column(column, replicates, j[firsts])
+        )
     return TableCurves(values, subjects, replicates, variates, grids, design)
 
 

@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Array, Mask
 from .._base.checks import first_few
+from .._base.labels import label_text
 from .._base.notices import notify
 from .._data.arrangement import ONE_MEAN, arrange, check_design
 from .._data.curves import Curves, as_curves, name_point
@@ -61,13 +63,13 @@ def centre(
         raise ValueError(f"sampling must be 'dense' or 'sparse', got {sampling!r}.")
     if not isinstance(replicate_means, bool | np.bool_):
         raise ValueError(f"replicate_means must be True or False, got {replicate_means!r}.")
-    curves, design = arrange(as_curves(curves), levels)
+    curves, design = arrange(given := as_curves(curves), levels)
     Y, J = curves.rows, max(len(curves.replicates), 1)
     seen = Y == Y
     present = np.asarray(seen.any(axis=1))
     replicate_means = check_design(curves, design, present, levels, replicate_means)
     own_means = curves.replicates if replicate_means and J > 1 else ()
-    terms = FixedTerms.of(mean, design.table, design.roles, present, own_means)
+    terms = FixedTerms.of(mean, _as_given(design, given), design.roles, present, own_means)
     _check_slopes(design, terms, sampling)
     X = terms.matrix(design.table, present)
     regression = Regression(X)
@@ -83,7 +85,7 @@ def centre(
     if own_means:
         # Each replicate's mean, at the average of the other regressors.
         rows = np.tile(average, (J, 1))
-        rows[:, 1:J] = np.eye(J)[:, 1:]
+        rows[:, 1:J] = np.equal.outer(own_means, terms.labels[design.roles["replicate"]][1:])
         means, known = rows @ effects.values, seen.reshape(curves.values.shape).any(axis=0)
         known |= sampling == "sparse"
         overall = means.mean(axis=0, where=known)
@@ -92,6 +94,20 @@ def centre(
     centred = Centred(*parts, replicate_means, sampling, _design=design, _effects=effects)
     centred.once("regression", lambda: regression)
     return centred
+
+
+def _as_given(design: Design, curves: Curves) -> pd.DataFrame:
+    """The table, with the replicates as the numbers or categories that they were in `curves`."""
+    name, given = curves.roles.get("replicate"), curves._table
+    if given is None or name not in given or design.table[name].dtype == given[name].dtype:
+        return design.table
+    labels, column = design.table[name], given[name]
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        order = dict.fromkeys([*map(label_text, column.cat.categories), *design.replicates])
+        labels = pd.Categorical(labels, list(order))
+    elif column.dtype.kind in "iuf":
+        labels = pd.to_numeric(labels)
+    return design.table.assign(**{name: labels})
 
 
 def _check_slopes(design: Design, terms: FixedTerms, sampling: str) -> None:

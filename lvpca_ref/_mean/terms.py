@@ -56,7 +56,9 @@ class FixedTerms:
         labels = {name: labels_of(table[name], name in as_labels) for t in terms for name in t}
         implied = roles["replicate"] if replicates and (roles["replicate"],) not in terms else None
         if replicates:
-            labels[roles["replicate"]] = replicates
+            column = table[roles["replicate"]]
+            order = labels_of(column) if isinstance(column.dtype, pd.CategoricalDtype) else ()
+            labels[roles["replicate"]] = tuple(dict.fromkeys((*order, *replicates)))
             terms = list(dict.fromkeys([(roles["replicate"],), *terms]))
         factors = {name: known for name, known in labels.items() if known}
         for name in sorted(labels.keys() - factors.keys()):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._base.arrays import Indices, Mask
 from .._base.labels import label_text
+from .._base.notices import muted
 from .._data.preparation import Preparation
 from ._columns import as_factor, spelled_like, typed_column
 from ._layouts import Layout
@@ -91,11 +92,18 @@ def row_labels(sheet: Sheet, layout: Layout, how: Reading) -> tuple[pd.DataFrame
         levels = sheet.about(layout.roles[role]).levels
         columns[name] = np.asarray(labels, object) if levels is None else as_factor(labels, levels)
     for name, k in layout.factors.items():
-        if name not in columns:
+        # A column that a formula names is typed by its cells, even if it holds the replicates.
+        is_replicate = name == roles.get("replicate") and how.kind_of(name) != "labels"
+        if name not in columns or (is_replicate and _holds_numbers(sheet, k)):
             columns[name] = typed_column(sheet, k, how.kind_of(name))
     if "variate" in layout.roles:
         columns[VARIATE] = checked_labels(sheet, layout.roles["variate"])
     return pd.DataFrame(columns, index=range(len(sheet.cells))), roles
+
+
+def _holds_numbers(sheet: Sheet, column: int) -> bool:
+    with muted():
+        return bool(pd.api.types.is_numeric_dtype(typed_column(sheet, column)))
 
 
 def numbered(owners: pd.DataFrame, marks: NDArray[Any], done: Preparation) -> Indices:

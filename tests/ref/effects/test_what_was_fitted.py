@@ -8,8 +8,9 @@ import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
 
-from lvpca_ref import associate
+from lvpca_ref import Curves, associate
 from lvpca_ref._cli import main
+from lvpca_ref.io import read_curves
 
 from .studies import fit, rows_of, said, table_of, values_of
 
@@ -82,3 +83,25 @@ def test_associate_refuses_an_outcome_that_was_a_fixed_effect():
 def test_a_bad_contrast_names_its_cause(weights, cause):
     with pytest.raises(ValueError, match=cause):
         fit(Y, TABLE, "day").contrast(weights)
+
+
+@pytest.mark.parametrize("settings", [{}, {"levels": None, "replicate_means": False}])
+def test_a_columns_name_does_not_decide_between_number_and_factor(settings, tmp_path):
+    table = TABLE[["subject"]].assign(visit=TABLE["trial"] + 0.5)
+    table.join(pd.DataFrame(Y).add_prefix("y_")).to_csv(tmp_path / "in.csv", index=False)
+    curves = read_curves(tmp_path / "in.csv", factors=["subject", "visit"])
+    assert curves.roles["replicate"] == "visit"
+    slope = rows_of(fit(curves, None, "visit", **settings), "visit")["estimate"]
+    assert_allclose(slope, np.polyfit(table["visit"], Y, 1)[0])
+    assert fit(curves, None, "factor(visit)", **settings).effects_["term"].nunique() == 6
+
+
+def test_replicates_with_their_own_means_keep_the_order_of_their_categories():
+    table = TABLE[TABLE["trial"] < 3].assign(
+        day=lambda x: pd.Categorical(x.day, ["Sun", "Mon", "Sat"])
+    )
+    values = Y[TABLE["trial"] < 3]
+    model = fit(Curves.from_rows(values[:, None], table, replicate="day"), None, "day", None)
+    means = values.reshape(12, 3, -1).mean(axis=0)
+    assert_allclose(rows_of(model, "day[Mon]")["estimate"], means[0] - means[2])
+    assert_allclose(model.mean_ + model.replicate_effects_, means)
