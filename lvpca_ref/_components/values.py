@@ -21,6 +21,8 @@ def value_notes(curves: Curves, design: pd.DataFrame) -> Iterator[str]:
     binary, flat = [], np.zeros((len(design), len(curves.variates)), dtype=bool)
     for m, block in enumerate(block_slices(curves.block_sizes)):
         values = curves.rows[:, block]
+        if _clearly_varied(values):
+            continue
         lowest, highest = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
         ends = np.unique(np.append(lowest, highest)[np.tile(~np.isnan(lowest), 2)])
         if len(ends) == 2 and not ((ends[0] < values) & (values < ends[1])).any():
@@ -36,6 +38,13 @@ def value_notes(curves: Curves, design: pd.DataFrame) -> Iterator[str]:
         )
     if flat.any():
         yield _flat_note(flat, curves, design)
+
+
+def _clearly_varied(values: Array) -> bool:
+    """Whether a few points show that no curve is constant, and that there are over two values."""
+    few = values[:, :: values.shape[1] // 4 + 1]
+    differ = np.fmin.reduce(few, axis=1) < np.fmax.reduce(few, axis=1)
+    return bool(differ.all()) and len(np.unique(few[:10][~np.isnan(few[:10])])) > 2
 
 
 def _flat_beyond_chance(values: Array, flat: Mask) -> Mask:

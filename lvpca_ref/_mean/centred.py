@@ -237,11 +237,12 @@ class Centred:
         rows : (C,) array of bool
             The curves to keep. In the two-level model they must make up whole subjects.
         """
-        design, keep = self.design.take(rows), rows.reshape(len(self.residuals), -1)[:, 0]
+        design, keep = self.design.take(rows), rows.reshape(len(self.seen), -1)[:, 0]
         curves = self.curves._take(keep, design.table)
         effects = self._effects and replace(self._effects, X=self.regressors[rows])
         parts: dict[str, Any] = {"_design": design, "_effects": effects, "_known": {}}
-        part = replace(self, residuals=self.residuals[keep], curves=curves, guide=None, **parts)
+        parts["residuals"] = self._matrix.take(keep, curves.values)
+        part = replace(self, curves=curves, guide=None, **parts)
         object.__setattr__(part, "_origin", (self, rows))
         return part
 

@@ -18,6 +18,7 @@ from .._base.labels import combined_codes
 from .._data.design import Grouping
 from .covariance import PointCovariance, RandomTerm
 from .influence import Influence
+from .residuals import Residuals
 
 # A cluster with this leverage determines a direction alone, and so says nothing of its error.
 _FULL_LEVERAGE = 1 - 1e-7
@@ -42,12 +43,22 @@ class Clusters:
             if not other.is_within(level)
         }
 
-    def products(self, W: Array, *matrices: Array) -> list[Array]:
+    def products(self, W: Array, *matrices: Array | Residuals) -> list[Array]:
         """W' B over the rows of each cluster, as (clusters, p, k), for each (C, k) matrix B."""
         C, p = W.shape
         places = (self.codes[:, None] * p + np.arange(p)).ravel()
         total = sparse.csc_array((W.ravel(), places, p * np.arange(C + 1)), (self.count * p, C))
-        return [(total @ B).reshape(self.count, p, -1) for B in matrices]
+
+        def of(B: Array | Residuals) -> Array:
+            if isinstance(B, np.ndarray):
+                return (total @ B).reshape(self.count, p, -1)
+            sums = np.empty((self.count, p, B.shape[1]))
+            for k in range(self.count):
+                rows = np.flatnonzero(self.codes == k)
+                sums[k] = W[rows].T @ B.block(rows)
+            return sums
+
+        return list(map(of, matrices))
 
 
 class WeightedFit:
@@ -56,7 +67,9 @@ class WeightedFit:
     `readout` (p, columns of X) takes the coefficients to the effects that are reported.
     """
 
-    def __init__(self, X: Array, values: Array, V: PointCovariance, readout: Array) -> None:
+    def __init__(
+        self, X: Array, values: Array | Residuals, V: PointCovariance, readout: Array
+    ) -> None:
         W = V.solve(X)
         spectrum, vectors = np.linalg.eigh(X.T @ W)
         kept = spectrum > 1e-12 * spectrum[-1]
@@ -64,7 +77,9 @@ class WeightedFit:
         whiten = vectors[:, kept] / np.sqrt(spectrum[kept])
         self.X, self.W, self.readout = X @ whiten, W @ whiten, readout @ whiten
         self.values, self.V, self.log_information = values, V, np.log(spectrum[kept]).sum()
-        self.coefficients = self.W.T @ values
+        self.coefficients = (
+            self.W.T @ values if isinstance(values, np.ndarray) else values.combined(self.W)
+        )
 
     @property
     def effects(self) -> Array:
@@ -100,6 +115,7 @@ class WeightedFit:
 
     def _residuals_within(self, clusters: Clusters, across: Sequence[RandomTerm]) -> Array:
         """The residuals less the predicted effects of the levels that cut across the clusters."""
+        assert isinstance(self.values, np.ndarray)
         residuals, level = self.values - self.X @ self.coefficients, clusters.level
         solved, leverage = self.V.solve(residuals), np.zeros(len(residuals))
         for term in across:

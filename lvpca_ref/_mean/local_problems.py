@@ -20,7 +20,7 @@ _LOG_STEP = 0.4
 # A window is narrower than the one that predicts best, so that the band can ignore its bias.
 _UNDERSMOOTHING, _WIDEST_WINDOW = 0.7, 0.07
 # A problem has at most so many values, or else so many points.
-_VALUES, _POINTS = 1_000_000, 64
+_VALUES, _POINTS = 1_000_000, 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class LocalProblem:
     points: Indices
     effects: slice
     X: Array
-    values: Array
+    values: Array | Residuals
     terms: list[RandomTerm]
     readout: Array
     known: Mask
@@ -55,6 +55,9 @@ def pointwise_problems(
         points, weights = np.flatnonzero(kind == k), patterns[:, pattern[point]].astype(float)
         X, readout = regression.basis * weights[:, None], regression.to_effects
         terms, known = variances.terms(points, weights), estimable(X, readout)
+        if same_weights and len(first) == 1:  # Reading whole rows is much faster.
+            yield LocalProblem(points, slice(None), X, residuals, terms, readout, known)
+            return
         for at in np.array_split(points, -(-len(points) // max(_VALUES // len(X), _POINTS))):
             yield LocalProblem(
                 at, slice(None), X, residuals.block(points=at), terms, readout, known

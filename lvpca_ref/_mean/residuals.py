@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import dgemm
 
 from .._base.arrays import Array, Indices, Mask
 
@@ -38,6 +39,13 @@ class Residuals:
             self._values, self._fixed = np.subtract(self._values, fitted, out=fitted), None
         return self._values
 
+    def take(self, keep: Mask, data: Array) -> Residuals:
+        """Some entries of the first axis. `data` is a copy of the same in the curves."""
+        if self._fixed is None:
+            return Residuals(self._values[keep])
+        rows = keep.repeat(self.shape[0] // len(keep))
+        return Residuals(data, (self._fixed[0][rows], self._fixed[1]))
+
     def same_as(self, other: Residuals) -> bool:
         return self._values is other._values and self._fixed is other._fixed
 
@@ -48,14 +56,14 @@ class Residuals:
             return np.full(self.shape[1], self.shape[0])
         return self.seen.reshape(self.shape).sum(axis=0, dtype=np.int32).astype(np.intp)
 
-    def block(self, rows: slice = _ALL, points: slice | Indices = _ALL) -> Array:
-        """Some rows at some increasing points. The result must not be changed."""
+    def block(self, rows: slice | Indices = _ALL, points: slice | Indices = _ALL) -> Array:
+        """Some rows, or some increasing points. The result must not be changed."""
         if isinstance(points, np.ndarray) and points[-1] - points[0] + 1 == len(points):
             points = slice(points[0], points[-1] + 1)
         block = self._values.reshape(self.shape)[rows, points]
         if self._fixed is not None:
-            fitted = self._fixed[0][rows] @ self._fixed[1][:, points]
-            block = np.subtract(block, fitted, out=fitted)
+            X, effects = self._fixed[0][rows], self._fixed[1][:, points]
+            block = dgemm(-1.0, effects.T, X.T, 1.0, block.T).T  # One pass, into a copy.
         if self.complete:
             return block
         return np.where(self.seen.reshape(self.shape)[rows, points], block, 0.0)

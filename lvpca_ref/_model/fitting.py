@@ -17,6 +17,7 @@ from .._base.progress import Progress
 from .._base.settings import Request, by_label
 from .._components.diagnostics import DiagnosedLevel, diagnose
 from .._components.geometry import Geometry
+from .._covariance.noise import FLOOR, noise_of_residuals
 from .._data.curves import Curves
 from .._mean.centred import Centred
 from .._mean.centring import centre, check_variation
@@ -24,6 +25,7 @@ from .._resolution.binned import bin_residuals
 from .._resolution.bins import Resolution
 from .._resolution.choice import initial_grid, refined_grid
 from .._resolution.constant import varying_points, without_constant_points
+from .._resolution.sample import representative
 from .components import Components, decompose_levels
 from .fit import Fit
 from .long_curves import BinnedFit
@@ -79,8 +81,9 @@ def find_components(
     if settings.penalty is not None:  # One that only CVXPY can solve has a lower limit.
         penalty = geometry.penalty(*requests[names[0]].lightest())
         check_size(geometry.n, settings.solver, settings.max_points, penalty)
+    sample = representative(centred) if grid._binned else centred
     if grid._binned and settings.resolution == "auto":
-        grid = _refined_grid(settings, grid, centred, requests)
+        grid = _refined_grid(settings, grid, sample, requests)
         geometry = _geometry(settings, curves, grid)
     if grid._binned:
         requests = settings.requests(names, geometry.n)
@@ -93,8 +96,11 @@ def find_components(
         moments = Moments.of(centred, settings)
         sought = Components(grid, geometry, moments, decompose(moments, {}))
         return sought, sought
-    bins = BinnedFit(centred, grid, Moments.of(bin_residuals(centred, grid), settings))
-    sought = Components(grid, geometry, bins.moments, decompose(bins.moments, bins.detail))
+    noise = np.maximum(noise_of_residuals(sample), FLOOR * centred.variance)
+    del sample
+    moments = Moments.of(bin_residuals(centred, grid, noise), settings)
+    bins = BinnedFit(centred, grid, noise, moments)
+    sought = Components(grid, geometry, moments, decompose(moments, bins.detail))
     return sought, Components(grid, geometry, *bins.on_points(sought.found))
 
 

@@ -12,7 +12,6 @@ from .._base.arrays import Array
 from .._base.eigen import row_space
 from .._components.extraction import Decomposition
 from .._covariance.covariances import Covariances
-from .._covariance.noise import FLOOR, noise_of_residuals
 from .._mean.centred import Centred
 from .._resolution.binned import CompleteCurveMoments
 from .._resolution.bins import Resolution, lift
@@ -23,10 +22,10 @@ from .moments import Moments
 class BinnedFit:
     """Combines the `moments` on the bins of `grid` with the `centred` curves on all points."""
 
-    def __init__(self, centred: Centred, grid: Resolution, moments: Moments) -> None:
+    def __init__(self, centred: Centred, grid: Resolution, noise: Array, moments: Moments) -> None:
         self.centred, self.grid, self.moments, K = centred, grid, moments, moments.covariances
         self.complete = CompleteCurveMoments(centred, moments.centred.replicate_covariance(K.rho))
-        self.noise = np.maximum(noise_of_residuals(centred), FLOOR * centred.variance)
+        self.noise = noise
         self.nuggets = {name: f * self.noise for name, f in moments.nugget_factors.items()}
         self.bin_nuggets = {name: f * moments.noise for name, f in moments.nugget_factors.items()}
         # `complete.signal` is only approximate with gaps, so below it is corrected by its error on

@@ -9,7 +9,6 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._covariance.anova import Anova
-from .._covariance.noise import FLOOR, noise_of_residuals
 from .._covariance.slope_moments import SlopeEquations
 from .._mean.centred import Centred
 from .bins import Resolution
@@ -21,15 +20,14 @@ _MIN_OBSERVED_FRACTION = 0.25
 _NEGLIGIBLE_DF_FRACTION = 0.005
 
 
-def bin_residuals(centred: Centred, grid: Resolution) -> Centred:
-    """The mean of the observed residuals in each bin. Its noise falls with their number."""
+def bin_residuals(centred: Centred, grid: Resolution, noise: Array) -> Centred:
+    """The mean of the observed residuals in each bin. The `noise` falls with their number."""
     seen, means = centred.flat(centred.seen), np.empty((len(centred.present), len(grid.starts)))
     shares = np.empty(means.shape if centred.has_gaps else 0)
     for rows, block in centred._matrix.by_rows():
         means[rows] = _bin_means(block, grid)
         if centred.has_gaps:
             shares[rows] = _bin_means(seen[rows].astype(float), grid)
-    noise = np.maximum(noise_of_residuals(centred), FLOOR * centred.variance)
     noise = grid._average**2 @ noise
     if centred.has_gaps:
         kept = shares >= _MIN_OBSERVED_FRACTION * shares.sum(axis=0) / np.count_nonzero(

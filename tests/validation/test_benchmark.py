@@ -28,23 +28,30 @@ def test_counting_tells_the_routes_apart_and_changes_no_answer():
 
 def test_a_target_is_met_only_in_time_within_memory_and_certified():
     good = {"unit": 0.01, "seconds": 1, "slowest": 1, "stopped": False, "certified": True}
-    good |= {"solves": 8, "fallbacks": 2, "mebibytes": 200, "file_megabytes": 1}
+    good |= {
+        "solves": 8,
+        "fallbacks": 2,
+        "start_mebibytes": 60,
+        "mebibytes": 200,
+        "file_megabytes": 1,
+    }
     changes = {
-        "default": {},
+        "default": {"seconds": 0.3},
         "paper": {"seconds": 21},
         "eeg": {"certified": False},
         "cold-paper": {"seconds": 0.03, "stopped": True},
         "cold-default": {"seconds": 0.03},
-        "subjects": {"seconds": 2.1},
+        "subjects": {"seconds": 0.7},
         "full-1200": {"seconds": 24},
         "points-3000": {"mebibytes": 4100},
-        "days-2000": {"seconds": 1.5},
-        "days-gaps": {"seconds": 4.4},
+        "days-2000": {"seconds": 0.9},
+        "days-gaps": {"seconds": 2.6},
+        "days-12000": {"mebibytes": 1100},
     }
     rows = {name: good | change for name, change in changes.items()}
     table = targets_table(pd.DataFrame.from_dict(rows, orient="index").reindex(columns=COLUMNS))
-    assert [text == "yes" for text in table.met[:10]] == [1, 0, 0, 0, 1, 0, 1, 0, 1, 1]
-    assert table.units[0] == "100"
+    assert [text == "yes" for text in table.met[:11]] == [1, 0, 0, 0, 1, 0, 1, 0, 1, 1, 0]
+    assert table.units[0] == "30"
     assert table["fell back"][0] == "25.0% of 8"
 
 

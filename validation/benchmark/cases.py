@@ -4,7 +4,7 @@ import os
 import pickle
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,7 +15,7 @@ import numpy as np
 from lvpca_ref import LVPCA, bootstrap, simulate
 from lvpca_solvers import FantopeProblem, solve
 
-from .data import crossed, labelled, trials, wearable, write_wearable
+from .data import DAYS, crossed, labelled, trials, wearable, write_wearable
 
 # A job says whether its answer is certified, or None if it has no certificate.
 Job = Callable[[], bool | None]
@@ -36,6 +36,7 @@ class Case:
     needs: str | None = None
     saved: Callable[[], LVPCA] | None = None
     clock: Callable[[], float] = time.process_time
+    data_mebibytes: float = np.nan
 
 
 def data_file(name: str) -> Path | None:
@@ -62,6 +63,11 @@ def paper_setting(recipe: str) -> LVPCA:
 
 def wearable_fits(repeats: int, *sizes: Any) -> list[Job]:
     return [partial(_fit, wearable(*sizes), 3)] * repeats
+
+
+def days(repeats: int, n_subjects: int, n_points: int, missing: float = 0.0) -> Case:
+    size = 8 * n_subjects * DAYS * n_points / 2**20
+    return Case(partial(wearable_fits, repeats, n_subjects, n_points, missing), data_mebibytes=size)
 
 
 def fit_from_file() -> list[Job]:
@@ -159,12 +165,12 @@ CASES = {
     "subjects": Case(partial(simulated_fits, n_subjects=1000)),
     "full-1200": Case(partial(simulated_fits, 1, {"resolution": "full"}, n_points=400)),
     "points-3000": Case(partial(simulated_fits, n_points=1000)),
-    "days-2000": Case(partial(wearable_fits, 3, 2000, 1440)),
-    "days-gaps": Case(partial(wearable_fits, 3, 2000, 1440, 0.2)),
-    "days-12000": Case(partial(wearable_fits, 1, 12_000, 1440)),
-    "days-file": Case(fit_from_file),
-    "long-20000": Case(partial(wearable_fits, 3, 100, 20_000)),
-    "long-80000": Case(partial(wearable_fits, 1, 100, 80_000)),
+    "days-2000": days(3, 2000, 1440),
+    "days-gaps": days(3, 2000, 1440, 0.2),
+    "days-12000": days(1, 12_000, 1440),
+    "days-file": replace(days(1, 12_000, 1440), prepare=fit_from_file),
+    "long-20000": days(3, 100, 20_000),
+    "long-80000": days(1, 100, 80_000),
     **{
         f"{name}-{layout}": Case(partial(trial_fits, layout, 200, name == "unequal"))
         for layout in TRIAL_LAYOUTS

@@ -11,13 +11,14 @@ from matplotlib.ticker import NullLocator
 from lvpca_ref.plots._style import MARKERS, PALETTE
 
 from ..pages import markdown
-from .cases import SIZES
+from .cases import CASES, SIZES
 
 
 @dataclass(frozen=True)
 class Target:
     """At most so many `units`, `times` the case `of`, `mebibytes`, and `megabytes` on disk.
 
+    `beyond` limits the memory beyond the imports and the data, as a multiple of the data.
     The speed-up over the case that `beside` names is shown as well.
     """
 
@@ -26,12 +27,13 @@ class Target:
     times: float | None = None
     mebibytes: float | None = None
     megabytes: float | None = None
+    beyond: float | None = None
     of: str = "default"
     beside: str | None = None
 
 
 TARGETS = {
-    "default": Target("the paper's setting", units=100, megabytes=2),
+    "default": Target("the paper's setting", units=35, megabytes=2),
     "paper": Target('the same with `recipe="paper"`', units=2000),
     "eeg": Target('EEG band power, 4 + 4 components, `select="rfve"`', units=200),
     "cold-paper": Target("one cold solve at n = 300, as the paper's recipe tunes it", units=4),
@@ -39,11 +41,14 @@ TARGETS = {
     "subjects": Target("the paper's setting with N = 1,000", times=2),
     "full-1200": Target('with n = 1,200 and `resolution="full"`', units=2500, mebibytes=1536),
     "points-3000": Target("with n = 3,000", mebibytes=4096),
-    "days-2000": Target("2,000 × 5 × 1,440", units=200, mebibytes=819),
+    "days-2000": Target("2,000 × 5 × 1,440", units=100, beyond=0.5),
     "days-gaps": Target("the same, a fifth missing in stretches", times=3, of="days-2000"),
-    "days-12000": Target("12,000 × 5 × 1,440", units=800, mebibytes=2560),
-    "days-file": Target("the same, read from a `.npy` file", units=800, mebibytes=2560),
+    "days-12000": Target("12,000 × 5 × 1,440", units=450, beyond=0.5),
+    "days-file": Target("the same, read from a `.npy` file", units=450, beyond=0.5),
     "long-20000": Target("100 × 5 × 20,000", units=200, mebibytes=819),
+    "crossed-1000": Target("1,000 × 1,000 crossed units", times=20, of="crossed-100"),
+    "crossed-gaps-1000": Target("the same, a tenth missing", times=20, of="crossed-gaps-100"),
+    "labels-100": Target("a covariate with 100 labels, and gaps", times=20, of="labels-10"),
     "unequal-means": Target("130 to 200 trials, as an array", times=2, of="equal-means"),
     "unequal-one-mean": Target("with `replicate_means=False`", times=2, of="equal-one-mean"),
     "unequal-levels": Target("as rows, under `levels`", times=2, of="equal-levels"),
@@ -81,10 +86,13 @@ def targets_table(results: pd.DataFrame) -> pd.DataFrame:
             rows.append({"case": f"`{name}`", "work": target.work, "units": "not measured"})
             continue
         case, times = results.loc[name], units[name] / units.get(target.of, np.nan)
+        data = CASES[name].data_mebibytes
+        beyond = (case.mebibytes - case.start_mebibytes) / data - 1
         bounds = (
             (units[name], target.units, "{:,g} units"),
             (times, target.times, f"{{:g}} × `{target.of}`"),
             (case.mebibytes, target.mebibytes, "{:,g} MiB"),
+            (beyond, target.beyond, "data + {:g} ×"),
             (case.file_megabytes, target.megabytes, "a file of {:g} MB"),
         )
         asked = [(value, most, text.format(most)) for value, most, text in bounds if most]
@@ -98,6 +106,8 @@ def targets_table(results: pd.DataFrame) -> pd.DataFrame:
             row["units"] += f" ({units[target.beside] / units[name]:.1f} × as fast)"
         if not case.stopped:
             row["peak MiB"] = f"{case.mebibytes:,.0f}"
+            if not np.isnan(beyond):
+                row["peak MiB"] += f" (data + {beyond:.2f} ×)"
             if case.solves:
                 share = case.fallbacks / case.solves
                 row["fell back"] = f"{share:.1%} of {case.solves:,.0f}"

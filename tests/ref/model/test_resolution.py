@@ -1,5 +1,6 @@
 import pickle
 import tracemalloc
+import warnings
 from dataclasses import replace
 from functools import cache
 
@@ -230,3 +231,13 @@ def test_a_step_is_found_whatever_the_order_of_the_curves():
     first, second = (LVPCA(1, **PLAIN).fit(x).subject_.components[0] for x in (Y, Y[::-1]))
     assert np.allclose(first, second, atol=1e-8)
     assert np.ptp(first[203:]) < 0.05 * first[203] and abs(first[202]) < 0.05 * first[203]
+
+
+def test_the_noise_of_very_many_curves_is_that_of_all_of_them():
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 40)
+    sd = rng.uniform(0.5, 1.5, (10_000, 1, 1, 1))
+    Y = rng.standard_normal((10_000, 1, 1, 1)) * np.sin(np.pi * t)
+    Y = Y + (noise := sd * rng.standard_normal((10_000, 4, 1, 40)))
+    with warnings.catch_warnings(action="ignore"):
+        model = LVPCA(1, resolution=10, rho="independent").fit(Y)
+    assert model.noise_variance_ == pytest.approx(noise.var(), rel=0.01)
