@@ -58,14 +58,14 @@ class Anova:
         return {name: gram(project(values)[at]) for name, project in self.projections.items()}
 
     def squares(self, values: Residuals) -> dict[str, Array]:
-        """The diagonals of `sums`, as (1, n) arrays. Only for residuals without gaps.
-
-        They lack the fixed effects already, so a projection that removes no level changes nothing.
-        """
-        found = {level.name: values.point_squares for level in self.design.levels}
-        for level in filter(self.design.not_within, self.design.levels):
-            found[level.name] = self.projections[level.name].squares(values)
-        return {name: squares[None] for name, squares in found.items()}
+        """The diagonals of `sums`, as (1, n) arrays. Only for curves without gaps."""
+        found = {}
+        for level in self.design.levels:
+            # Complete residuals are already without the fixed effects.
+            done = values.complete and not self.design.not_within(level)
+            squares = values.point_squares if done else self.projections[level.name].squares(values)
+            found[level.name] = squares[None]
+        return found
 
     def solve(
         self, sums: dict[str, Array], levels: tuple[Grouping, ...], rows: Mask | None = None

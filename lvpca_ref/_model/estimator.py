@@ -157,7 +157,7 @@ class LVPCA(TransformerMixin, BaseEstimator):
         As in `Curves`.
     resolution_ : Resolution
         The `.points` of each variate on which the components were estimated and are certified,
-        whether they are `.reduced`, and a `.description`.
+        whether they are `.reduced` to bins or to the points that vary, and a `.description`.
     weights_ : (n,) array
         Quadrature weights of mean 1; all 1 on an even grid.
     observed_ : array of bool
