@@ -1,6 +1,7 @@
 """From the user's curves to a checked design. The two-level model becomes one of many."""
 
 import numpy as np
+import pandas as pd
 
 from .._base.arrays import Mask
 from .._base.checks import first_few
@@ -17,6 +18,9 @@ def arrange(curves: Curves, levels: str | None) -> tuple[Curves, Design]:
     if levels is None:
         curves = as_array(curves)
         return curves, Design.of_array(curves)
+    if curves._numeric_replicates:
+        table, column = curves.design, curves.roles["replicate"]
+        curves = curves._replace(_table=table.assign(**{column: pd.to_numeric(table[column])}))
     design = Design.of_formula(curves, levels).top_down()
     rows = curves._replace(values=curves.rows, _table=design.table, _roles=design.roles)
     return rows, design

@@ -68,6 +68,8 @@ class Curves:
     # The table of factors, if there is one, and the columns that have a role if they are renamed.
     _table: pd.DataFrame | None = None
     _roles: Mapping[str, str] | None = None
+    # Whether the labels of the replicates came from a column of numbers.
+    _numeric_replicates: bool = False
     # What each variate was divided by, and its unit before. The fixed effects are reported in that.
     _divisors: Mapping[str, float] | None = None
     _undivided_unit: str | None = None
@@ -248,14 +250,15 @@ class Curves:
 
     @classmethod
     def _from_table(cls, found: TableCurves, subject: str | None, replicate: str | None) -> Curves:
-        values, subjects, replicates, variates, times, design = found
+        values, subjects, replicates, variates, times, design, numeric = found
         if design is not None:
             return cls.from_rows(
                 values, design, variates, times, subject=subject, replicate=replicate
             )
         values = values.reshape(len(subjects), len(replicates), -1)
         roles = {"subject": subject, "replicate": replicate or "replicate"}
-        return cls(values, subjects, replicates, variates, times)._replace(_roles=roles)
+        curves = cls(values, subjects, replicates, variates, times)
+        return curves._replace(_roles=roles, _numeric_replicates=numeric)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the long table ``subject, replicate, variate, time, value``.

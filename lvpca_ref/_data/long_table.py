@@ -29,6 +29,7 @@ class TableCurves(NamedTuple):
     variates: list[str]
     times: list[Array]
     design: pd.DataFrame | None
+    numeric_replicates: bool
 
 
 def curves_from_frame(
@@ -132,18 +133,19 @@ def curves_from_frame(
         grids.append(grid)
     values = np.concatenate(blocks, axis=1)
     values.flags.writeable = False  # So that `Curves` need not copy it.
+    # Numbers stay numbers, as in `from_rows`: `mean` may name them.
+    is_numeric = replicate is not None and frame[replicate].dtype.kind in "iuf"
     if factors is None:
-        return TableCurves(values, subjects, replicates, variates, grids, None)
+        return TableCurves(values, subjects, replicates, variates, grids, None, is_numeric)
     design = frame[list(codes)].iloc[firsts].reset_index(drop=True)
     if subject is not None:
         design.insert(0, subject, _role_column(frame[subject], subjects, i[firsts]))
     if replicate is not None:
-        column = frame[replicate]  # Numbers stay numbers, as in `from_rows`: `mean` may name them.
-        is_numeric = column.dtype.kind in "iuf"
+        column = frame[replicate]
         design[replicate] = (
             column.to_numpy()[firsts] if is_numeric else _role_column(column, replicates, j[firsts])
         )
-    return TableCurves(values, subjects, replicates, variates, grids, design)
+    return TableCurves(values, subjects, replicates, variates, grids, design, is_numeric)
 
 
 def _role_column(column: pd.Series, labels: list[str], codes: Indices) -> Any:

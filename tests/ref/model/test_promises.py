@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lvpca_ref import LVPCA, simulate
+from lvpca_ref import LVPCA, Curves, simulate
 from lvpca_ref._components import task
 from lvpca_solvers import FantopeProblem, certify
 
@@ -140,3 +140,18 @@ def test_a_fit_by_the_papers_recipe_has_one_noise_variance():
         model = LVPCA(1, recipe="paper", gamma=0.1, alpha=0, lam=0).fit(Y)
     total = sum(np.diag(level.covariance).mean() for level in model.levels_.values())
     assert model.variance_shares_["noise"] == pytest.approx(model.noise_variance_ / total)
+
+
+def test_a_replicate_column_of_numbers_is_a_slope_however_the_curves_are_built():
+    table = pd.DataFrame({"subject": np.arange(60) // 3, "replicate": np.arange(60) % 3})
+    rows = Curves.from_rows(simulate(20, 3, 8, random_state=0).Y.reshape(60, 3, 8), table)
+    frame, effects = rows.to_frame(), []
+    for curves in (rows, Curves.from_frame(frame), Curves.from_frame(frame, factors=[])):
+        with warnings.catch_warnings(action="ignore"):
+            model = LVPCA(1, levels="subject", mean="replicate").fit(curves)
+        assert list(model.effects_.term.unique()) == ["intercept", "replicate"]
+        np.testing.assert_allclose(
+            model.transform(curves)[::3, :1], model.subject_.scores, atol=1e-8
+        )
+        effects.append(model.effects_.estimate)
+    np.testing.assert_allclose(effects[1:], [effects[0]] * 2, atol=1e-8)
