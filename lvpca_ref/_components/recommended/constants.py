@@ -108,8 +108,8 @@ LIGHTENING = (2, 1, 0.5, 0.25)
 # would only let in sampling error.
 HARMLESS_SHARE = 0.07
 # Stretches of noise return first. Up to these shares of the squared mass and of the points, they
-# distort a component less than the penalties that would remove them.
-FAINT_MASS, FAINT_POINTS = 0.001, 0.05
+# distort a component less than a lam that costs the third share of its variance.
+FAINT_MASS, FAINT_POINTS, DISTORTING_SHARE = 0.001, 0.05, 0.11
 # A user who asked for zeros is told why a component has less than this share.
 FEW_ZEROS = 0.1
 # A broad eigenfunction splits into several local shapes. So shapes are added until they hold this

@@ -14,6 +14,7 @@ from ..rfve import Penalties, RfvePath
 from ..task import Choice, Task, TuningCurve
 from .constants import (
     ALPHA_RATIO,
+    DISTORTING_SHARE,
     ENOUGH_ZEROS,
     FAINT_MASS,
     FAINT_POINTS,
@@ -100,15 +101,16 @@ class _Search:
 
     def _can_lighten_to(self, at: Penalties, core: Array) -> bool:
         """Whether that is of use, and leaves enough zeros and at most faint new stretches."""
-        cost = at[1] * (self.geometry.point_costs @ abs(core)) ** 2
-        if self.direction[1] and cost < HARMLESS_SHARE * self.path.unpenalized:
+        share = at[1] * (self.geometry.point_costs @ abs(core)) ** 2 / self.path.unpenalized
+        if self.direction[1] and share < HARMLESS_SHARE:
             return False
         if not (self.path.is_tight(at) and self.has_enough_zeros(at)):
             return False
         pieces = self._pieces(at)
         new = ~np.isin(pieces, [0, *pieces[core != 0]])
         mass = np.sum(self.path.solutions[at].vector[new] ** 2)
-        return bool(mass <= FAINT_MASS and new.mean() <= FAINT_POINTS)
+        faint = mass <= FAINT_MASS and new.mean() <= FAINT_POINTS
+        return bool(not new.any() or (faint and share >= DISTORTING_SHARE))
 
     def note_on_few_zeros(self, at: Penalties) -> str:
         if (zeros := self._zeros(at)) >= FEW_ZEROS or not self.direction.any():
