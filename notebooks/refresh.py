@@ -1,4 +1,4 @@
-"""Run the notebooks on simulated data and store their outputs: python notebooks/refresh.py."""
+"""Run the notebooks and store their outputs: python notebooks/refresh.py."""
 
 import os
 import sys
@@ -22,7 +22,10 @@ def execute(notebook: nbformat.NotebookNode, data: Path | None = None) -> None:
 
 if __name__ == "__main__":
     for path in [Path(name) for name in sys.argv[1:]] or sorted(FOLDER.glob("*.ipynb")):
-        notebook = nbformat.read(path, as_version=4)
-        execute(notebook)
+        notebook, data = nbformat.read(path, as_version=4), os.environ.get("LVPCA_DATA")
+        if not data and any("LVPCA_DATA" in cell.source for cell in notebook.cells):
+            print(f"{path.name} is left as it is: its stored run needs LVPCA_DATA.")
+            continue
+        execute(notebook, Path(data) if data else None)
         nbformat.write(notebook, path)
         print(path.name)

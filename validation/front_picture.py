@@ -1,6 +1,6 @@
-"""The pictures of the README: python -m validation.front_picture.
+"""The pictures of the README and of docs/real-data.md: python -m validation.front_picture.
 
-The second needs $LVPCA_DATA. The figures that the README gives beside it are printed.
+Those of real data need $LVPCA_DATA. The figures that the text gives beside them are printed.
 """
 
 import os
@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from lvpca_ref import LVPCA, plots, simulate
+from lvpca_ref import LVPCA, bootstrap, plots, simulate
 from lvpca_ref.io import read_curves
+from lvpca_ref.plots._components import stable_zeros
 
 from .pages import ROOT
 
+BANDS = ["theta", "alpha", "beta", "gamma"]
 FITS: dict[str, dict] = {
     "PCA": {"gamma": 0, "alpha": 0, "lam": 0},
     "smoothed PCA": {"alpha": 0, "lam": 0},
@@ -42,10 +44,29 @@ def front_picture() -> Figure:
     return figure
 
 
+def eeg_components(path: Path) -> Figure:
+    """Localized components of EEG power, with their bands and the stability of their zeros."""
+    curves = read_curves(path, variates=BANDS).bin(10)
+    model = LVPCA(n_components=3, select="rfve", rfve=0.5).fit(curves)
+    sure = bootstrap(model, curves, 100, verbose=False)
+    for name, level in model.levels_.items():
+        zeros, found = level.components == 0, sure.levels[name]
+        print(name, "variance kept", round(level.variance_kept, 3), "fve", level.fve.round(2))
+        print("  zeros", zeros.mean(axis=1), "agreement", found.agreement.round(2))
+        print("  stable", stable_zeros(level.components, found.selected).mean(axis=1))
+        print("  halves that select each band", found.variates_selected.round(2).tolist())
+
+    figure = Figure(figsize=(13.5, 5), layout="constrained")
+    plots.plot_components(model, bootstrap=sure, ax=figure.subplots(2, 3))
+    # One legend serves all panels.
+    for ax in figure.axes[:4] + figure.axes[5:]:
+        ax.get_legend().remove()
+    return figure
+
+
 def rest_and_task(path: Path) -> Figure:
     """The effect of the task on EEG power, and how a person's two recordings differ otherwise."""
-    bands = ["theta", "alpha", "beta", "gamma"]
-    curves = read_curves(path, variates=bands, factors=["subject", "condition", "electrode"])
+    curves = read_curves(path, variates=BANDS, factors=["subject", "condition", "electrode"])
     model = LVPCA(levels="subject/condition", mean="condition + electrode", rho="estimate")
     effect = model.fit(curves).effects_.query("term == 'condition[task]'")
     print(effect.groupby("variate", observed=True)[["estimate", "std_error"]].mean().round(3))
@@ -62,5 +83,7 @@ if __name__ == "__main__":
     figures = ROOT / "docs" / "figures"
     front_picture().savefig(figures / "localized.png", dpi=100)
     if folder := os.environ.get("LVPCA_DATA"):
+        picture = eeg_components(Path(folder, "eegmat", "band_power.csv"))
+        picture.savefig(figures / "eeg_components.png", dpi=90)
         picture = rest_and_task(Path(folder, "eegmat", "rest_and_task.csv.gz"))
         picture.savefig(figures / "rest_and_task.png", dpi=100)

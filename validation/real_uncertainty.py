@@ -2,8 +2,8 @@
 
     python -m validation.real_uncertainty [eeg dti erp glucose weather]
 
-The files are in $LVPCA_DATA. With no name it runs the EEG and the DTI, and refreshes
-docs/uncertainty.md.
+The files are in $LVPCA_DATA. With no name it runs the EEG and the DTI, and writes
+results/real_uncertainty.md.
 """
 
 import os
@@ -18,7 +18,7 @@ from lvpca_ref import LVPCA, Bootstrap, LVPCAWarning, bootstrap
 from lvpca_ref.plots._components import STABLE, stable_zeros
 from lvpca_ref.study._fingerprint import LOADED
 
-from .pages import ROOT, markdown, refresh_page
+from .pages import ROOT, markdown, write_atomically
 from .real import DATA
 
 
@@ -43,7 +43,7 @@ def describe(model: LVPCA, sure: Bootstrap) -> Iterator[dict[str, str]]:
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(DATA)))
 @click.option("--resamples", default=200, type=click.IntRange(2), help="Halves to fit.")
-@click.option("--rfve", is_flag=True, help="Force zeros with select='rfve', and only print.")
+@click.option("--rfve", is_flag=True, help="Fit localized components, and only print.")
 def main(names: tuple[str, ...], resamples: int, rfve: bool) -> None:
     """Resample the default fit of the named data sets, and print what reproduces."""
     if not (folder := os.environ.get("LVPCA_DATA")):
@@ -64,7 +64,8 @@ def main(names: tuple[str, ...], resamples: int, rfve: bool) -> None:
     )
     print(block := f"{markdown(pd.DataFrame(rows))}\n\n{source}")
     if not names and not rfve:
-        refresh_page(ROOT / "docs" / "uncertainty.md", {"real": block})
+        page = ROOT / "validation" / "results" / "real_uncertainty.md"
+        write_atomically(page, f"# real_uncertainty\n\n{block}\n")
 
 
 if __name__ == "__main__":

@@ -71,7 +71,7 @@ def test_it_runs_and_marks_its_exercises(path):
 CLAIMS = {
     "2": ["^rank 3", "optimal: True"],
     "3": ["^PASSED", "^FAILED"],
-    "4": ["same matrices: True"],
+    "4": ["same matrices: True", "in just that way: True"],
     "5": [
         "^Using SIMULATED",
         r"\A(?![\s\S]*Note:)",  # No warning.
@@ -102,6 +102,7 @@ def test_it_is_stored_small_and_readable(path):
     assert pictures(notebook.cells) >= 2
     assert path.stat().st_size < 300_000
     assert printed(notebook.cells, "stderr") == ""
-    assert "REAL" not in printed(notebook.cells), "Real data are not ours to hand on."
+    assert "SIMULATED" not in printed(notebook.cells), "Run `make notebooks` with LVPCA_DATA set."
+    assert "Subject0" not in printed(notebook.cells), "One person's data are not ours to hand on."
     texts = [o.get("text") or o.data["text/plain"] for o in outputs(notebook.cells)]
     assert not [text for text in texts if re.search(r"(?<![\w.])/\w+/|[A-Z]:\\", text)]
