@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from tqdm import tqdm
-
 Progress = Callable[[float, str], None]
 
 _FORMAT = "{desc} {percentage:3.0f}%|{bar:20}| {elapsed}{postfix}"
@@ -24,6 +22,8 @@ def progress_display(
     if not shown or sys.stderr is None:
         yield lambda fraction, text: None
     elif sys.stderr.isatty():
+        from tqdm import tqdm  # Only here, because the oracle also runs without it.
+
         # With miniters=0 the message is redrawn even if the fraction has not changed.
         with tqdm(
             total=1, desc=label, bar_format=_FORMAT, miniters=0, dynamic_ncols=True, delay=delay
