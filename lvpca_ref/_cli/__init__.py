@@ -31,6 +31,8 @@ class BadInput(click.ClickException):
 def _describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}."
+    if isinstance(error, ModuleNotFoundError):
+        return f"{error}. This needs the full install of lvpca-ref: install it without --no-deps."
     if isinstance(error, MemoryError):
         return "There is not enough memory for this input. Use fewer time points or fewer workers."
     return str(error)

@@ -1,4 +1,4 @@
-"""A test oracle for solvers and covariance estimators, including those of this package.
+"""A test oracle for solvers, covariance estimators and whole ports of the method.
 
 Only the strategies and `parametrize_cases` need the `testing` extra.
 """
@@ -14,6 +14,8 @@ from ._design import DataSet, Design
 from ._exchange import read_cases, write_cases
 from ._factor_design import FactorDesign
 from ._moment_check import check_moments
+from ._pipeline_cases import STAGES, PipelineCase, pipeline_cases
+from ._pipeline_check import PipelineReport, check_pipeline
 from ._report import Outcome, Report
 from ._scope import FEATURES
 from ._solver_check import (
@@ -37,23 +39,28 @@ else:
 
 __all__ = [
     "FEATURES",
+    "STAGES",
     "Bias",
     "Case",
     "DataSet",
     "Design",
     "FactorDesign",
     "Outcome",
+    "PipelineCase",
+    "PipelineReport",
     "Report",
     "assert_case",
     "assert_solver",
     "catalogue",
     "check_moments",
     "check_penalty",
+    "check_pipeline",
     "check_solver",
     "datasets",
     "default_cases",
     "designs",
     "parametrize_cases",
+    "pipeline_cases",
     "problems",
     "read_cases",
     "write_cases",

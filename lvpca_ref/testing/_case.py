@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib.util import find_spec
 from typing import Any
 
 from lvpca_solvers import ConvergenceWarning, FantopeProblem, Solution, solve
@@ -53,7 +54,7 @@ class Case:
             best = solve(problem, "admm", REFERENCE_GAP, max_iter=3000, max_points=problem.n)
             if best.gap > 50 * REFERENCE_GAP:
                 # SCS often converges where the ADMM is slow, but only small problems are quick.
-                solver = "cvxpy" if problem.n <= 20 else "admm"
+                solver = "cvxpy" if problem.n <= 20 and find_spec("cvxpy") else "admm"
                 limits = {"max_iter": 30_000, "max_points": problem.n}
                 second = solve(problem, solver, 10 * REFERENCE_GAP, start=best, **limits)
                 best = min(best, second, key=lambda solution: solution.gap)

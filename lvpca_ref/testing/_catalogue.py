@@ -1,6 +1,7 @@
 """Named problems: some with a closed-form solution, and some that are hard for solvers."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, lru_cache
 
 import numpy as np
@@ -12,7 +13,8 @@ from lvpca_solvers import FantopeProblem, SparseGroupPenalty
 from .._base.arrays import Array
 from ._case import Case, Cases, as_cases
 from ._generate import PenaltyFactory, make_problem, random_problems, with_random_weights
-from ._scope import FEATURES, Features, Scope, Sizes
+from ._misleading import misleading_cases
+from ._scope import FEATURES, ONE_POINT, Features, Scope, Sizes, check_seed
 from ._tailored import tailored_cases
 
 N_RANDOM = 30
@@ -50,8 +52,9 @@ def default_cases(
 
     These are the catalogue and 30 random problems. With other `features` or with `sizes`, they are
     the named problems that qualify and 40 generated ones, which are all penalized if "lam" or
-    "alpha" is declared. The generated ones have at most 100 points, or twice the smallest size if
-    that is more.
+    "alpha" is declared. Under the paper's penalty without weights, 40 to 120 more are built to
+    mislead a solver that takes shortcuts. No generated case has over 100 points, or over twice the
+    smallest size if that is more.
 
     Parameters
     ----------
@@ -64,7 +67,7 @@ def default_cases(
     --------
     >>> cases = default_cases(features=["lam"], sizes=(10, 30))
     >>> len(cases), min(case.problem.n for case in cases), max(case.problem.n for case in cases)
-    (40, 10, 30)
+    (83, 10, 30)
     """
     return choose_cases(None, features, sizes, seed, weighted, penalty)[0]
 
@@ -78,10 +81,16 @@ def choose_cases(
     penalty: PenaltyFactory | None,
 ) -> tuple[list[Case], Scope]:
     """The cases for these arguments of `check_solver`, and the scope that they all lie in."""
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise ValueError(f"seed must be a whole number, 0 or more; got {seed!r}.")
+    check_seed(seed)
     scope = Scope.of(FEATURES if given is not None and features is None else features, sizes)
-    cases = [*_named(), *_random(scope, seed)] if given is None else as_cases(given)
+    if given is None:
+        cases = [*_named(), *_random(scope, seed)]
+        # Another penalty undoes their construction, and their answers would take long to find.
+        cases += _misleading(scope, seed) if penalty is None and not weighted else ()
+    else:
+        cases = as_cases(given)
+        if any(1 in case.problem.block_sizes for case in cases):  # These need no declaration.
+            scope = replace(scope, features=scope.features | {ONE_POINT})
     if not (cases := [case for case in cases if scope.allows(case.problem)]):
         raise ValueError("None of the cases fits the features and sizes. Declare more of those.")
     return _repenalized(cases, seed, weighted, penalty), scope
@@ -117,6 +126,11 @@ def _random(scope: Scope, seed: int) -> tuple[Case, ...]:
         return tuple(tailored_cases(scope, seed))
     drawn = random_problems(np.random.default_rng(seed), N_RANDOM, SparseGroupPenalty)
     return tuple(Case(f"random_{i:02d}", problem) for i, problem in enumerate(drawn, start=1))
+
+
+@lru_cache(maxsize=8)
+def _misleading(scope: Scope, seed: int) -> tuple[Case, ...]:
+    return tuple(misleading_cases(scope, seed))
 
 
 def _known(name: str, problem: FantopeProblem, optimum: float, v: ArrayLike | None = None) -> Case:

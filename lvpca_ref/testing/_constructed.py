@@ -49,7 +49,7 @@ def constructed_case(
     # The deflated directions have the most variance, and covary with the others.
     coupling = V @ (3 * V + rng.standard_normal(V.shape) / np.sqrt(n)).T
 
-    entries, blocks = _subgradients(rng, H, block)
+    entries, blocks = subgradients(rng, H, block)
     alpha, lam = alpha * rank / np.vdot(blocks, H), lam * rank / np.vdot(entries, H)
     U, unit = alpha * blocks + lam * entries, 10.0**exponent
     S = (M + M.T) / 2 + coupling + coupling.T + U
@@ -71,16 +71,28 @@ def _support(
     return order[: max(int(chosen.sum()), least + 1)]
 
 
-def _subgradients(rng: np.random.Generator, H: Array, block: Indices) -> tuple[Array, Array]:
-    """Subgradients of both norms at H. Where H is zero, they are strictly inside the dual ball."""
-    member = np.eye(block[-1] + 1)[block]
-    free = np.triu(rng.uniform(-0.9, 0.9, H.shape))
+def subgradients(
+    rng: np.random.Generator,
+    H: Array,
+    block: Indices,
+    rival: Array | None = None,
+    coupled: bool = True,
+) -> tuple[Array, Array]:
+    """Subgradients of both norms at H.
+
+    Where H is zero they are those at `rival`. Where that is zero too, they are strictly inside the
+    dual ball: random if `coupled`, and else 0.
+    """
+    member, rival = np.eye(block[-1] + 1)[block], H if rival is None else rival
+    free = np.triu(rng.uniform(-0.9, 0.9, H.shape)) * coupled
     free += np.triu(free, 1).T
 
     def block_norms(X: Array) -> Array:
         return member @ np.sqrt(member.T @ X**2 @ member) @ member.T
 
-    directions = np.where(block_norms(H) > 0, H, free)
-    lengths = np.where(block_norms(H) > 0, 1, 0.7) / block_norms(directions)
+    fixed = np.where(block_norms(H) > 0, H, rival)
+    directions = np.where(block_norms(fixed) > 0, fixed, free)
+    lengths = np.where(block_norms(fixed) > 0, 1, 0.7) / np.maximum(block_norms(directions), 1e-300)
     root_size = np.sqrt(member.sum(axis=0))[block]
-    return np.where(H != 0, np.sign(H), free), np.outer(root_size, root_size) * lengths * directions
+    entries = np.where(H != 0, np.sign(H), np.where(rival != 0, np.sign(rival), free))
+    return entries, np.outer(root_size, root_size) * (lengths * directions)

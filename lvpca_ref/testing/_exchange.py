@@ -1,7 +1,5 @@
 """Cases and answers as plain files, for solvers in other languages."""
 
-import csv
-import io
 import os
 import re
 from dataclasses import replace
@@ -15,15 +13,14 @@ from lvpca_solvers import FantopeProblem, SparseGroupPenalty
 from lvpca_solvers._fantope import violations
 
 from .._base.arrays import Array
-from .._base.files import write_text
 from .._base.notices import notify
 from ._case import Case, Cases, as_cases
 from ._component import is_unique
+from ._index import INDEX, damaged, read_answer, read_index, start_folder, write_index
 from ._judge import Limits, judge
 from ._numbers import read_numbers, write_numbers
 from ._report import Outcome, Report, Unusable
 
-INDEX = "cases.csv"
 COLUMNS = ["format", "name", "n", "deflated", "alpha", "lam", "lower_bound", "upper_bound", "scale"]
 COLUMNS += ["rank", "unique", "trace"]
 DESCRIPTION = f"""\
@@ -77,16 +74,8 @@ def write_cases(cases: Cases, folder: str | os.PathLike[str]) -> None:
     """
     chosen, folder = as_cases(cases), Path(folder)
     _check_writable(chosen)
-    index = folder / INDEX
-    if index.exists() and not index.read_bytes().startswith(b"format,name,"):
-        raise ValueError(f"{index} exists and is not a list of cases. Choose another folder.")
-    table = io.StringIO()
-    csv.writer(table, lineterminator="\n").writerows([COLUMNS, *map(_row, chosen)])
-
-    # The index is written last, so an interrupted run leaves no set that looks complete.
-    folder.mkdir(parents=True, exist_ok=True)
-    index.unlink(missing_ok=True)
-    (folder / "FORMAT.txt").write_text(DESCRIPTION)
+    rows = [_row(case) for case in chosen]
+    start_folder(folder, DESCRIPTION)
     for case in chosen:
         penalty = cast(SparseGroupPenalty, case.problem.penalty)
         arrays: dict[str, ArrayLike] = {
@@ -100,7 +89,7 @@ def write_cases(cases: Cases, folder: str | os.PathLike[str]) -> None:
             "dual": case.reference.dual,
         }
         write_numbers(arrays, folder / case.name)
-    write_text(table.getvalue(), index)
+    write_index(folder, COLUMNS, rows)
 
 
 def read_cases(folder: str | os.PathLike[str]) -> list[Case]:
@@ -115,7 +104,7 @@ def read_cases(folder: str | os.PathLike[str]) -> list[Case]:
     -------
     list of Case
     """
-    return [_read_case(Path(folder), row) for row in _read_index(Path(folder))]
+    return [_read_case(Path(folder), row) for row in read_index(Path(folder), "solver", COLUMNS)]
 
 
 def check_answers(folder: Path, answers: Path, limits: Limits) -> Report:
@@ -144,15 +133,6 @@ def judge_file(case: Case, path: Path, limits: Limits) -> Outcome:
     return outcome
 
 
-def read_answer(path: Path) -> Array:
-    if not path.exists():
-        raise Unusable("missing", f"There is no {path}.")
-    try:
-        return read_numbers(path)
-    except (OSError, ValueError) as error:
-        raise Unusable("malformed", str(error)) from error
-
-
 def _check_writable(cases: list[Case]) -> None:
     taken = {INDEX, "format.txt"}
     for case in cases:
@@ -172,27 +152,6 @@ def _row(case: Case) -> list[object]:
     stated = [1 if p.rank == 1 else 2, case.name, p.n, len(p.deflate), p.alpha, p.lam]
     bounds = [ours.objective, ours.upper_bound, p.gap_scale(ours.objective)]
     return [*stated, *bounds, ours.rank, int(is_unique(p, ours, 1e-6)), p.rank]
-
-
-def _read_index(folder: Path) -> list[dict[str, str]]:
-    index, remedy = folder / INDEX, "Write the cases with: lvpca oracle cases --out FOLDER"
-    if not index.is_file():
-        raise ValueError(f"{folder} has no {INDEX}. {remedy}")
-    text = index.read_text(encoding="utf-8-sig", errors="replace")
-    rows = list(csv.DictReader(text.splitlines(), restval=""))
-    if not rows or "format" not in rows[0]:
-        raise ValueError(f"{index} lists no cases. {remedy}")
-    for row in rows:
-        if row["format"] == "1":
-            row.setdefault("trace", "1")
-        if row["format"] not in ("1", "2") or row["format"] == "2" and row.get("trace", "1") == "1":
-            raise ValueError(
-                f"{index} has format {row['format']!r}. This release reads format 1, and format 2 "
-                f"with a trace above 1. {remedy}"
-            )
-        if lacking := [column for column in COLUMNS if not row.get(column)]:
-            raise ValueError(f"{index} has a row without {', '.join(lacking)}. {remedy}")
-    return rows
 
 
 def _read_case(folder: Path, row: dict[str, str]) -> Case:
@@ -218,7 +177,4 @@ def _read_case(folder: Path, row: dict[str, str]) -> Case:
             raise ValueError("Its files do not prove its bounds.")
         return case
     except (OSError, ValueError) as error:
-        raise ValueError(
-            f"Case {row['name']!r} in {folder} is damaged: {str(error).rstrip('.')}. "
-            "Write the cases again with: lvpca oracle cases --out FOLDER"
-        ) from error
+        raise damaged(folder, row["name"], error) from error

@@ -2,17 +2,12 @@
 
 from xml.etree import ElementTree
 
-from ._report import Outcome, Report
+from ._report import Report
 
 
 def text(report: Report) -> str:
-    """The table, and then the failures in words: the shrunk ones, then the others by size."""
-    failures = sorted(report.failures, key=lambda o: (not o.code, o.problem.n if o.problem else 0))
-    by_message: dict[str, Outcome] = {}
-    for outcome in [*failures, *(o for o in report.skipped if o.property == "unsupported")]:
-        by_message.setdefault(outcome.message, outcome)  # Show a repeated message only once.
-    paragraphs = [report.table(), "\n".join(map(str, by_message.values())).strip(), report.summary]
-    return "\n\n".join(filter(None, paragraphs))
+    """The failures in words, then the table, and the verdict on the last line."""
+    return "\n\n".join(filter(None, [report.explanation(), report.table(), report.summary]))
 
 
 def junit(report: Report) -> bytes:

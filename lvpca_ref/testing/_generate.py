@@ -7,6 +7,7 @@ import numpy as np
 from lvpca_solvers import FantopeProblem, Penalty, SparseGroupPenalty
 
 from .._base.arrays import Array
+from ._scope import ONE_POINT
 
 PenaltyFactory = Callable[[tuple[int, ...], float, float], Penalty]
 
@@ -36,6 +37,18 @@ def make_problem(
     V = _earlier_components(rng, n, depth, sparse_deflation)
     scaled = penalty(sizes, alpha * entry, lam * entry)
     return FantopeProblem(S, sizes, deflate=V, penalty=scaled, rank=rank)
+
+
+def draw_block_sizes(rng: np.random.Generator, n: int, features: frozenset[str]) -> list[int]:
+    """Variates of n points in all, which need only these features."""
+    least = 1 if ONE_POINT in features else 2
+    if "unequal_blocks" in features and n > 2 * least:
+        m = int(rng.integers(2, min(n // least, 4) + 1))
+        return (least + rng.multinomial(n - m * least, rng.dirichlet(np.ones(m)))).tolist()
+    # On a single block, alpha would move no answer of rank 1.
+    divisors = [m for m in range(2, n // least + 1) if n % m == 0][:3]
+    m = int(rng.choice(divisors or [1])) if "alpha" in features else 1
+    return [n // m] * m
 
 
 def with_random_weights(rng: np.random.Generator) -> PenaltyFactory:

@@ -11,6 +11,7 @@ from lvpca_solvers import ConvergenceWarning, FantopeProblem, Solution, certify
 from lvpca_solvers._fantope import feasible_neighbour
 
 from .._base.arrays import Array
+from ._cause import sign_of_cause
 from ._component import judge_component, judge_zeros, vector_gap_limit
 from ._report import Outcome, Unusable, combined, measured
 
@@ -53,7 +54,7 @@ def judge(problem: FantopeProblem, reference: Solution, answer: object, limits: 
 
 
 def as_array(name: str, values: object, *shapes: tuple[int, ...]) -> Array:
-    """`values` as finite floats of one of these shapes."""
+    """`values` as finite floats of one of these shapes, or of any shape if none is given."""
     try:
         X = np.asarray(values)
     except Exception:  # Such as ragged lists, or tensors on another device.
@@ -61,7 +62,7 @@ def as_array(name: str, values: object, *shapes: tuple[int, ...]) -> Array:
     if X.dtype.kind not in "fiu":
         kind = f"an array of {X.dtype}" if X.ndim else type(values).__name__
         raise Unusable("type", f"{name} must be an array of real numbers; got {kind}.")
-    if X.shape not in shapes:
+    if shapes and X.shape not in shapes:
         wanted = " or ".join(map(str, dict.fromkeys(shapes)))
         raise Unusable("shape", f"{name} must have shape {wanted}; got {X.shape}.")
     with np.errstate(over="ignore"):
@@ -113,6 +114,8 @@ def _gap(
     if outcome.status == "passed" and gap > tol and slack > tol / 4:
         message = f"The reference has a gap of {reference.gap:.2g}, too wide to judge this answer."
         return replace(outcome, status="skipped", message=message)
+    if outcome.status == "failed":
+        return replace(outcome, cause=sign_of_cause(problem, reference, H, gap))
     return outcome
 
 

@@ -81,8 +81,12 @@ def check_moments(
         raise ValueError(f"fn must be a function of (Y, rho); got {fn!r}.")
     if designs is None:
         designs = default_designs(seed, means, takes_rho(fn, factors), unbalanced, gaps, factors)
-    with time_limited(lambda given: estimate_each(fn, *given), timeout) as call:
+    with time_limited(partial(_estimates, fn), timeout) as call:
         return run_designs(lambda *given: call(given), designs, tol, shrink)
+
+
+def _estimates(fn: Callable[..., Any], given: tuple[AnyDesign, Array]) -> Array:
+    return estimate_each(fn, *given)
 
 
 def default_designs(
@@ -143,7 +147,7 @@ def _judge(
     fn: Estimator, design: AnyDesign, targets: dict[str, Array], tol: float
 ) -> list[Outcome]:
     try:
-        first, second = np.mean(np.split(fn(design, _data_sets(design)), 2), axis=1)
+        first, second = np.mean(np.split(fn(design, data_sets_of(design)), 2), axis=1)
     except Unusable as error:
         return [replace(error.outcome, name=design.name)]
 
@@ -164,7 +168,7 @@ def _judge(
     return outcomes
 
 
-def _data_sets(design: AnyDesign) -> Array:
+def data_sets_of(design: AnyDesign) -> Array:
     """Two equally large collections, each with exactly the model's mean and covariance.
 
     The corners of a regular simplex have mean 0 and covariance I. Rotated at random they look like

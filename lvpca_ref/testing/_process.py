@@ -3,18 +3,18 @@
 import faulthandler
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
+from importlib.util import find_spec
 from numbers import Real
 from pathlib import Path
 from typing import Any
-
-import cloudpickle
-from threadpoolctl import threadpool_limits
 
 from ._report import Unusable
 
@@ -26,6 +26,8 @@ FORK = sys.platform == "linux"
 def check_timeout(timeout: float | None) -> None:
     if timeout is not None and not (isinstance(timeout, Real) and 0 < timeout <= 1e6):
         raise ValueError(f"timeout must be a positive number of seconds; got {timeout!r}.")
+    if timeout is not None and not hasattr(os, "killpg") and not find_spec("psutil"):
+        raise ImportError("On this system a timeout needs psutil. Run: pip install psutil")
 
 
 def kill_group(pid: int) -> None:
@@ -33,6 +35,19 @@ def kill_group(pid: int) -> None:
     if hasattr(os, "killpg"):
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(pid, signal.SIGKILL)
+        return
+    import psutil  # Windows has no groups, so follow the process's descendants.
+
+    with suppress(psutil.Error):
+        parent = psutil.Process(pid)
+        for process in [parent, *parent.children(recursive=True)]:
+            with suppress(psutil.Error):
+                process.kill()
+
+
+def _dumps(value: object) -> bytes:
+    """With cloudpickle, which a light install lacks, local classes can be sent too."""
+    return import_module("cloudpickle" if find_spec("cloudpickle") else "pickle").dumps(value)
 
 
 def timed_out(timeout: float, output: str) -> Unusable:
@@ -82,14 +97,14 @@ class _Worker:
         self.process: Any = None
 
     def call(self, argument: Any) -> Any:
-        message = cloudpickle.dumps(argument)
+        message = _dumps(argument)
         if self.process is None:
             self._start()
         self.log.write_bytes(b"")
         try:
             self.pipe.send_bytes(message)
             if self.pipe.poll(self.timeout):
-                result = cloudpickle.loads(self.pipe.recv_bytes())
+                result = pickle.loads(self.pipe.recv_bytes())
                 if isinstance(result, Unusable):
                     raise result
                 return result
@@ -109,34 +124,62 @@ class _Worker:
             self.process = None
 
     def _start(self) -> None:
-        from joblib.externals.loky.backend import get_context
-
-        context: Any = multiprocessing.get_context("fork") if FORK else get_context("loky")
+        context, fn = _context(self.fn)
         self.pipe, theirs = context.Pipe()
-        arguments = self.fn, theirs, self.pipe, self.log
-        process = context.Process(target=_serve, args=arguments)
+        process = context.Process(target=_serve, args=(fn, theirs, self.pipe, self.log))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # About BLAS's idle threads.
             process.start()
         self.process = process
         theirs.close()
-        self.pipe.recv_bytes()  # Starting up does not count against the limit.
+        try:
+            failure = self.pipe.recv_bytes().decode()  # Starting does not count against the limit.
+        except EOFError:
+            failure = "it ended while starting"
+        if failure:
+            raise _not_sent(failure)
 
 
-def _serve(fn: Callable[[Any], Any], pipe: Any, parents_end: Any, log: Path) -> None:
+def _context(fn: Callable[[Any], Any]) -> tuple[Any, Callable[[Any], Any] | bytes]:
+    """A way to start a process, and `fn` in a form that reaches it."""
+    if FORK and hasattr(os, "fork"):
+        return multiprocessing.get_context("fork"), fn
+    try:
+        pickled = _dumps(fn)
+    except Exception as error:
+        raise _not_sent(str(error)) from error
+    if not find_spec("joblib"):
+        return multiprocessing.get_context("spawn"), pickled
+    # Unlike "spawn", loky does not run the user's script again.
+    return import_module("joblib.externals.loky.backend").get_context("loky"), pickled
+
+
+def _not_sent(why: str) -> ValueError:
+    return ValueError(
+        f"With a timeout, fn is pickled and sent to a new process, and that failed: {why}. Define "
+        "fn at the top of a module, and load compiled libraries inside it. Or leave out timeout."
+    )
+
+
+def _serve(fn: Any, pipe: Any, parents_end: Any, log: Path) -> None:
     parents_end.close()
     if hasattr(os, "setpgid"):
         os.setpgid(0, 0)
     faulthandler.disable()
-    # After a fork, OpenMP would wait for threads that no longer exist.
-    threadpool_limits(1, user_api="openmp")
+    if find_spec("threadpoolctl"):  # After a fork, OpenMP would wait for threads that are gone.
+        import_module("threadpoolctl").threadpool_limits(1, user_api="openmp")
+    try:
+        fn = pickle.loads(fn) if isinstance(fn, bytes) else fn
+    except Exception as error:
+        pipe.send_bytes(repr(error).encode())
+        return
     with log.open("a", buffering=1, encoding="utf-8") as output, suppress(EOFError):
         for descriptor in (1, 2):
             os.dup2(output.fileno(), descriptor)
         sys.stdout = sys.stderr = output
         pipe.send_bytes(b"")
         while True:
-            pipe.send_bytes(_reply(fn, cloudpickle.loads(pipe.recv_bytes())))
+            pipe.send_bytes(_reply(fn, pickle.loads(pipe.recv_bytes())))
 
 
 def _reply(fn: Callable[[Any], Any], argument: Any) -> bytes:
@@ -145,8 +188,8 @@ def _reply(fn: Callable[[Any], Any], argument: Any) -> bytes:
     except Unusable as verdict:
         result = verdict
     try:
-        cloudpickle.loads(reply := cloudpickle.dumps(result))
+        pickle.loads(reply := _dumps(result))
     except Exception:
         message = f"The answer must be an array of real numbers; got {type(result).__name__}."
-        return cloudpickle.dumps(Unusable("type", message))
+        return _dumps(Unusable("type", message))
     return reply

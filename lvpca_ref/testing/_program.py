@@ -1,5 +1,6 @@
-"""Test a solver or an estimator in any language, with one process for each case."""
+"""Test a solver, an estimator or a whole port in any language, with one process for each case."""
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -8,14 +9,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from .._base.arrays import Array
 from ._case import Case
 from ._design import AnyDesign
-from ._exchange import judge_file, read_answer, write_cases
-from ._judge import Limits, as_array
-from ._moment_files import NAME, write_data_sets
+from ._exchange import judge_file, write_cases
+from ._judge import Limits
+from ._moment_files import read_estimates, write_designs
+from ._pipeline_cases import PipelineCase
+from ._pipeline_files import read_stages, write_pipeline_cases
 from ._process import check_timeout, crashed, kill_group, last_output, quoted, timed_out
 from ._report import Outcome, Unusable
 
@@ -35,16 +36,20 @@ class Program:
         """The verdict on its answer to one problem."""
         write_cases([case], self._emptied())
         try:
-            return judge_file(case, self._run(case.name), limits)
+            return judge_file(case, self._run(f"{case.name}.csv"), limits)
         except Unusable as error:
             return error.outcome
 
     def estimate(self, design: AnyDesign, data_sets: Array) -> Array:
         """Its `(data sets, levels, n, n)` covariances."""
-        write_data_sets(design, data_sets, self._emptied())
-        shape = len(data_sets), len(design.covariances), design.n, design.n
-        rows = (int(np.prod(shape[:3])), design.n)
-        return as_array("The answer", read_answer(self._run(NAME)), rows).reshape(shape)
+        write_designs({"moments": design}, self._emptied())
+        return read_estimates(self._run("moments.csv"), design, data_sets)
+
+    def fit(self, case: PipelineCase) -> dict[str, Array]:
+        """Its stages of one whole fit."""
+        write_pipeline_cases([case], self._emptied())
+        (self.folder / "answers" / case.name).mkdir()
+        return read_stages(self._run(case.name))
 
     def _emptied(self) -> Path:
         shutil.rmtree(self.folder, ignore_errors=True)
@@ -72,11 +77,13 @@ class Program:
             except subprocess.TimeoutExpired:
                 status = None
             finally:
-                kill_group(process.pid)
+                # Without groups, the number of a process that has ended may be another's by now.
+                if hasattr(os, "killpg") or process.returncode is None:
+                    kill_group(process.pid)
                 process.kill()
                 process.wait()
 
-        printed, answer = last_output(log), answers / f"{name}.csv"
+        printed, answer = last_output(log), answers / name
         if status is None:
             raise timed_out(self.timeout, printed)
         if status == NOT_IMPLEMENTED:

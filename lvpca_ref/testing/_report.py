@@ -44,6 +44,9 @@ class Outcome:
         What `check_moments` measured.
     measures : tuple of Outcome
         One for each property that was measured on the answer, the worst first.
+    cause : str
+        For a gap that fails, why it looks like an early stop or like another problem. The guess
+        rests on all cases of the check.
     """
 
     status: Status
@@ -56,6 +59,7 @@ class Outcome:
     code: str = field(default="", repr=False)
     bias: Bias | None = field(default=None, repr=False)
     measures: tuple[Outcome, ...] = field(default=(), repr=False)
+    cause: str = field(default="", repr=False)
 
     def __str__(self) -> str:
         lines = [f"{self.name} [{self.property}]: {self.message}"]
@@ -159,11 +163,25 @@ class Report:
     def table(self) -> str:
         """Every measure of every case as text, with the worst cases and measures first."""
         width = max(len(outcome.name) for outcome in self.outcomes)
-        lines = [f"{'case':<{width}}    n  result   measures"]
+        sizes = 5 * any(outcome.problem for outcome in self.outcomes)
+        lines = [f"{'case':<{width}}{'n' * bool(sizes):>{sizes}}  result   measures"]
         for o in self._worst_first():
             status, n = o.status.replace("failed", "FAILED"), o.problem.n if o.problem else ""
-            lines.append(f"{o.name:<{width}} {n:>4}  {status:<7}  {_amounts(o)}")
+            lines.append(f"{o.name:<{width}}{n:>{sizes}}  {status:<7}  {_amounts(o)}")
         return "\n".join(lines)
+
+    def explanation(self) -> str:
+        """Each different failure in words: the shrunk ones, then the others by size."""
+        failures = sorted(
+            self.failures, key=lambda o: (not o.code, o.problem.n if o.problem else 0)
+        )
+        by_message: dict[str, Outcome] = {}
+        for outcome in [*failures, *(o for o in self.skipped if o.property == "unsupported")]:
+            by_message.setdefault(outcome.message, outcome)
+        return "\n".join([*self._causes(), *map(str, by_message.values())]).strip()
+
+    def _causes(self) -> set[str]:
+        return {outcome.cause for outcome in self.failures if outcome.cause}
 
     def _worst_first(self) -> list[Outcome]:
         return sorted(self.outcomes, key=lambda o: _severity((o.measures or [o])[0]), reverse=True)
@@ -174,7 +192,7 @@ class Report:
     def __str__(self) -> str:
         failures = [outcome for outcome in self._worst_first() if outcome.status == "failed"]
         shown = [failure for failure in failures if failure.code] or failures[:3]
-        lines = [self.summary, *map(str, shown)]
+        lines = [self.summary, *self._causes(), *map(str, shown)]
         if others := [f"{o.name} [{o.property}]" for o in failures if o not in shown]:
             more = f" and {len(others) - 8} more" if len(others) > 8 else ""
             lines.append(f"Also wrong: {', '.join(others[:8])}{more}.")

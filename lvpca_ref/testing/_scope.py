@@ -8,7 +8,8 @@ import numpy as np
 
 from lvpca_solvers import FantopeProblem
 
-FEATURES = ("lam", "alpha", "deflate", "unequal_blocks", "extreme_scales", "rank")
+ONE_POINT = "one_point_variates"
+FEATURES = ("lam", "alpha", "deflate", "unequal_blocks", "extreme_scales", "rank", ONE_POINT)
 """Everything that a solver can declare in `features`."""
 USUAL = frozenset(FEATURES) - {"rank"}
 
@@ -36,11 +37,18 @@ class Scope:
         low, high = pair if len(pair) == 2 else (0, 0)
         whole = isinstance(low, int | np.integer) and isinstance(high, int | np.integer | None)
         if whole and 1 <= low <= (low if high is None else high):
+            names += [ONE_POINT] * bool(high == 1)  # There is no other problem of that size.
             return cls(frozenset(map(str, names)), int(low), high and int(high))
         raise ValueError(
             "sizes must be the smallest and the largest n, as whole numbers from 1 up, such as "
             f"(2, 50), or (2, None) for no limit; got {sizes!r}."
         )
+
+    @property
+    def generated_sizes(self) -> tuple[int, int]:
+        """The smallest and the largest n of the generated cases."""
+        low = max(self.smallest, 1 + (ONE_POINT not in self.features))
+        return low, min(self.largest or max(36, 2 * low), max(100, 2 * low))
 
     def allows(self, problem: FantopeProblem) -> bool:
         sized = self.smallest <= problem.n <= (self.largest or problem.n)
@@ -56,5 +64,11 @@ def features_of(problem: FantopeProblem) -> set[str]:
         "unequal_blocks": len(set(problem.block_sizes)) > 1,
         "extreme_scales": not 1e-2 <= np.abs(problem.matrix).max() <= 1e2,
         "rank": problem.rank > 1,
+        ONE_POINT: 1 in problem.block_sizes,
     }
     return {name for name, is_used in used.items() if is_used}
+
+
+def check_seed(seed: int) -> None:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise ValueError(f"seed must be a whole number, 0 or more; got {seed!r}.")

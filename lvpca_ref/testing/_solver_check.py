@@ -16,6 +16,7 @@ from lvpca_solvers import FantopeProblem, InfeasibleError, SparseGroupPenalty, c
 from .._base.notices import import_extra
 from ._case import Case, Cases
 from ._catalogue import choose_cases, default_cases
+from ._cause import has_gap, with_cause
 from ._generate import PenaltyFactory
 from ._judge import Limits, judge
 from ._penalty_check import judge_penalty
@@ -54,7 +55,7 @@ def check_solver(
         By default, `default_cases`. Of your own, those that fit `features` and `sizes` are used.
     features : iterable of str, optional
         What the solver handles, out of "lam", "alpha", "deflate", "unequal_blocks",
-        "extreme_scales" and "rank". By default, all but the last.
+        "one_point_variates", "extreme_scales" and "rank". By default, all but the last.
     sizes : (int, int or None), optional
         The smallest and the largest n that it handles.
     timeout : float, optional
@@ -171,6 +172,7 @@ def run_cases(
         return replace(attempt(case), name=case.name, problem=case.problem)
 
     outcomes = [run(case) for case in cases]
+    signs = [m.cause for o in outcomes if has_gap(o) for m in o.measures if m.property == "gap"]
     done = set()
     for index in sorted(range(len(cases)), key=lambda index: cases[index].problem.n):
         outcome = outcomes[index]
@@ -179,7 +181,7 @@ def run_cases(
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # They would concern the shrunk problems only.
                 outcomes[index] = shrink_failure(cases[index], outcome, run, shrink_within)
-    return Report(tuple(outcomes))
+    return Report(tuple(with_cause(outcomes, signs)))
 
 
 def _caller(fn: SolverUnderTest, tol: float) -> Callable[[FantopeProblem], object]:

@@ -18,7 +18,7 @@ from ._generate import (
     make_problem,
     with_random_weights,
 )
-from ._scope import Features, Scope
+from ._scope import ONE_POINT, Features, Scope
 
 # The random terms, each with its number of factors, and the fixed terms.
 LEVELS = {"a/b": 2, "a + b": 2, "a*b": 2, "a": 1, "a/b/c": 3, "a/b + c": 3, "a + b + c": 3}
@@ -69,11 +69,15 @@ def problems(
     if weighted and penalty is not None:
         raise ValueError("Give either weighted=True or a penalty, which can hold its own weights.")
     has = Scope.of(features).features
-    n = draw(st.integers(min_points, max_points))
+    least = 1 if ONE_POINT in has or max_points == 1 else 2
+    n = draw(st.integers(max(min_points, least), max_points))
     if "unequal_blocks" in has:
-        cuts = draw(st.sets(st.integers(1, n - 1), max_size=3)) if n > 1 else set()
+        cuts = set[int]()
+        for cut in draw(st.sets(st.integers(1, n - 1), max_size=3)) if n > 1 else ():
+            if all(abs(cut - other) >= least for other in (0, *cuts, n)):
+                cuts.add(cut)
     else:
-        count = draw(st.sampled_from([m for m in range(1, 5) if n % m == 0]))
+        count = draw(st.sampled_from([m for m in range(1, 5) if n % m == 0 and n // m >= least]))
         cuts = set(range(n // count, n, n // count))
     rng = draw(_GENERATORS)
     options: dict[str, Any] = {"kind": draw(st.sampled_from(KINDS))}

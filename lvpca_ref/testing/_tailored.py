@@ -8,7 +8,7 @@ import numpy as np
 
 from ._case import Case
 from ._constructed import constructed_case
-from ._generate import EXPONENTS, KINDS, make_problem
+from ._generate import EXPONENTS, KINDS, draw_block_sizes, make_problem
 from ._scope import Scope
 
 N_GENERATED = 40
@@ -28,8 +28,7 @@ def tailored_cases(scope: Scope, seed: int) -> list[Case]:
 
 def _sizes(rng: np.random.Generator, scope: Scope) -> Iterator[int]:
     """The smallest n, one large n, and then mostly small ones, which are quick and easy to read."""
-    low = scope.smallest
-    high = min(scope.largest or max(36, 2 * low), max(100, 2 * low))
+    low, high = scope.generated_sizes
     yield from (low, high)
     low = min(max(low, 4), high)
     while True:
@@ -51,19 +50,9 @@ def _case(rng: np.random.Generator, scope: Scope, index: int, n: int) -> Case:
     if "extreme_scales" in has and rng.random() < 0.4:
         options["exponent"] = int(rng.choice(EXPONENTS[1:]))
 
-    sizes = _block_sizes(rng, n, has)
+    sizes = draw_block_sizes(rng, n, has)
     if n > LARGEST_SOLVED or index % 2:
         tight = index % 8 != 7 or not penalties
         return constructed_case(name, rng, sizes, tight=tight, **options)
     kind, sparse = KINDS[index // 2 % len(KINDS)], bool(rng.integers(2))
     return Case(name, make_problem(rng, sizes, kind=kind, sparse_deflation=sparse, **options))
-
-
-def _block_sizes(rng: np.random.Generator, n: int, features: frozenset[str]) -> list[int]:
-    if "unequal_blocks" in features and n > 2:
-        cuts = rng.choice(np.arange(1, n), size=rng.integers(1, min(n, 4)), replace=False)
-        return np.diff([0, *np.sort(cuts), n]).tolist()
-    # On a single block, alpha would move no answer of rank 1.
-    divisors = [m for m in range(2, n + 1) if n % m == 0][:3]
-    m = int(rng.choice(divisors or [1])) if "alpha" in features else 1
-    return [n // m] * m

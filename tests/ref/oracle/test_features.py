@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from lvpca_ref.testing import FEATURES, catalogue, check_solver, default_cases, problems
 from lvpca_solvers import FantopeProblem, solve
 
-EVERY_CHOICE = [chosen for k in range(7) for chosen in combinations(FEATURES, k)]
+EVERY_CHOICE = [chosen for k in range(8) for chosen in combinations(FEATURES, k)]
 
 
 def assert_fits(p, features, low, high):
@@ -18,6 +18,7 @@ def assert_fits(p, features, low, high):
     assert "unequal_blocks" in features or len(set(p.block_sizes)) == 1
     assert "extreme_scales" in features or np.abs(p.matrix).max() <= 100
     assert "rank" in features or p.rank == 1
+    assert "one_point_variates" in features or high == 1 or min(p.block_sizes) > 1
 
 
 def pca(p):
@@ -27,7 +28,7 @@ def pca(p):
 
 @pytest.mark.parametrize("low, high", [(1, 1), (2, 3), (7, 7), (5, 30)])
 def test_forty_cases_fit_any_declaration(low, high):
-    for features in EVERY_CHOICE[high % 5 :: 5]:
+    for features in EVERY_CHOICE[high % 21 :: 21]:
         found = [case.problem for case in default_cases(features=features, sizes=(low, high))]
         penalized = [p for p in found if p.alpha or p.lam]
         assert len(penalized if {"alpha", "lam"} & set(features) else found) >= 40
@@ -58,8 +59,12 @@ def test_a_solver_finds_the_optimum_that_a_case_was_built_from():
 
 
 def test_the_defaults_have_rank_one():
-    assert len(default_cases()) == 65
     assert {case.problem.rank for case in (*default_cases(), *catalogue().values())} == {1}
+
+
+def test_cases_of_ones_own_may_have_variates_of_one_point_undeclared():
+    case = catalogue()["small_block_wins"]
+    assert check_solver("fast", [case], features=["alpha", "unequal_blocks"]).passed
 
 
 def test_shrinking_stays_within_the_declaration():

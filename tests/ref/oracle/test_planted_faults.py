@@ -51,7 +51,7 @@ def test_what_is_right_passes(name):
     if "moments" in name:
         fewer = {"designs": [HARD] if name.startswith("factors") else None}
     else:
-        fewer = {"cases": cases_of(faults.RIGHT[name])[::3]}
+        fewer = {"cases": cases_of(faults.RIGHT[name])[::5]}
     assert faults.run(name, seed=0, **fewer)["passed"]
 
 

@@ -1,10 +1,12 @@
 """`lvpca oracle run`, with small shell commands and with the examples."""
 
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from lvpca_ref.testing import FEATURES, catalogue, read_cases, write_cases
@@ -26,8 +28,8 @@ def some(folder, *names):
 
 
 def test_a_right_program_passes_on_cases_made_to_fit():
-    result = shell(COPY, "--features", "lam,rank", "--sizes", "17,20")
-    assert result.exit_code == 0 and "40 right" in result.stdout, result.output
+    result = shell(COPY, "--features", "lam,rank", "--sizes", "17,17")
+    assert result.exit_code == 0 and " 0 wrong, 0 undecided" in result.stdout, result.output
 
 
 @pytest.mark.parametrize(
@@ -71,6 +73,8 @@ def test_the_folders_can_stand_anywhere_in_the_command(tmp_path):
         (["--sizes", "9,3", "--", "true"], "sizes must"),
         (["--timeout", "0", "--", "true"], "timeout must"),
         (["--gaps", "--", "true"], "needs --moments"),
+        (["--pipeline", "--moments", "--", "true"], "does not go with"),
+        (["--pipeline", "--features", "lam", "--", "true"], "does not go with"),
         (["--moments", "--zeros", "--", "true"], "does not go with"),
     ],
 )
@@ -111,3 +115,17 @@ def test_a_fault_in_the_r_estimator_is_measured(tmp_path):
     result = oracle("run", "--moments", "--no-shrink", "--", "Rscript", tmp_path / "slip.R")
     # With three replicates rho has 0.6, 0.6 and 0.36 off the diagonal, on average 0.52.
     assert result.exit_code == 1 and "+0.52 * K_w" in result.stdout
+
+
+@needs_r
+def test_an_estimator_can_be_checked_in_steps_or_from_the_files_alone(tmp_path):
+    assert oracle("cases", "--moments", "--independent", "--out", tmp_path).exit_code == 0
+    subprocess.run(["Rscript", EXAMPLES / "moments.R", ".", "answers"], cwd=tmp_path, check=True)
+    assert "PASSED: 10 right" in oracle("check", "--moments", tmp_path).stdout
+
+    row, answer = pd.read_csv(tmp_path / "cases.csv").iloc[1], tmp_path / "answers" / "design_2.csv"
+    estimates = np.loadtxt(answer, delimiter=",")
+    right = np.loadtxt(tmp_path / "design_2" / "expected.csv", delimiter=",")
+    assert np.abs(estimates.reshape(-1, *right.shape).mean(axis=0) - right).max() < row.tolerance
+    np.savetxt(answer, 1.01 * estimates)
+    assert "8 right, 2 wrong" in oracle("check", tmp_path).stdout

@@ -1,8 +1,11 @@
 import ctypes
 import multiprocessing
 import os
+import subprocess
 import sys
+from contextlib import suppress
 
+import psutil
 import pytest
 
 from lvpca_ref.testing import Design, _process, catalogue, check_moments, check_solver
@@ -65,6 +68,27 @@ def test_it_works_where_a_process_cannot_fork(monkeypatch):
         lambda p: answer if p.n == 2 else os._exit(3), CASES[:2], timeout=60, shrink=False
     )
     assert [outcome.property for outcome in report.outcomes] == ["gap", "crash"]
+
+
+def test_a_solver_that_cannot_be_sent_to_a_new_process_is_refused(monkeypatch):
+    monkeypatch.setattr(_process, "FORK", False)
+    libc = ctypes.CDLL(None)
+    with pytest.raises(ValueError, match="leave out timeout"):
+        check_solver(lambda p: libc.abs(1), CASES, timeout=60)
+
+
+def test_without_process_groups_what_the_solver_started_is_stopped_too(monkeypatch, tmp_path):
+    def launch():
+        child = subprocess.Popen(["sleep", "60"])
+        (tmp_path / "pid").write_text(str(child.pid))
+        child.wait()
+
+    monkeypatch.delattr(os, "killpg")
+    assert verdicts(launch, timeout=2).property == "timeout"
+    with suppress(psutil.NoSuchProcess):
+        child = psutil.Process(int((tmp_path / "pid").read_text()))
+        psutil.wait_procs([child], timeout=0.5)
+        assert child.status() == psutil.STATUS_ZOMBIE
 
 
 def test_a_crash_is_shrunk():
