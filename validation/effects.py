@@ -193,7 +193,7 @@ def sparse_study(rng, sizes, last=1.0):
     found = {"band: group": covers(rows, effect)}
     found["size: null"] = float(model.effect_tests_["p_value"].iloc[1] < 0.05)
     if last < 1:
-        found["estimates without data"] = rows["estimate"][times > last + 0.05].count()
+        found["estimates without data"] = rows["estimate"][times > last].count()
     if not np.isnan((late := rows.iloc[19])["estimate"]):
         margin = stats.t.ppf(0.975, late["df"]) * late["std_error"]
         found["late effect, of 0.57"] = late["estimate"]
@@ -226,10 +226,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data-sets", type=int, default=400)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--only", nargs="+", default=[""], help="Parts of the studies' names.")
+    parser.add_argument("--only", nargs="+", help="The names of some studies.")
     parser.add_argument("--cache", type=Path, default=Path("effects-cache.jsonl"))
     options, rows = parser.parse_args(), []
-    for name in (name for name in STUDIES if any(part in name for part in options.only)):
+    for name in (name for name in STUDIES if name in (options.only or STUDIES)):
         means = run(name, options.data_sets, options.cache, options.first_seed).mean()
         rows.append(f"| {name} | {'; '.join(f'{key} {x:.3f}' for key, x in means.items())} |")
         print(rows[-1], flush=True)

@@ -99,9 +99,9 @@ def window_problems(
 
 
 def _supported(seen: Mask, point: int, window: Mask, regression: Regression) -> Mask:
-    """The effects that have data in the window, and are at most one step beyond all their data."""
+    """The effects that have data in the window, and need not be extrapolated."""
     near = np.abs(np.arange(len(window)) - point) <= 1
-    parts = seen[:, window | near], seen[:, : point + 2], seen[:, max(point - 1, 0) :]
+    parts = seen[:, window | near], seen[:, : point + 1], seen[:, point:]
     basis, to_effects = regression.basis, regression.to_effects
     return np.all([estimable(basis[part.any(axis=1)], to_effects) for part in parts], axis=0)
 

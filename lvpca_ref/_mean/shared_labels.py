@@ -28,7 +28,8 @@ def check_shared_labels(centred: Centred, terms: FixedTerms) -> None:
             notify(
                 f"Curves of one {top.name} are alike if they have the same {name}, but hardly "
                 f"otherwise. If each {name} numbers its own units, then different ones were taken "
-                f"as one. Tell them apart with {both} in levels."
+                f"as one. Tell them apart with {both} in levels. If not, the effect of {name} "
+                "differs much between them, which its errors allow for."
             )
 
 

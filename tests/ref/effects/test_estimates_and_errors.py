@@ -111,7 +111,7 @@ def test_sparse_curves_show_a_late_effect_and_none_where_a_group_has_no_data():
     Y[(rng.random(Y.shape) > 0.25) | np.outer(second, t > 0.81)] = np.nan
     rows = rows_of(fit(Y, table, "group", levels=None, sampling="sparse"), "group[b]")
     assert_allclose(rows["estimate"][[4, 15]], [0, 0.6], atol=0.1)
-    assert rows[NUMBERS][t > 0.86].isna().all(axis=None)
+    assert rows[NUMBERS][t > 0.81].isna().all(axis=None)
     assert rows[NUMBERS][t < 0.81].notna().all(axis=None)
 
 
