@@ -123,6 +123,7 @@ def most_likely(variances: Variances, problems: Iterable[LocalProblem]) -> Varia
 
 def _deviance(problem: LocalProblem, scale: float) -> Array:
     """Minus twice the restricted log-likelihood of each point, at its best overall variance."""
+    assert isinstance(problem.values, np.ndarray)
     V = PointCovariance([replace(term, z=term.z * np.sqrt(scale)) for term in problem.terms])
     fit = WeightedFit(problem.X, problem.values, V, problem.readout)
     squares = np.einsum("ca,ca->a", problem.values, V.solve(problem.values))

@@ -50,7 +50,8 @@ def smoothed(
         for rows, contrasts in terms:
             estimates, shares = curves.estimates[:, block], curves.shares[..., block]
             # A point without an estimate, or without any error, stays as it is.
-            used = np.isfinite(estimates[rows]).all(axis=0) & shares.any(axis=0)[rows].any(axis=0)
+            has_error = np.asarray(shares.any(axis=0))[rows].any(axis=0)
+            used = np.asarray(np.isfinite(estimates[rows]).all(axis=0) & has_error)
             if used.sum() > 2:
                 smoother = _smoother(D, weights, used)
                 sums = [shares[k::_SUMS].sum(axis=0)[rows] for k in range(min(_SUMS, len(shares)))]
