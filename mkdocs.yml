@@ -18,6 +18,7 @@ nav:
   - How to:
       - Analysing your data: analysing.md
       - Designs: designs.md
+      - Effects and slopes: effects.md
       - EEG: eeg.md
       - Uncertainty: uncertainty.md
       - Scores and outcomes: association.md

@@ -24,6 +24,15 @@ from lvpca_ref._base.notices import collect_notes
 from lvpca_ref._mean.effects import FittedMean
 
 RESULT = Path(__file__).parent / "results" / "effects.md"
+HEADING = """# Error rates of the fixed effects
+
+From `python -m validation.effects`. The numbers in a study's name count subjects, and words.
+A size is the share of p-values below 0.05 for a term without effect. `group`, `site` and `age`
+vary between subjects, `kind` between words, and `day` and `load` within both. Slopes that vary are
+those of `load`. A band counts if it covers the whole true curve. With 400 data sets, a rate near
+0.05 or 0.95 has a standard error of 0.011.
+
+"""
 
 
 @dataclass(frozen=True)
@@ -57,7 +66,7 @@ SETTINGS = {
     "nested, 8, three variates": Setting(8, variates=3, points=6),
     "nested, 8, sessions": Setting(8, sessions=3, levels="subject/session", slopes=("subject",)),
     "nested, 8, 20% gaps": Setting(8, gaps=0.2, points=10),
-    "nested, 12, narrow bump in noise": Setting(
+    "nested, 12, a narrow bump in noise": Setting(
         12, points=200, noise=2.0, width=0.015, mean="dose + load"
     ),
     "nested, 12, heavy tails": Setting(12, heavy_tails=True, slopes=("subject",)),
@@ -208,39 +217,41 @@ STUDIES = {name: lambda rng, s=s: dense_study(s, rng) for name, s in SETTINGS.it
 }
 
 
-def run(name: str, count: int, cache: Path, first: int) -> pd.DataFrame:
-    """The results of the data sets from `first` on, which are added to the `cache` if new."""
-    lines = cache.read_text().splitlines() if cache.exists() else []
-    done = {row["seed"]: row["found"] for row in map(json.loads, lines) if row["name"] == name}
-    seeds = range(first, first + count)
-    for seed in seeds:
-        if seed not in done:
-            found = STUDIES[name](np.random.default_rng([zlib.crc32(name.encode()), seed]))
-            done[seed] = {key: float(value) for key, value in found.items()}
-            with cache.open("a") as file:
-                file.write(json.dumps({"name": name, "seed": seed, "found": done[seed]}) + "\n")
-    return pd.DataFrame([done[seed] for seed in seeds])
+def finished(cache: Path, name: str) -> dict[int, dict[str, float]]:
+    rows = map(json.loads, cache.read_text().splitlines() if cache.exists() else [])
+    return {row["seed"]: row["found"] for row in rows if row["name"] == name}
+
+
+def run(cache: Path, name: str, count: int) -> None:
+    """Add to the cache the data sets that it lacks."""
+    for seed in sorted(set(range(count)) - set(finished(cache, name))):
+        found = STUDIES[name](np.random.default_rng([zlib.crc32(name.encode()), seed]))
+        row = {"name": name, "seed": seed, "found": {key: float(x) for key, x in found.items()}}
+        with cache.open("a") as file:
+            file.write(json.dumps(row) + "\n")
+
+
+def table(cache: Path, least: int) -> str:
+    """A row for each study of which the cache has at least so many data sets."""
+    lines = ["| study | data sets | means |", "| --- | --- | --- |"]
+    for name in STUDIES:
+        if len(rows := finished(cache, name)) >= least:
+            means = pd.DataFrame(rows.values()).mean().items()
+            lines.append(
+                f"| {name} | {len(rows)} | {'; '.join(f'{k} {x:.3f}' for k, x in means)} |"
+            )
+    return "\n".join(lines) + "\n"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data-sets", type=int, default=400)
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--only", nargs="+", help="The names of some studies.")
+    parser.add_argument("--only", nargs="*", choices=STUDIES, default=STUDIES, metavar="NAME")
     parser.add_argument("--cache", type=Path, default=Path("effects-cache.jsonl"))
-    options, rows = parser.parse_args(), []
-    for name in (name for name in STUDIES if name in (options.only or STUDIES)):
-        means = run(name, options.data_sets, options.cache, options.first_seed).mean()
-        rows.append(f"| {name} | {'; '.join(f'{key} {x:.3f}' for key, x in means.items())} |")
-        print(rows[-1], flush=True)
-    if len(rows) == len(STUDIES):
-        heading = (
-            f"# Error rates of the fixed effects\n\nFrom `python -m validation.effects`, with "
-            f"{options.data_sets} data sets a row. A size is the share of p-values below 0.05 for "
-            "a term without effect. A band counts if it covers the whole true curve. The numbers "
-            "in a name count subjects, and words.\n\n| study | means |\n| --- | --- |\n"
-        )
-        RESULT.write_text(heading + "\n".join(rows) + "\n")
+    options = parser.parse_args()
+    for name in options.only:
+        run(options.cache, name, options.data_sets)
+    RESULT.write_text(HEADING + table(options.cache, options.data_sets))
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ _WIDEST = 0.01
 # The narrowest, in grid steps. So a variate of up to 40 points is not smoothed.
 _NARROWEST = 0.4
 # A change counts if it is this many of its own standard errors, and of those of the curve.
-_SIGNIFICANT, _RELEVANT = 5.0, 0.3
+_SIGNIFICANT, _RELEVANT = 4.0, 0.3
 # A point affects the smoothed curve over about this many bandwidths to either side.
 _REACH = 5
 # The choice reads the errors from this many sums of clusters.
