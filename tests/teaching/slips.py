@@ -40,6 +40,8 @@ SLIPS = {
         ("step * ", "", "does not minimize"),
     ],
     "cosine": [("abs(a @ b)", "a @ b", "absolute value"), (" / (np", "  # ", "lengths")],
+    "slope_error": [("ddof=1", "ddof=0", "N - 1"), (" / np.sqrt(len(slopes))", "", "spread")],
+    "inflation": [("np.sqrt", "", "square root")],
     "half_error": [(" - 1 / N", "", "error of the part"), ("np.sqrt", "", "square root")],
     "with_gaps": [("[seed, 1]", "", "two data sets"), ("< 0.1", "< 0.5", "about 10%")],
 }
