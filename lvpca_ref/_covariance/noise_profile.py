@@ -71,7 +71,7 @@ def _without_peaks(z: Array, weights: Array, block_sizes: Sequence[int]) -> Arra
 
 def _smooth(z: Array, weights: Array, block_sizes: Sequence[int]) -> Array:
     """Smooth within each variate, or take one constant for all: whichever has the least BIC."""
-    df_penalty = np.log(max(int(np.count_nonzero(weights)), 100))
+    df_penalty = np.log(max(int(np.count_nonzero(weights)), 16))
     overall = np.average(z, weights=weights)
     result, total = np.full(len(z), overall), 0.0
     for block in block_slices(block_sizes):
