@@ -173,14 +173,17 @@ def _from_variances(
     uncorrelated = _most_dissimilar(F, eligible, delta)
     # A minimum of noisy values is biased low, so include the pairs within two standard errors.
     shared = C[uncorrelated].mean()
-    tied = uncorrelated | (eligible & (shared + 2 * errors > C))
-    shared = np.average(C[tied], weights=errors[tied] ** -2)
+    for _ in range(3):  # Their mean is less biased, and takes in further pairs.
+        tied = uncorrelated | (eligible & (shared + 2 * errors > C))
+        shared = np.average(C[tied], weights=errors[tied] ** -2)
     # If the subject level has no variance along these directions, the subjects' mean curves give a
     # far more precise mean correlation. Use it unless it is three standard errors from the pairs'.
     free = pairs & ~uncorrelated
     if limit is not None and limit < (weight := free.sum() / pairs.sum()):
         at_limit = weight * C[free].mean() / (weight - limit)
-        if abs(at_limit - shared) < 3 * errors[uncorrelated].mean():
+        # Below the limit, allow for the bias of a minimum: the error of one pair, not of the mean.
+        error = errors[uncorrelated].mean()
+        if -3 * error < shared - at_limit < 3 * error / np.sqrt(tied.sum() / 2):
             shared = at_limit
     scales = np.sqrt(own_variances(shared))
     rho = np.where(uncorrelated, 0.0, (C - shared) / np.outer(scales, scales))

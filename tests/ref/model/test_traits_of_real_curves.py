@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lvpca_ref import LVPCA, Curves
+from lvpca_ref import LVPCA, Curves, estimate_covariances
 
 pytestmark = pytest.mark.filterwarnings("ignore::lvpca_ref.LVPCAWarning")
 
@@ -173,3 +173,12 @@ def test_a_component_beyond_the_rank_of_its_level_has_honest_errors():
         truth = (own - own.mean(axis=0)) @ level.components[1] / 12
         covered.append(np.abs(level.scores[:, 1] - truth) < 1.96 * level.score_errors[:, 1])
     assert np.mean(covered) > 0.8
+
+
+def test_independent_replicates_that_share_the_subjects_shapes_get_a_small_rho():
+    shapes, found = sines(20)[:2], []
+    for rng in map(np.random.default_rng, range(12)):
+        scores = rng.normal(size=(50, 8, 2)) + 0.5 * rng.normal(size=(50, 1, 2))
+        Y = scores * [1, 0.5] @ shapes + 0.5 * rng.normal(size=(50, 8, 20))
+        found.append(1 - estimate_covariances(Y[:, :, None]).c)
+    assert abs(np.mean(found)) < 0.05
