@@ -13,7 +13,8 @@ from .._base.eigen import row_space, top_eigenpair
 from .._base.spikes import MOST_DIRECTIONS, strong_directions
 from .posterior import prior_of
 from .predictor import Predictor
-from .targets import clear_roots, positive_roots, priors_of, target_of
+from .ranks import clear_roots
+from .targets import positive_roots, priors_of, target_of
 
 # The noise counts as at least this share of the variance, which keeps the equations well posed.
 _LEAST_NOISE = 1e-7
@@ -105,7 +106,8 @@ def projected_model(
         covariances |= {(name, other): plain @ K @ plain.T for other, K in level.cross.items()}
     roots = positive_roots(covariances, levels)[0]
     priors = priors_of(roots, levels, np.zeros((0, len(basis))))
-    clear = clear_roots(covariances, levels, n, has_gaps)
+    in_basis = {name: shapes @ basis.T for name, (_, shapes) in pairs.items()}
+    clear, covariances = clear_roots(covariances, levels, in_basis, n, has_gaps)
     targets = {}
     for name, (functionals, shapes) in pairs.items():
         # A component beyond its level's rank would have no variance left, and so no error.

@@ -23,8 +23,8 @@ from .posterior import Gaussian, Prior, multiply, prior_of
 
 # Another level counts as absent from a direction if it is within this many standard errors of 0.
 _NEGLIGIBLE = 0.35
-# A rank is clear if no eigenvalue lies between these multiples of what chance gives.
-_WITHIN_CHANCE, _FAR_ABOVE = 1.5, 4.0
+# What is over this many standard errors is not taken for chance.
+_SIGNIFICANT = 2.5
 
 
 class HasMeanSquare(Protocol):
@@ -74,7 +74,7 @@ def target_of(
 ) -> Target:
     """The model for `functional @ (a unit's curve)` at one level, under noise of variance 1.
 
-    `clear` is from `clear_roots`.
+    `clear` is from `ranks.clear_roots`.
     """
     # The levels above are estimated from fewer units, so they suggest no directions.
     others = [g for g in levels if g != name and name not in levels[g].shares]
@@ -85,8 +85,15 @@ def target_of(
     within = {g: S @ K @ S.T for g, K in covariances.items()}
     upper = [g for g in levels if g != name and levels[g].shares]
     least = {g: _NEGLIGIBLE * np.sqrt(2 / levels[g].df) for g in upper}
-    least |= {g: noise_edge(levels[g].df, len(S)) / levels[g].df - 1 for g in clear}
-    roots, ratios = positive_roots(within, levels, least)
+    edges = {g: noise_edge(levels[g].df, len(S)) / levels[g].df - 1 for g in clear}
+    roots, ratios = positive_roots(within, levels, least | edges)
+    for g in clear.keys() & {name, *upper}:
+        # A level is not cut to its rank if that takes a significant variance along this score.
+        cut = f @ within[g] @ f - np.sum((f @ roots[g]) ** 2)
+        error = np.sqrt(2 / levels[g].df) * _lacking(f, levels[g], roots, roots[g], ratios[g])
+        if levels[g].shares and cut > _SIGNIFICANT * error:
+            del edges[g]
+    roots, ratios = positive_roots(within, levels, least | edges)
     for g, level in levels.items():
         if level.shares and (g == name or name in level.shares):
             # The excess risk of estimating a covariance of k + 1 values, after Efron and Morris
@@ -94,12 +101,18 @@ def target_of(
             sensitivity = (f @ roots[g]) ** 2 / ratios[g]
             extra += 2 * (len(S) + 2) / level.df * np.sum(sensitivity / (1 + ratios[g]))
             # Chance correlations with a direction that the level lacks go unnoticed.
-            lacking = f @ _error(level, roots, len(S)) @ f - sensitivity.sum()
-            extra += len(sensitivity) / level.df * lacking
+            extra += len(sensitivity) / level.df * _lacking(f, level, roots, roots[g], ratios[g])
     K = {NOISE: np.eye(len(S))} | {g: root @ root.T for g, root in roots.items()}
-    gain = np.linalg.solve(K[name] + _error(levels[name], roots, len(S)), K[name] @ f)
+    gain = np.linalg.solve(K[name] + unit_error(levels[name], roots, len(S)), K[name] @ f)
     extra += sum(share * gain @ K[g] @ gain for g, share in levels[name].effect_errors.items())
     return Target(S, priors_of(roots, levels, f[None]), float(extra), np.zeros(1))
+
+
+def _lacking(
+    f: Array, level: HasMeanSquare, roots: Mapping[str, Array], root: Array, ratios: Array
+) -> float:
+    """The error variance of a unit's mean along `f`, in the directions that its level lacks."""
+    return float(f @ unit_error(level, roots, len(f)) @ f - np.sum((f @ root) ** 2 / ratios))
 
 
 def priors_of(
@@ -142,7 +155,7 @@ def _joint_error(
     group: list[str], levels: Mapping[str, HasMeanSquare], roots: Mapping[str, Array], size: int
 ) -> Array:
     """The errors of a unit's intercept and slopes are correlated, as those of a regression are."""
-    error = block_diag(*(_error(levels[g], roots, size) for g in group))
+    error = block_diag(*(unit_error(levels[g], roots, size) for g in group))
     if len(group) == 1:
         return error
     inverse = np.linalg.inv([[levels[g].products[h] for h in group] for g in group])
@@ -152,31 +165,7 @@ def _joint_error(
     return error + np.kron(between, np.eye(size) + lowest @ lowest.T)
 
 
-def clear_roots(
-    covariances: Mapping[Any, Array], levels: Mapping[str, HasMeanSquare], n: int, has_gaps: bool
-) -> dict[str, Array]:
-    """A root of each level whose rank is clear, on curves of n points.
-
-    Then some eigenvalues are far above what chance gives, and all the others are within it.
-    """
-    roots, clear = positive_roots(covariances, levels)[0], {}
-    for name, level in levels.items():
-        error = _error(level, roots, len(covariances[name]))
-        ratios, vectors = eigh(covariances[name], error)
-        edge = noise_edge(level.df, n) / level.df - 1
-        if has_gaps:
-            edge = max(edge, -ratios[0])
-        strong = ratios > _FAR_ABOVE * edge
-        if (
-            len(level.products) == 1
-            and strong.any()
-            and (ratios[~strong] < _WITHIN_CHANCE * edge).all()
-        ):
-            clear[name] = error @ vectors[:, strong] * np.sqrt(ratios[strong])
-    return clear
-
-
-def _error(level: HasMeanSquare, roots: Mapping[str, Array], size: int) -> Array:
+def unit_error(level: HasMeanSquare, roots: Mapping[str, Array], size: int) -> Array:
     """What the noise and the lower levels add to the covariance of a unit's mean curve."""
     error = level.noise_share * np.eye(size)
     for lower, share in level.shares.items():
