@@ -15,6 +15,7 @@ nav:
   - Tutorial:
       - A first fit: index.md
       - Real data: real-data.md
+      - A two-week course: course.md
   - How to:
       - Analysing your data: analysing.md
       - Designs: designs.md
