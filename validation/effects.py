@@ -12,14 +12,19 @@ import argparse
 import json
 import warnings
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 from scipy import stats
 
 from lvpca_ref import Curves, steps
+from lvpca_ref._base.arrays import Array
 from lvpca_ref._base.notices import collect_notes
 from lvpca_ref._mean.effects import FittedMean
 
@@ -55,8 +60,12 @@ class Setting:
     heavy_tails: bool = False
 
 
-_CROSSED = {"points": 8, "levels": "subject + word", "mean": "group + kind + dose + load + day"}
-_MODELLED = "(1 + load | subject) + (1 + load | word)"
+_CROSSED: dict[str, Any] = {
+    "points": 8,
+    "levels": "subject + word",
+    "mean": "group + kind + dose + load + day",
+}
+_MODELLED: dict[str, Any] = _CROSSED | {"levels": "(1 + load | subject) + (1 + load | word)"}
 SETTINGS = {
     "nested, 8": Setting(8),
     "nested, 8, slopes vary": Setting(8, slopes=("subject",)),
@@ -81,13 +90,15 @@ SETTINGS = {
         8, words=12, slopes=("word",), slope_sd=0.2, **_CROSSED
     ),
     "crossed, 8 x 12, slopes modelled": Setting(
-        8, words=12, slopes=("subject", "word"), **_CROSSED | {"levels": _MODELLED}
+        8, words=12, slopes=("subject", "word"), **_MODELLED
     ),
     "crossed, 20 x 10, slopes by subject": Setting(20, words=10, slopes=("subject",), **_CROSSED),
 }
 
 
-def random_curves(rng, count, times, frequencies, heavy_tails=False):
+def random_curves(
+    rng: Generator, count: int, times: Array, frequencies: list[int], heavy_tails: bool = False
+) -> Array:
     """Curves of variance 1 on average, with a falling spectrum."""
     shapes = np.sqrt(2) * np.cos(np.pi * np.outer(frequencies, times) + np.c_[frequencies])
     spread = 0.7 ** np.arange(len(frequencies))
@@ -102,27 +113,28 @@ class Effects:
     tests/validation/test_effects.py holds the two against each other.
     """
 
-    def __init__(self, curves, **settings):
+    def __init__(self, curves: Curves, **settings: Any) -> None:
         with warnings.catch_warnings(action="ignore"), collect_notes() as self.notes_:
             centred = steps.RECOMMENDED.prepare(steps.centre(curves, **settings))
             K = steps.unbiased_moments(centred, np.eye(1))
-            variances = {name: x.diagonal() for name, x in {**K.levels, **K.cross}.items()}
+            matrices = [*K.levels.items(), *K.cross.items()]
+            variances = {name: x.diagonal() for name, x in matrices}
             # Only the sum of the noise and the lowest level matters, so all of it counts as noise.
             lowest = list(K.levels)[-1]
             noise, variances[lowest] = variances[lowest].clip(0), 0 * variances[lowest]
             self._mean = FittedMean.of(centred, variances, noise, 1.0, True, False)
         self._grids, self.effect_tests_ = (curves.variates, curves.times), self._mean.tests()
 
-    def contrast(self, weights):
+    def contrast(self, weights: dict[str, float]) -> pd.DataFrame:
         return self._mean.contrast(weights, *self._grids)
 
 
-def covers(rows, truth):
+def covers(rows: pd.DataFrame, truth: Array) -> float:
     """Whether the band holds the truth wherever there is an estimate."""
     return float(not ((rows["lower"] > truth) | (rows["upper"] < truth)).any())
 
 
-def design_of(s, rng):
+def design_of(s: Setting, rng: Generator) -> pd.DataFrame:
     counts = rng.integers(s.trials[0], s.trials[1] + 1, s.subjects)
     counts = np.full(s.subjects, s.words) if s.words else counts
     subject, trial = np.arange(s.subjects).repeat(counts), np.concatenate([*map(np.arange, counts)])
@@ -138,10 +150,10 @@ def design_of(s, rng):
     )
 
 
-def dense_study(s, rng):
+def dense_study(s: Setting, rng: Generator) -> dict[str, float]:
     table, times = design_of(s, rng), np.linspace(0, s.variates, s.points * s.variates)
 
-    def of_units(units, frequencies):
+    def of_units(units: Any, frequencies: list[int]) -> Array:
         return random_curves(rng, units.max() + 1, times, frequencies, s.heavy_tails)[units]
 
     bump = np.exp(-(((times - 0.4) / s.width) ** 2) / 2) * 0.5 * max(s.noise, 1)
@@ -166,7 +178,7 @@ def dense_study(s, rng):
     return found
 
 
-def dropout_study(rng):
+def dropout_study(rng: Generator) -> dict[str, float]:
     """The half of 120 subjects with the higher first curve does not return. Nobody changes."""
     times, subject = np.linspace(0, 1, 10), np.arange(120).repeat(2)
     Y = rng.normal(size=(120, 1))[subject] + rng.normal(size=(240, 1)) + 0 * times
@@ -183,7 +195,7 @@ def dropout_study(rng):
     }
 
 
-def sparse_study(rng, sizes, last=1.0):
+def sparse_study(rng: Generator, sizes: tuple[int, int], last: float = 1.0) -> dict[str, float]:
     """Five values a subject. The second group rises by 0.6 late, and is seen until `last`."""
     times, second = np.linspace(0, 1, 25), np.repeat([False, True], sizes)
     effect = 0.6 / (1 + np.exp(-(times - 0.6) / 0.065))
@@ -210,7 +222,8 @@ def sparse_study(rng, sizes, last=1.0):
     return found
 
 
-STUDIES = {name: lambda rng, s=s: dense_study(s, rng) for name, s in SETTINGS.items()} | {
+STUDIES: dict[str, Callable[[Generator], dict[str, float]]] = {
+    **{name: partial(dense_study, s) for name, s in SETTINGS.items()},
     "dropout, 120": dropout_study,
     "sparse, 184 + 12": lambda rng: sparse_study(rng, (184, 12)),
     "sparse, one group ends early": lambda rng: sparse_study(rng, (60, 60), last=0.85),

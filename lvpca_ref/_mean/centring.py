@@ -98,7 +98,7 @@ def centre(
 
 def _as_given(design: Design, curves: Curves) -> pd.DataFrame:
     """The table, with the replicates as the numbers or categories that they were in `curves`."""
-    name, given = curves.roles.get("replicate"), curves._table
+    name, given = curves.roles.get("replicate", ""), curves._table
     if given is None or name not in given or design.table[name].dtype == given[name].dtype:
         return design.table
     labels, column = design.table[name], given[name]

@@ -38,7 +38,7 @@ class RandomTerm:
     @property
     def squares(self) -> Array:
         """The diagonal of Z' Z."""
-        return np.bincount(self.level.codes, self.z**2)
+        return np.bincount(self.level.codes, self.z**2).astype(float)
 
     @cached_property
     def _transposed(self) -> sparse.csc_array:

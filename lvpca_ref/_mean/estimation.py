@@ -141,9 +141,7 @@ def _solve(
             influences.append(influence)
         if (rank := (problem.known.sum(), np.sum(problem.X**2).round(6) + len(at))) > best:
             best, point, typical = rank, at[0], influences
-    errors = [
-        _Errors(each.level, *x) for each, *x in zip(clusters, shares, df, typical, strict=True)
-    ]
+    errors = [_Errors(each.level, shares[k], df[k], typical[k]) for k, each in enumerate(clusters)]
     return effects, parts, errors, point
 
 
