@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-from . import components, effects, levels, optimization, uncertainty
+from . import components, effects, levels, optimization, sections, uncertainty
 from .marking import Wrong
 
 # An exercise is known by the name of the function or class that the student completes.
 MARKERS = {
     name.removeprefix("mark_"): marker
-    for module in (components, effects, levels, optimization, uncertainty)
+    for module in (components, effects, levels, optimization, sections, uncertainty)
     for name, marker in vars(module).items()
     if name.startswith("mark_")
 }

@@ -43,5 +43,10 @@ SLIPS = {
     "slope_error": [("ddof=1", "ddof=0", "N - 1"), (" / np.sqrt(len(slopes))", "", "spread")],
     "inflation": [("np.sqrt", "", "square root")],
     "half_error": [(" - 1 / N", "", "error of the part"), ("np.sqrt", "", "square root")],
+    "unshared": [
+        ("1 - rho", "rho", "subtract"),
+        ("[np.triu_indices(len(rho), 1)]", "", "diagonal"),
+    ],
+    "heaviest_pair": [(">= b", ">= 0", "less than b"), ("pair[0]", "pair[1]", "larger alpha")],
     "with_gaps": [("[seed, 1]", "", "two data sets"), ("< 0.1", "< 0.5", "about 10%")],
 }

@@ -81,6 +81,7 @@ CLAIMS = {
     ],
     "7": ["same matrices: True"],
     "8": ["1: agreement (1.00|0.9)", "3: agreement 0.[0-5]", "components 1 and 2 nearly tie"],
+    "9": ["cvxpy agrees: True", "admm agrees: True"],
 }
 
 
