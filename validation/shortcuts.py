@@ -17,9 +17,9 @@ from .planted_shortcuts import SAFE_SHORTCUTS, SHORTCUTS, Solver
 
 # Each is made from the fewest features under which the shortcut is wrong.
 DECLARATIONS = {
-    "fewest features, n to 20": lambda fewest: {"features": fewest, "sizes": (2, 20)},
-    "fewest features, n 14 to 16": lambda fewest: {"features": fewest, "sizes": (14, 16)},
-    "all features": lambda fewest: {"features": FEATURES},
+    "fewest": lambda fewest: {"features": fewest, "sizes": (2, 20)},
+    "narrow": lambda fewest: {"features": fewest, "sizes": (14, 16)},
+    "all": lambda fewest: {"features": FEATURES},
 }
 
 
@@ -42,20 +42,24 @@ def first_failure(solver: Solver, seed: int, **declared: object) -> str:
 @click.option(
     "--first-seed", default=100, show_default=True, help="The cases were made on 0 and 1."
 )
+@click.option("--only", multiple=True, type=click.Choice(list(DECLARATIONS)), help="A declaration.")
 @click.option("--out", type=Path, help="Also write the table to this CSV file.")
-def main(seeds: int, first_seed: int, out: Path | None) -> None:
+def main(seeds: int, first_seed: int, only: tuple[str, ...], out: Path | None) -> None:
+    columns = list(only or DECLARATIONS)
     solvers = SHORTCUTS | {name: (fn, ["lam"]) for name, fn in SAFE_SHORTCUTS.items()}
-    table = pd.DataFrame(0, index=pd.Index(solvers, name="name"), columns=list(DECLARATIONS))
+    table = pd.DataFrame(0, index=pd.Index(solvers, name="name"), columns=columns)
     for seed in range(first_seed, first_seed + seeds):
-        for column, declare in DECLARATIONS.items():
+        for column in columns:
             for name, (fn, fewest) in solvers.items():
-                table.loc[name, column] += bool(first_failure(fn, seed, **declare(fewest)))
+                table.loc[name, column] += bool(
+                    first_failure(fn, seed, **DECLARATIONS[column](fewest))
+                )
     table.insert(0, "seeds", seeds)
     table.insert(0, "faulty", table.index.isin(list(SHORTCUTS)))
     click.echo(f"The number of seeds on which each fails:\n{table.to_string()}")
     if out is not None:
         table.to_csv(out)
-    if not table[list(DECLARATIONS)].eq(table.faulty * seeds, axis=0).all(axis=None):
+    if not table[columns].eq(table.faulty * seeds, axis=0).all(axis=None):
         raise click.ClickException("The oracle's verdict is not as expected.")
 
 
