@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import null_space, orth
 from scipy.sparse.csgraph import connected_components
 
-from lvpca_ref._base.arrays import Array, Mask
+from lvpca_ref._base.arrays import Array, Indices, Mask
 from lvpca_solvers import FantopeProblem, SparseGroupPenalty, solve
 
 Problem = FantopeProblem
@@ -35,7 +35,7 @@ def exact(p: Problem, kept: Mask | None = None, **changes: Any) -> Array:
     return H
 
 
-def _variates(p: Problem) -> Array:
+def _variates(p: Problem) -> Indices:
     return np.repeat(np.arange(len(p.block_sizes)), p.block_sizes)
 
 
@@ -82,7 +82,7 @@ def _best(p: Problem, parts: list[Mask]) -> Array:
 def _one_direction_from_each_component(p: Problem) -> Array:
     if len(parts := _components(p)) < p.rank:
         return exact(p)
-    return sum(sorted((exact(p, c, rank=1) for c in parts), key=p.objective)[-p.rank :])
+    return np.sum(sorted((exact(p, c, rank=1) for c in parts), key=p.objective)[-p.rank :], axis=0)
 
 
 def _blocks_split_by_threshold(p: Problem) -> Array:

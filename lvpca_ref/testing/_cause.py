@@ -14,7 +14,7 @@ from scipy.linalg import null_space
 from lvpca_solvers import FantopeProblem, Solution, SparseGroupPenalty
 from lvpca_solvers._fantope import feasible_neighbour
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Mask
 from ._report import Outcome
 
 TINY = "most of the gap is from tiny entries that should be 0"
@@ -62,7 +62,7 @@ def sign_of_cause(problem: FantopeProblem, reference: Solution, H: Array, gap: f
 
 
 def _stationary(
-    problem: FantopeProblem, reference: Solution, H: Array, used: Array, limit: float
+    problem: FantopeProblem, reference: Solution, H: Array, used: Mask, limit: float
 ) -> str:
     """The problem for which H is stationary on the points `used`, in words."""
     penalty, part = problem.penalty, np.ix_(used, used)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Mask
 from ._pipeline_cases import PipelineCase, grid_of
 
 
@@ -58,7 +58,7 @@ def _explanations(
         if (swapped := case.expected[f"{other}.{name}"]).shape == right.shape:
             yield f"It is that of the {other} level.", matched(swapped)
     if right.any():
-        factor = np.vdot(X, right) / np.vdot(right, right)
+        factor = float(np.vdot(X, right) / np.vdot(right, right))
         yield f"It is off by a factor of {factor:.6g}{_named(case, factor)}.", factor * right
     for text, moved in _rearrangements(case, name, right):
         yield text, matched(moved)
@@ -110,14 +110,14 @@ def _named(case: PipelineCase, factor: float) -> str:
     return ""
 
 
-def _where(stage: str, wrong: Array, right: Array) -> str:
+def _where(stage: str, wrong: Mask, right: Array) -> str:
     if right.size < 2:
         return ""
     if stage == "rho" or stage.endswith("covariance"):
         if not (wrong & ~np.eye(len(right), dtype=bool)).any():
             return "Only its diagonal differs."
     elif not stage.endswith("gamma_grid"):
-        off = by_component(stage, wrong).reshape(len(by_component(stage, wrong)), -1).any(axis=1)
+        off = np.array([row.any() for row in by_component(stage, wrong.astype(float))])
         if not off[0]:
             return f"It is right up to component {off.argmax()}."
     if not right[wrong].any():

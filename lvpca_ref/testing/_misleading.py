@@ -41,7 +41,7 @@ def _along(v: Array, loss: float = VALUE) -> Group:
 
 
 def _alternating(k: int) -> Array:
-    return (-1.0) ** np.arange(k)
+    return np.resize([1.0, -1.0], k)
 
 
 def _strong(rng: Generator, k: int, lam: float) -> Group:

@@ -157,7 +157,7 @@ def _answers(fn: Port, case: PipelineCase) -> dict[str, Any]:
 
 def _flattened(answers: Any, prefix: str = "") -> dict[str, Any]:
     """Dotted names for nested dicts, or for the result of `paper.fit`. None is no answer."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in (answers if isinstance(answers, Mapping) else vars(answers)).items():
         if name in ("subject", "replicate") and (isinstance(value, Mapping) or is_dataclass(value)):
             flat |= _flattened(value, f"{name}.")
