@@ -28,7 +28,7 @@ from lvpca_ref.study import truths
 from . import real
 from .pages import ROOT, markdown, write_atomically
 
-COMPONENTS, SPLITS, SEEDS = 3, 10, range(2000, 2040)
+COMPONENTS, SPLITS, SEEDS = 3, 10, range(2000, 2020)
 # The halves are fitted on about this many bins in all. The binnings are shares of at most as many
 # points in each variate.
 POINTS, BINNINGS = 100, (1, 0.7, 0.5)
@@ -194,7 +194,9 @@ def _halves_table(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _binnings_table(runs: pd.DataFrame) -> pd.DataFrame:
     zeros = runs.groupby(["data", "level", "component"], sort=False)["zeros"]
-    ranges = zeros.agg(lambda x: f"{x.min():.0%} to {x.max():.0%}" + " (!)" * (np.ptp(x) > 0.2001))
+    ranges = zeros.agg(
+        lambda x: f"{x.min():.0%} to {x.max():.0%}" + " (!)" * int(np.ptp(x) > 0.2001)
+    )
     return ranges.unstack(sort=False).rename(columns="zeros of component {:.0f}".format).fillna("")
 
 
