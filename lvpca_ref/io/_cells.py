@@ -94,6 +94,8 @@ def cells_of(values: Any) -> Any:
     flat = np.ma.getdata(values).ravel()
     if flat.dtype.kind == "M":
         flat = stamp_cells(pd.DatetimeIndex(flat))
+    if flat.dtype.kind == "O" and not np.ma.is_masked(values) and is_all_text(flat):
+        return flat.reshape(values.shape)
     if flat.dtype.kind == "O":
         codes, distinct = np.arange(flat.size), flat
     else:
@@ -105,6 +107,10 @@ def cells_of(values: Any) -> Any:
     cells = np.full(len(distinct) + 1, "", dtype=object)
     cells[:-1] = [cell_of(x) for x in (distinct.tolist() if flat.dtype == float else distinct)]
     return cells[codes].reshape(values.shape)
+
+
+def is_all_text(values: Any) -> bool:
+    return bool(pd.api.types.infer_dtype(values.ravel(), skipna=False) == "string")
 
 
 def stamp_cells(stamps: pd.DatetimeIndex) -> Any:

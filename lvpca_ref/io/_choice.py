@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._cells import Time, UnknownKind, cell_of, cells_of, under
+from ._cells import Time, UnknownKind, cell_of, cells_of, is_all_text, under
 from ._limits import FileError, check_cells
 from ._names import is_usual, listed, role_of
 from ._points import read_points
@@ -146,7 +146,10 @@ def _declared(column: Vector) -> Declared:
     values = np.ma.getdata(column.values)
     is_text = values.dtype.kind in "UST" or (
         values.dtype.kind == "O"
-        and all(isinstance(x, str | bytes) or not cell_of(x) for x in values.flat)
+        and (
+            is_all_text(values)
+            or all(isinstance(x, str | bytes) or not cell_of(x) for x in values.flat)
+        )
     )
     return replace(column.declared, is_text=is_text, is_single=values.dtype == np.float32)
 

@@ -44,7 +44,7 @@ def read_mat(path: Path) -> Variables:
 
     def add(key: tuple[str, ...], item: Any) -> None:
         is_structure = isinstance(item, np.ndarray) and item.dtype.names and item.size == 1
-        if is_structure and len(key) < _DEEPEST:
+        if is_structure and not isinstance(item, MatlabOpaque) and len(key) < _DEEPEST:
             for name in item.dtype.names:
                 add((*key, name), item[name].item())
         else:

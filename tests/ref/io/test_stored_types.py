@@ -192,11 +192,12 @@ def test_octaves_small_char_matrices_are_read_with_either_library(monkeypatch, h
     assert_array_equal(curves.values, np.arange(1, 25).reshape(4, 2, 3).T)
 
 
-def test_without_mat_io_version_7_3_says_what_to_install(tmp_path, monkeypatch):
-    save_to_mat(tmp_path / "a.mat", {"Y": np.eye(3)}, "v7.3")
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+def test_without_mat_io_a_table_says_what_to_install(tmp_path, monkeypatch, version):
+    save_to_mat(tmp_path / "a.mat", {"T": pd.DataFrame({"id": [1.0, 2.0]})}, version)
     monkeypatch.setitem(sys.modules, "matio", None)
-    with pytest.raises(ValueError, match=r"version 7.3.*\[matlab\]"):
-        read_curves(tmp_path / "a.mat")
+    with pytest.raises(ValueError, match=r"needs mat-io.*\[matlab\]"):
+        read_table(tmp_path / "a.mat")
 
 
 def test_an_array_with_a_missing_label_is_refused(tmp_path):
