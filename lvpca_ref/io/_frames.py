@@ -17,7 +17,7 @@ from ._times import DAY
 from ._variables import Table, Vector, factor, from_epoch, labelled
 
 # For each kind of display format: the start of its count, if any, and the seconds in its unit.
-_TIME_FORMATS = {
+_TIME_FORMATS: dict[str, dict[str, tuple[str | None, float]]] = {
     "Stata": {"%-?t?d": ("1960-01-01", DAY), "%-?t[cC]": ("1960-01-01", 1e-3)},
     "SPSS": {
         r"([AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR)[\d.]*$": ("1582-10-14", 1.0),
