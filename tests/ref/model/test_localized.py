@@ -58,11 +58,12 @@ def test_a_component_without_zeros_comes_with_the_reason():
 
 def test_by_default_localized_components_are_added_until_they_hold_the_eigenfunctions_variance():
     rng, t = np.random.default_rng(0), np.linspace(0, 1, 20)
-    broad = rng.standard_normal((30, 1, 1, 1)) * np.outer([1, 0.5], 1 + t)
-    wiggles = rng.standard_normal((30, 1, 2, 15)) @ np.cos(np.outer(range(1, 16), np.pi * t)) / 4
-    Y = broad + wiggles + 0.1 * rng.standard_normal((30, 1, 2, 20))
+    broad = rng.standard_normal((25, 1, 1, 1)) * np.outer([1, 0.5], 1 + t)
+    wiggles = rng.standard_normal((25, 1, 2, 15)) @ np.cos(np.outer(range(1, 16), np.pi * t)) / 1.25
+    Y = broad + wiggles + 0.1 * rng.standard_normal((25, 1, 2, 20))
     dense, local = (LVPCA(select=s).fit(Y).subject_ for s in ("cv", "rfve"))
     assert (len(dense.components), len(local.components)) == (1, 2)
+    assert "stand for the eigenfunctions" in local.stopped
     assert local.eigenvalues[0] < 0.9 * dense.eigenvalues[0] < local.eigenvalues.sum()
 
 
