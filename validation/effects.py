@@ -69,7 +69,9 @@ _MODELLED: dict[str, Any] = _CROSSED | {"levels": "(1 + load | subject) + (1 + l
 SETTINGS = {
     "nested, 8": Setting(8),
     "nested, 8, slopes vary": Setting(8, slopes=("subject",)),
-    "nested, 8, slopes modelled": Setting(8, slopes=("subject",), levels="(1 + load | subject)"),
+    "nested, 8, slopes in the model": Setting(
+        8, slopes=("subject",), levels="(1 + load | subject)"
+    ),
     "nested, 8, age": Setting(8, mean="age + dose"),
     "nested, 9, three sites": Setting(9, mean="site + dose"),
     "nested, 8, three variates": Setting(8, variates=3, points=6),

@@ -14,6 +14,9 @@ from .covariance import RandomTerm
 
 # Points share their weights if the variances of the units' means differ by less than about this.
 _SAME_VARIANCE = 0.05
+# The correlation of an intercept with a slope is shrunk, and ignored up to this many units. Weights
+# that rest on a chance correlation make the errors of effects between the units too small.
+_FEW_UNITS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,8 @@ class Variances:
         Z = np.reshape([level.multiples for level in upper], (L, len(lowest.codes))).T
         linked = [[g is h or h.name in g.partners for h in upper] for g in upper]
         root = np.linalg.cholesky(Z.T @ Z / len(Z) * np.reshape(linked, (L, L)))
-        spectrum, vectors = np.linalg.eigh(root.T @ K @ root)
+        trust = np.clip([1 - _FEW_UNITS / level.size for level in upper], 0, 1)[:, None]
+        spectrum, vectors = np.linalg.eigh(root.T @ K @ root * np.maximum(trust, np.eye(L)))
         spectrum = spectrum.clip(0)
         own = np.maximum(own, 1e-6 * spectrum.sum(axis=1) + 1e-300)
         ratios = vectors * (spectrum / own[:, None])[:, None] @ vectors.mT
