@@ -60,7 +60,8 @@ def eeg_components(path: Path) -> Figure:
     plots.plot_components(model, bootstrap=sure, ax=figure.subplots(2, 3))
     # One legend serves all panels.
     for ax in figure.axes[:4] + figure.axes[5:]:
-        ax.get_legend().remove()
+        if legend := ax.get_legend():
+            legend.remove()
     return figure
 
 

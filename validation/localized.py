@@ -139,7 +139,7 @@ def halves(name: str, seed: int) -> Rows:
         yield row | {"zeros": np.mean([A == 0, B == 0]) if R else np.nan}
 
 
-def _in_three_variates(seed: int, **truth: float) -> tuple[Array, Array, Array]:
+def _in_three_variates(seed: int, **truth: Any) -> tuple[Array, Array, Array]:
     uncorrelated = truths.local(seed, **truth | {"correlation": 0})
     Y = truths.local(seed, **truth).Y
     return Y, uncorrelated.subject_components, uncorrelated.replicate_components

@@ -135,7 +135,7 @@ def _estimate(centred: Centred) -> Array:
     # A constant point has no noise, and says nothing about that of its neighbours.
     varying, noise = ~_constant_points(centred), np.zeros(centred._matrix.shape[1])
     if np.count_nonzero(varying) > 1:
-        sizes = [np.count_nonzero(varying[at]) for at in block_slices(centred.curves.block_sizes)]
+        sizes = [int(varying[at].sum()) for at in block_slices(centred.curves.block_sizes)]
         sizes = [size for size in sizes if size]
         windows = list(noise_windows(centred, np.flatnonzero(varying), sizes))
         noise[varying] = noise_profile(windows, sizes)

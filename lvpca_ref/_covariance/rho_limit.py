@@ -66,7 +66,7 @@ def _pilot(centred: Centred) -> _Pilot | None:
     whitened, contrasts = W / np.outer(sd, sd) + np.eye(len(W)), max(np.sum(counts - 1), 1)
     spectrum, _, edge = strong_directions(whitened, contrasts, centred.has_gaps, LEADING)
     # Near the noise, an eigenvalue is high by chance, which would look like a contradiction.
-    if not (count := np.count_nonzero(spectrum - 1 > 3 * edge)) or np.trace(W) <= 0:
+    if not (count := int(np.sum(spectrum - 1 > 3 * edge))) or np.trace(W) <= 0:
         return None
     V = leading_eigenpairs(W, count)[1]
     between, within = (np.append(np.sum(V @ X * V, axis=1), np.trace(X)) for X in (K, W))

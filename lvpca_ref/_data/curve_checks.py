@@ -59,6 +59,9 @@ def checked_labels(labels: Iterable[Any] | None, count: int, name: str) -> tuple
         labels = range(1, count + 1)
     if isinstance(labels, str) or not np.iterable(labels):
         raise ValueError(f"{name} must be a list of labels, got {labels!r}.")
+    labels = list(labels)
+    if any(label is None or (isinstance(label, float) and np.isnan(label)) for label in labels):
+        raise ValueError(f"A label of the {name} is missing. Give each one a label.")
     texts = tuple(str(label) for label in labels)
     if len(texts) != count:
         raise ValueError(f"The data have {count} {name}, but {len(texts)} labels were given.")

@@ -104,7 +104,8 @@ def target_of(
             extra += len(sensitivity) / level.df * _lacking(f, level, roots, roots[g], ratios[g])
     K = {NOISE: np.eye(len(S))} | {g: root @ root.T for g, root in roots.items()}
     gain = np.linalg.solve(K[name] + unit_error(levels[name], roots, len(S)), K[name] @ f)
-    extra += sum(share * gain @ K[g] @ gain for g, share in levels[name].effect_errors.items())
+    for g, share in levels[name].effect_errors.items():
+        extra += share * float(gain @ K[g] @ gain)
     return Target(S, priors_of(roots, levels, f[None]), float(extra), np.zeros(1))
 
 

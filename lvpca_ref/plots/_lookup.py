@@ -77,7 +77,7 @@ def unit_name(
     upper = [] if model._settings.levels is None else list(model.levels_.values())[:-1]
     columns = [roles.get("subject"), *(column for level in upper for column in level.units)]
     columns += [roles.get("replicate")] * (len(model.replicates_) > 1)
-    labels = {name: label_text(row[name].iloc[0]) for name in columns if name in row}
+    labels = {name: label_text(row[name].iloc[0]) for name in columns if name and name in row}
     labels |= _distinguishing_labels(model, row, list(labels))
     # A label such as "S07" or "Cz" is clear alone. A number gets its column's name.
     return ", ".join(

@@ -168,7 +168,7 @@ def _draw_varying_points(grid: _Grid, rng: Generator, traits: list[str]) -> Mask
     if rng.random() < 0.25:
         traits.append("a constant stretch")
         length = min(int(rng.uniform(0.15, 0.6) * P), P - 8)
-        start = rng.choice([0, rng.integers(P - length + 1)])
+        start = rng.choice([0, int(rng.integers(P - length + 1))])
         varying[start : start + length] = False
     return np.tile(varying, grid.variates)
 

@@ -72,8 +72,8 @@ def judge(study: Study) -> Verdict:
             truth = truth[observed] / len(model.weights_)
             misses = level.scores.reshape(-1, R)[observed] - truth
             half_widths = 1.96 * level.score_errors.reshape(-1, R)[observed]
-            coverages.append(np.mean(np.abs(misses) <= half_widths))
-            errors.append(np.linalg.norm(misses) / np.linalg.norm(truth))
+            coverages.append(float(np.mean(np.abs(misses) <= half_widths)))
+            errors.append(float(np.linalg.norm(misses) / np.linalg.norm(truth)))
     return Verdict(
         wrong_noise=float(np.mean(~((ratios > 0.5) & (ratios < 2)))),
         coverage=float(np.min(coverages)),

@@ -16,7 +16,7 @@ from .spectrum import Spectrum
 def solve_unpenalized(problem: FantopeProblem, tol: float) -> Solution:
     """The exact solution, computed on the points that `deflate` does not fix at zero."""
     d, complement = problem.rank, problem.complement
-    bound = None
+    bound: float | None = None
     if d == 1 and not problem.is_shared:
         X = problem.restrict(problem.submatrix)
         # LAPACK's drivers for a subset can fail on clustered eigenvalues, so check the result.
