@@ -27,7 +27,7 @@ from .variances import Variances
 # Fewer units say too little about an error, so the clusters of the level below help.
 _FEWEST_CLUSTERS = 5
 # Units are merged into this range of clusters, so that their shares are about so many numbers.
-_CLUSTERS, _STORED_NUMBERS = (100, 250), 300_000
+_CLUSTERS, _STORED_NUMBERS = (50, 250), 70_000
 # With fewer degrees of freedom, a window holds the values of only a unit or two.
 _FEWEST_SPARSE_DF = 2.5
 _SLOPE_TEST_LEVEL = 0.025
