@@ -64,7 +64,12 @@ def _without_peaks(z: Array, weights: Array, block_sizes: Sequence[int]) -> Arra
     slack, overall = _PEAK_HEIGHT + 3 / np.sqrt(weights[known].max()), np.median(z[known])
     for block in block_slices(block_sizes):
         at = block.start + np.flatnonzero(known[block])
-        around = median_filter(z[at], _PEAK, mode="nearest") if len(at) >= _PEAK else overall
+        around = np.full(len(at), overall)
+        if len(at) >= _PEAK:
+            around = median_filter(z[at], _PEAK, mode="mirror")
+            # An end that continues the trend of its neighbours is no peak.
+            trend = z[at[[1, -2]]] + (z[at[[1, -2]]] - z[at[[3, -4]]]) / 2
+            around[[0, -1]] = np.maximum(around[[0, -1]], trend)
         z[at] = np.where(z[at] > around + slack, around, z[at])
     return z
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.eigen import row_space, top_eigenpair
-from .._base.spikes import MOST_DIRECTIONS, strong_directions
+from .._base.spikes import MOST_DIRECTIONS, noise_edge, strong_directions
 from .posterior import prior_of
 from .predictor import Predictor
 from .ranks import clear_roots
@@ -87,7 +87,7 @@ def projected_model(
     sd = np.sqrt(np.maximum(noise, _LEAST_NOISE * np.trace(total) / n))
     total = (total - np.diag(noise)) / np.outer(sd, sd) + np.eye(n)
     df = sum(level.df for level in levels.values())
-    _, strong, edge = strong_directions(total, df, has_gaps, min(most_directions, MOST_DIRECTIONS))
+    strong = strong_directions(total, df, has_gaps, min(most_directions, MOST_DIRECTIONS))[1]
     # For each level: what is predicted of a curve, and the component's own shape.
     pairs = {
         name: (level.components * weights * sd / n, level.components / sd)
@@ -118,18 +118,18 @@ def projected_model(
             )
             for r, (f, shape) in enumerate(zip(functionals, shapes, strict=True))
         )
-    return Predictor(
-        basis, sd, priors, covariance, _leftover(total, strong, edge), targets, products
-    )
+    return Predictor(basis, sd, priors, covariance, _leftover(total, strong, df), targets, products)
 
 
-def _leftover(total: Array, strong: Array, edge: float) -> float:
+def _leftover(total: Array, strong: Array, df: float) -> float:
     """The signal's variance in a direction outside the `strong` ones, under noise of variance 1."""
     if not (others := len(total) - len(strong)):
         return 0.0
     # What is left is not white, so take its largest eigenvalue if that is more than its mean.
     average = (np.trace(total) - np.vdot(strong @ total, strong)) / others - 1
-    return float(max(average, top_eigenpair(total, strong)[0] - edge, 0))
+    # The error that gaps give the covariance counts too, since it spoils the predictions as well.
+    largest = top_eigenpair(total, strong)[0] - noise_edge(df, len(total)) / df
+    return float(max(average, largest, 0))
 
 
 def truncation_warning(

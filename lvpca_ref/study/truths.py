@@ -32,6 +32,8 @@ class Truth(Simulation):
         As in `Simulation`.
     subject_eigenvalues, replicate_eigenvalues, subject_scores, replicate_scores
         As in `Simulation`.
+    levels, design
+        As in `Simulation`.
     subject_curves, replicate_curves : ndarrays of shape (N, n) and (N, J, n)
         Each unit's own random curve.
     noise_variances : ndarray of shape (n,)
