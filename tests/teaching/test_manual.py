@@ -62,8 +62,10 @@ def test_every_flag_in_the_manual_exists():
     options = [option for command in commands for option in command.params]
     known = {"--help"}.union(*(option.opts + option.secondary_opts for option in options))
     for page in PAGES:
-        # The scripts of validation/ have flags of their own.
-        text = re.sub(r"python -m validation[^`\n]*", "", page.read_text(encoding="utf-8"))
+        # pip and the scripts of validation/ have flags of their own.
+        text = re.sub(
+            r"(python -m validation|pip install)[^`\n]*", "", page.read_text(encoding="utf-8")
+        )
         assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text)) - known == set(), page.name
 
 

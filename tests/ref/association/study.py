@@ -19,6 +19,7 @@ def study(N=40, seed=0, subjects=None):
         observed_=np.ones((N, len(ELECTRODES)), dtype=bool),
         subject_=subject,
         replicate_=replicate,
+        _fixed=SimpleNamespace(terms=SimpleNamespace(columns=[])),
         levels_={"subject": subject, "replicate": replicate},
     )
     male = np.arange(N) % 2 == 1

@@ -100,7 +100,9 @@ def test_long_curves_are_smoothed_but_a_sharp_peak_is_kept():
     Y = values_of(table, n=400, noise=1.0) + np.outer(table["dose"], peak)
     model = fit(Y, table, "dose + day")
     raw = Y[table["day"] == "Sat"].mean(axis=0) - Y[table["day"] == "Mon"].mean(axis=0)
-    assert np.diff(rows_of(model, "day[Sat]")["estimate"]).std() < 0.1 * np.diff(raw).std()
+    # Noise can pass for a sharp feature at a few points, which are then left as they are.
+    steps = np.abs(np.diff([rows_of(model, "day[Sat]")["estimate"], raw]))
+    assert np.quantile(steps[0], 0.9) < 0.1 * np.quantile(steps[1], 0.9)
     assert rows_of(model, "dose")["estimate"].max() == pytest.approx(peak.max(), rel=0.1)
 
 

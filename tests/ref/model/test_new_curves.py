@@ -113,7 +113,7 @@ def test_under_levels_each_curve_has_the_scores_of_its_units(nested):
     assert_allclose(nested.transform(ROWS), scores)
     signal = scores @ np.vstack([z.components, w.components])
     assert_allclose(nested.inverse_transform(scores).reshape(42, 8), nested.mean_ + signal)
-    intercept, slope = nested.effects_.estimate.to_numpy().reshape(2, 8)
+    slope, intercept = np.polyfit(TABLE.dose, ROWS.rows, 1)  # Scores rest on least squares.
     assert_allclose(nested.reconstruct(ROWS).rows, intercept + np.outer(TABLE.dose, slope) + signal)
     one = Curves.from_rows(Y[5, 1:2], TABLE.iloc[[16]], VARIATES, TIMES)
     assert_allclose(nested.transform(one), scores[[16]])
