@@ -18,6 +18,8 @@ from .rho_limit import feasible_share, mean_correlation_at_limit, shrink_mean_va
 
 # A pair that fewer subjects have is too noisy to be taken as one of the uncorrelated pairs.
 _FEW_SUBJECTS = 10
+# Pairs share replicates, so the mean of this many counts as no more precise than one.
+_FEW_PAIRS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,9 +183,10 @@ def _from_variances(
     free = pairs & ~uncorrelated
     if limit is not None and limit < (weight := free.sum() / pairs.sum()):
         at_limit = weight * C[free].mean() / (weight - limit)
-        # Below the limit, allow for the bias of a minimum: the error of one pair, not of the mean.
+        # Many tied pairs have a more precise mean. A few can hide real correlations among them.
         error = errors[uncorrelated].mean()
-        if -3 * error < shared - at_limit < 3 * error / np.sqrt(tied.sum() / 2):
+        of_mean = error / np.sqrt(max(tied.sum() / 2 / _FEW_PAIRS, 1))
+        if -3 * error < shared - at_limit < 3 * of_mean:
             shared = at_limit
     scales = np.sqrt(own_variances(shared))
     rho = np.where(uncorrelated, 0.0, (C - shared) / np.outer(scales, scales))
