@@ -18,6 +18,13 @@ NOW_NONE = {
     "lvpca_ref.plots.plot_tuning(level)",
     "lvpca band-power(--cycles)",
     "lvpca fit(--standardize)",
+    # Later ones. None lets the value depend on something new: a penalty in CVXPY, simultaneous
+    # bands, or --pipeline.
+    "lvpca_ref.LVPCA(verbose)",
+    "lvpca_ref.plots.plot_effects(multiple)",
+    "lvpca oracle check(--tol)",
+    "lvpca oracle run(--timeout)",
+    "lvpca oracle run(--tol)",
 }
 # The functions that pass their keywords on to another.
 PASSED_ON = {

@@ -17,7 +17,7 @@ _FOLDERS = ("mean", "covariance", "components", "scores", "resolution", "inferen
 _FILES = {
     "base": "eigen spikes",
     "data": "binning design grid preparation resampling shapes simulation splines",
-    "model": "covariances fitting level long_curves new_curves prediction recipes results",
+    "model": "components fitting level long_curves moments new_curves prediction recipes results",
 }
 MODULES = (
     "solvers/lvpca_solvers",

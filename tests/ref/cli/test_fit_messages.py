@@ -34,7 +34,7 @@ def test_missing_data_and_warnings_are_reported_and_labels_stay_text(curves, no_
         "utf8"
     )
     by_subject = errors[errors["level"] == "subject"].set_index("subject")["standard_error"]
-    assert by_subject.idxmax() == "007"
+    assert by_subject.drop("=1+1").idxmax() == "007"  # That one lacks three points.
 
 
 def test_the_table_says_what_is_certified_and_why_each_level_stopped(curves, no_drawing):

@@ -112,7 +112,9 @@ def test_a_level_says_why_it_stopped_and_what_is_left(settings, number, reason):
 
 
 def test_a_target_that_thirty_components_do_not_reach_is_warned_of():
-    model = fit_rows(signal(np.random.default_rng(0), 300, np.linspace(2, 1, 40)), fve=0.999)
+    # Smooth shapes, since so many rough ones would partly count as noise.
+    shapes = np.cos(np.pi * np.outer(np.arange(40), np.linspace(0, 1, SIZE)))
+    model = fit_rows(np.random.default_rng(0).standard_normal((300, 40)) @ shapes, fve=0.999)
     assert len(model.subject_.fve) == 30 and "short of fve" in model.subject_.stopped
     assert model.subject_.stopped in model.notes_
 

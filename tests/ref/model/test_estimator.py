@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from lvpca_ref import LVPCA, Curves, LVPCAWarning, estimate_covariances, simulate, steps
 from lvpca_solvers import ConvergenceWarning, solve
 
-from .compare import components, errors, second_differences
+from .compare import components, errors, second_differences, with_even_nugget
 
 PLAIN = {"gamma": 0, "alpha": 0, "lam": 0}
 
@@ -28,8 +28,9 @@ def test_one_replicate_and_one_variate_without_penalties_is_pca():
 
 
 def test_gamma_alone_gives_the_smoothed_eigenvectors(small):
-    level = LVPCA(2, gamma=20, alpha=0, lam=0).fit(small.Y).replicate_
-    vectors = np.linalg.eigh(level.covariance - 20 * second_differences(3, 16))[1]
+    model = LVPCA(2, gamma=20, alpha=0, lam=0).fit(small.Y)
+    level = model.replicate_
+    vectors = np.linalg.eigh(with_even_nugget(model, level) - 20 * second_differences(3, 16))[1]
     assert errors(level.components, np.sqrt(48) * vectors.T[:-3:-1]).max() < 1e-8
     np.testing.assert_array_equal(level.covariance, estimate_covariances(small.Y).replicate)
 

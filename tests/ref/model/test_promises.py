@@ -12,7 +12,7 @@ from lvpca_ref import LVPCA, Curves, simulate
 from lvpca_ref._components import task
 from lvpca_solvers import FantopeProblem, certify
 
-from .compare import components, second_differences
+from .compare import components, second_differences, with_even_nugget
 from .snapshots import MODES
 
 RULES = [("recommended", "cv"), ("recommended", "rfve"), ("paper", "cv"), ("paper", "rfve")]
@@ -37,7 +37,8 @@ def test_fixed_penalties_state_the_papers_problem_as_given(small, recipe):
     model = LVPCA(gamma=3.0, alpha=[0.05, 0.02], lam=0.1, recipe=recipe).fit(small.Y)
     for level in model.levels_.values():
         assert (list(level.gamma), list(level.alpha)) == ([3, 3], [0.05, 0.02])
-        S, V = level.covariance - 3 * second_differences(3, 16), level.components / np.sqrt(48)
+        K = with_even_nugget(model, level)  # The paper's noise is even already.
+        S, V = K - 3 * second_differences(3, 16), level.components / np.sqrt(48)
         for r, alpha in enumerate([0.05, 0.02]):
             assert certify(FantopeProblem(S, [16] * 3, alpha, 0.1, V[:r]), V[r]).ok
 

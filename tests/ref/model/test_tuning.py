@@ -80,7 +80,9 @@ def test_each_penalty_can_be_fixed_or_a_grid_while_the_others_are_tuned(small, r
 
 def test_a_tuning_rule_of_ones_own_is_one_function(small):
     def rule(task):
-        return steps.Choice(task.problem(2.0, 0.0, 0.1), 2.0, 0.0, 0.1)
+        nugget = task.data.nugget
+        K = task.data.covariance - np.diag(nugget - nugget.mean())
+        return steps.Choice(task.problem(2.0, 0.0, 0.1, K), 2.0, 0.0, 0.1)
 
     own = LVPCA(2, recipe=replace(steps.RECOMMENDED, choose=rule)).fit(small.Y)
     fixed = LVPCA(2, gamma=2, alpha=0, lam=0.1).fit(small.Y)

@@ -69,9 +69,9 @@ def test_the_files_of_a_crossed_design_without_subjects(crossed, rows, tmp_path)
     assert summary["variance_shares"] == crossed.variance_shares_
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert all(link.startswith("data:") or link[1:] in page.ids for link in page.links)
-    assert {"time (s)", "effect (µV)", "group[b]"} < set(
-        page.images["Fixed effects with their intervals"]
-    )
+    texts = page.images["Fixed effects with their intervals"]
+    assert {"time (s)", "effect (µV)"} < set(texts)
+    assert any(text.startswith("group[b] vs a") for text in texts)
     assert set(summary["effects"][1:]) < set(page.images["All fixed effects"])
     assert all(level.stopped in page.text for level in crossed.levels_.values())
     order = ["What can be believed", "unrelated to the score", "Warnings and notes", "Fixed terms"]

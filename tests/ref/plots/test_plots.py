@@ -110,6 +110,7 @@ def test_each_plot_draws_on_the_axes_that_it_is_given(name, model, curves, assoc
         "plot_components": [model, "subject", 1],
         "plot_effects": [model, "replicate[T3]"],
         "plot_fit": [model, curves],
+        "plot_localization": [model, curves, [0.9, 0.7]],
         "plot_scalp": [{"Cz": 1.0}],
     }.get(name, [model])
     ax = Figure().add_subplot()

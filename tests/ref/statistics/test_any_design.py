@@ -46,7 +46,7 @@ def test_the_two_level_model_is_one_case_of_levels(gaps):
         ("a/b/c", "a a:b a:b:c"),
         ("a * b + c", "a b c a:b"),
         ("(a + b)/c", "a b a:b:c"),
-        ("1 + a:b + b:a + `odd name`", "odd name a:b"),
+        ("1 + a:b + b:a + `odd name`", "a:b odd name"),
     ],
 )
 def test_formulas_expand_as_in_the_usual_notation(formula, terms):
