@@ -13,6 +13,8 @@ from validation.benchmark.report import targets_table
 from validation.benchmark.timing import counted_routes, time_case
 from validation.pages import ROOT
 
+PAGE = "validation/results/speed.md"
+
 
 def test_counting_tells_the_routes_apart_and_changes_no_answer():
     X = np.random.default_rng(0).standard_normal((12, 12))
@@ -68,15 +70,15 @@ def test_a_case_past_its_limit_is_stopped_and_says_so():
 
 
 def test_the_command_measures_a_case_and_refreshes_the_page(tmp_path):
-    (tmp_path / "docs").mkdir()
-    page = shutil.copy(ROOT / "docs" / "speed.md", tmp_path / "docs")
+    (tmp_path / PAGE).parent.mkdir(parents=True)
+    page = shutil.copy(ROOT / PAGE, tmp_path / PAGE)
     assert CliRunner().invoke(main, ["fast-30", "--root", tmp_path]).exit_code == 0
     case = pd.read_csv(tmp_path / "validation/results/speed.csv").iloc[0]
     assert (case["case"], case["certified"], case["solves"]) == ("fast-30", True, 5)
-    measured = (tmp_path / "docs" / "speed.md").read_text()
+    measured = (tmp_path / PAGE).read_text()
     assert f"({case['mebibytes']:,.0f} MiB)" in measured
     assert (tmp_path / "docs/figures/speed.png").exists()
 
-    shutil.copy(ROOT / "docs" / "speed.md", page)
+    shutil.copy(ROOT / PAGE, page)
     assert CliRunner().invoke(main, ["--redraw", "--root", tmp_path]).exit_code == 0
-    assert (tmp_path / "docs" / "speed.md").read_text() == measured
+    assert (tmp_path / PAGE).read_text() == measured

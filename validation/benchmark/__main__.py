@@ -34,7 +34,7 @@ COLUMNS += ["start_mebibytes", "mebibytes", "file_megabytes", "machine", "code"]
 def main(names: tuple[str, ...], save: bool, redraw: bool, limit: float | None, root: Path) -> None:
     """Time the named cases, or all. Run it on a machine that is doing nothing else.
 
-    The cases are named in docs/speed.md; a solver goes with a size, such as admm-150. Those that
+    The cases are named in validation/results/speed.md; a solver goes with a size, such as admm-150. Those that
     are left out keep their saved figures.
     """
     path, rows = root / "validation" / "results" / "speed.csv", {}
@@ -57,7 +57,7 @@ def main(names: tuple[str, ...], save: bool, redraw: bool, limit: float | None, 
     print(*tables.values(), sep="\n\n")
     if save:
         write_atomically(path, results.to_csv(index_label="case"))
-        refresh_page(root / "docs" / "speed.md", tables)
+        refresh_page(path.with_suffix(".md"), tables)
         save_figure(solvers_figure(results), root, "speed.png")
 
 
