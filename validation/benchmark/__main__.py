@@ -34,8 +34,8 @@ COLUMNS += ["start_mebibytes", "mebibytes", "file_megabytes", "machine", "code"]
 def main(names: tuple[str, ...], save: bool, redraw: bool, limit: float | None, root: Path) -> None:
     """Time the named cases, or all. Run it on a machine that is doing nothing else.
 
-    The cases are named in validation/results/speed.md; a solver goes with a size, such as admm-150. Those that
-    are left out keep their saved figures.
+    The cases are named in validation/results/speed.md; a solver goes with a size, such as
+    admm-150. Those that are left out keep their saved figures.
     """
     path, rows = root / "validation" / "results" / "speed.csv", {}
     if path.exists() and (redraw or (save and names)):
