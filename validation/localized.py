@@ -140,7 +140,8 @@ def halves(name: str, seed: int) -> Rows:
 
 
 def _in_three_variates(seed: int, **truth: Any) -> tuple[Array, Array, Array]:
-    uncorrelated = truths.local(seed, **truth | {"correlation": 0})
+    without: dict[str, Any] = {**truth, "correlation": 0}
+    uncorrelated = truths.local(seed, **without)
     Y = truths.local(seed, **truth).Y
     return Y, uncorrelated.subject_components, uncorrelated.replicate_components
 
