@@ -1,5 +1,6 @@
 """The examples of the README and of the manual run, and their links lead somewhere."""
 
+import json
 import re
 import subprocess
 import sys
@@ -72,7 +73,11 @@ def test_every_flag_in_the_manual_exists():
 def test_links_outside_the_site_lead_to_files():
     # mkdocs checks those inside it.
     for source in [PAGES[0], *(ROOT / "notebooks").glob("*.ipynb")]:
-        targets = re.findall(r'[^"]\]\(([\w./-]+)[#)]', source.read_text(encoding="utf-8"))
+        text = source.read_text(encoding="utf-8")
+        if source.suffix == ".ipynb":
+            cells = json.loads(text)["cells"]
+            text = "\n".join("".join(c["source"]) for c in cells if c["cell_type"] == "markdown")
+        targets = re.findall(r'[^"]\]\(([\w./-]+)[#)]', text)
         assert targets, source.name
         assert [name for name in targets if not (source.parent / name).exists()] == []
 

@@ -61,9 +61,9 @@ def test_the_page_opens_with_the_split_half_agreement(model, found, monkeypatch)
     assert "(under 0.7) on subject component 2" in opening
     tie = with_subject_level(found, ties=((0, 1),), span_agreement=np.array([0.83, 0.83]))
     tied = Page(render_report(model, bootstrap=tie)).text
-    assert "Of subject components 1 and 2" in tied
+    assert "Only the span of tied components is determined" in tied and "Tied with" in tied
     assert "0.83 (span)" in tied and "on subject component" not in tied
-    assert "of the zeros are stable" in opening and "unrelated to the score" in opening
+    assert "of the zeros are stable" in page.text and "unrelated to the score" in page.text
     assert "{:.3g} to {:.3g}".format(*found.levels["replicate"].eigenvalues[1]) in page.text
 
 

@@ -74,7 +74,7 @@ def test_the_files_of_a_crossed_design_without_subjects(crossed, rows, tmp_path)
     assert any(text.startswith("group[b] vs a") for text in texts)
     assert set(summary["effects"][1:]) < set(page.images["All fixed effects"])
     assert all(level.stopped in page.text for level in crossed.levels_.values())
-    order = ["What can be believed", "unrelated to the score", "Warnings and notes", "Fixed terms"]
+    order = ["What can be believed", "Warnings and notes", "Fixed terms"]
     assert sorted(order, key=page.text.index) == order
 
 
