@@ -63,7 +63,7 @@ def test_the_page_opens_with_the_split_half_agreement(model, found, monkeypatch)
     tied = Page(render_report(model, bootstrap=tie)).text
     assert "Only the span of tied components is determined" in tied and "Tied with" in tied
     assert "0.83 (span)" in tied and "on subject component" not in tied
-    assert "of the zeros are stable" in page.text and "unrelated to the score" in page.text
+    assert "zeros are stable" in opening and "unrelated to the score" in opening
     assert "{:.3g} to {:.3g}".format(*found.levels["replicate"].eigenvalues[1]) in page.text
 
 
